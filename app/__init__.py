@@ -1,0 +1,1 @@
+"""The Offerline service. Private: the public library is `mechanisms`."""

@@ -1,0 +1,23 @@
+"""Runs migrations on the caller's connection, or from the `alembic` command on the configured database."""
+
+from contextlib import closing
+
+from alembic import context
+from sqlalchemy import Connection
+
+from app.database import Database
+from app.settings import Settings
+from app.tables import schema
+
+
+def run(connection: Connection) -> None:
+    context.configure(connection=connection, target_metadata=schema, render_as_batch=True)
+    with context.begin_transaction():
+        context.run_migrations()
+
+
+if given := context.config.attributes.get("connection"):
+    run(given)
+else:
+    with closing(Database(Settings.from_environment().database_url)) as database, database.write() as own:
+        run(own)

@@ -1,0 +1,64 @@
+"""Puts the service together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from app import health
+from app.database import Database
+from app.mechanisms import routes as mechanism_routes
+from app.mechanisms.designer import LocalDesigner
+from app.mechanisms.schemas import SimulationRequest
+from app.mechanisms.store import MechanismStore
+from app.sessions import routes as session_routes
+from app.sessions.sales import Sales
+from app.sessions.schemas import OfferResponse, SessionRequest
+from app.sessions.store import SessionStore
+from app.settings import Settings
+from app.web.failures import handle_failures
+from app.web.openapi import ERROR_RESPONSES, add_schemas
+from app.workers.pool import WorkerPool
+from mechanisms import Problem
+
+REQUEST_BODIES = {
+    "Problem": Problem,
+    "SimulationRequest": SimulationRequest,
+    "SessionRequest": SessionRequest,
+    "OfferResponse": OfferResponse,
+}
+
+
+def create_app() -> FastAPI:
+    app = FastAPI(
+        title="Offerline",
+        summary="Whom to approach next, and at what take-it-or-leave-it price.",
+        version=version("offerline"),
+        lifespan=_lifespan,
+        redoc_url=None,
+        responses=ERROR_RESPONSES,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for router in (session_routes.router, mechanism_routes.router, health.router):
+        app.include_router(router)
+    handle_failures(app)
+    add_schemas(app, REQUEST_BODIES)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
+    """What routes find in `request.state`."""
+    settings = Settings.from_environment()
+    with (
+        closing(Database(settings.database_url)) as database,
+        closing(WorkerPool(settings.solver_processes)) as pool,
+    ):
+        store = MechanismStore(database)
+        yield {
+            "pool": pool,
+            "mechanisms": store,
+            "designer": LocalDesigner(pool, store),
+            "sales": Sales(store, SessionStore(database)),
+        }

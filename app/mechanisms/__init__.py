@@ -1,0 +1,1 @@
+"""Designed mechanisms: their routes, schemas and storage."""

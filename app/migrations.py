@@ -1,0 +1,48 @@
+"""Bring a database to the current schema. Processes that start together take turns."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from filelock import FileLock
+from sqlalchemy import URL, Connection, func, select
+from sqlalchemy.exc import DBAPIError
+
+from app.database import Database
+from app.errors import SetupError
+
+ADVISORY_LOCK = int.from_bytes(b"offerlin")
+
+
+def migrate(url: URL) -> None:
+    try:
+        with closing(Database(url)) as database, _exclusive_transaction(database) as connection:
+            command.upgrade(alembic_config(connection), "head")
+    except (DBAPIError, OSError) as error:
+        cause = error.orig if isinstance(error, DBAPIError) else error
+        raise SetupError(f"cannot use the database {url.set(query={})}: {cause}") from error
+
+
+def alembic_config(connection: Connection) -> Config:
+    shipped = Path(__file__).with_name("_migrations")
+    scripts = shipped if shipped.is_dir() else Path(__file__).parent.parent / "alembic"
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    return config
+
+
+@contextmanager
+def _exclusive_transaction(database: Database) -> Iterator[Connection]:
+    if database.engine.dialect.name == "sqlite":
+        file = Path(str(database.engine.url.database))
+        file.parent.mkdir(parents=True, exist_ok=True)
+        # A file lock, because the first connection's switch to WAL does not wait for others.
+        with FileLock(f"{file}-migration"), database.write() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")  # the driver begins no transaction for DDL
+            yield connection
+    else:
+        with database.write() as connection:
+            connection.execute(select(func.pg_advisory_xact_lock(ADVISORY_LOCK)))
+            yield connection

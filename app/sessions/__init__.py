@@ -1,0 +1,1 @@
+"""Sales in progress: their routes, schemas and storage."""

@@ -1,0 +1,53 @@
+"""A bounded cache of the library's Session objects, so that a step need not replay the sale."""
+
+import json
+import threading
+from typing import NamedTuple
+
+from cachetools import LRUCache
+
+from app.mechanisms.store import MechanismStore
+from app.sessions.store import SessionRecord, SessionStore
+from mechanisms import Session
+
+LIVE_SESSIONS = 1024
+
+
+class Live(NamedTuple):
+    """A session, and the committed record that it matches."""
+
+    record: SessionRecord
+    session: Session
+
+
+class LiveSessions:
+    """A Session is not thread-safe, so whoever uses one takes it out. One that is not put back is rebuilt."""
+
+    def __init__(self, mechanisms: MechanismStore, store: SessionStore) -> None:
+        self._mechanisms = mechanisms
+        self._store = store
+        self._cache: LRUCache[str, Live] = LRUCache(LIVE_SESSIONS)
+        self._lock = threading.Lock()
+
+    def take(self, session_id: str) -> Live | None:
+        """The cached session, which another process may have overtaken."""
+        with self._lock:
+            return self._cache.pop(session_id, None)
+
+    def put(self, live: Live) -> None:
+        if live.record.active:
+            with self._lock:
+                self._cache[live.record.id] = live
+
+    def take_at(self, record: SessionRecord) -> Live:
+        """The session exactly where an active `record` stands."""
+        cached = self.take(record.id)
+        if cached and cached.record.step == record.step:
+            return cached
+        assert record.checkpoint is not None
+        checkpoint = json.loads(record.checkpoint)
+        if cached and cached.record.step < record.step:
+            cached.session.catch_up(checkpoint, self._store.answers(record, first=cached.record.step))
+            return Live(record, cached.session)
+        mechanism = self._mechanisms.load(record.mechanism_id)
+        return Live(record, mechanism.resume(checkpoint, self._store.answers(record, first=1)))

@@ -1,0 +1,127 @@
+"""The schema. Every change here needs a migration in alembic/versions."""
+
+import re
+import secrets
+from datetime import UTC, datetime
+from decimal import Decimal
+
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    DateTime,
+    Dialect,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+
+class Money(TypeDecorator[Decimal]):
+    """An exact decimal, kept as text because SQLite would round a numeric column to a float."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> str | None:
+        return None if value is None else str(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Decimal | None:
+        return None if value is None else Decimal(value)
+
+
+class Instant(TypeDecorator[datetime]):
+    """A time that comes back in UTC from either database."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+def new_id(prefix: str) -> str:
+    return f"{prefix}_{secrets.token_hex(12)}"
+
+
+def could_be_id(text: str) -> bool:
+    """False for text that is not worth a query, or that PostgreSQL would refuse."""
+    return re.fullmatch(r"[a-z]+_[0-9a-f]{24}", text) is not None
+
+
+schema = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+Serial = BigInteger().with_variant(Integer, "sqlite")
+
+mechanisms = Table(
+    "mechanisms",
+    schema,
+    Column("serial", Serial, primary_key=True),  # orders pages
+    Column("id", Text, nullable=False, unique=True),
+    Column("status", Text, nullable=False),
+    Column("kind", Text),
+    Column("name", Text),
+    Column("report", Text),  # JSON, when ready
+    Column("progress", Text),  # JSON, while designing
+    Column("error", Text),  # JSON, when failed
+    Column("created_at", Instant, nullable=False),
+)
+
+# Large and immutable, so kept apart from the rows that lists read.
+documents = Table(
+    "documents",
+    schema,
+    Column("mechanism_id", Text, ForeignKey("mechanisms.id", ondelete="CASCADE"), primary_key=True),
+    Column("role", Text, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)
+
+sessions = Table(
+    "sessions",
+    schema,
+    Column("serial", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("mechanism_id", Text, nullable=False),  # no foreign key: an ended session outlives its mechanism
+    # Set only while active, so that the database itself refuses to delete a mechanism in use.
+    Column("held_mechanism_id", Text, ForeignKey("mechanisms.id"), index=True),
+    Column("kind", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("step", BigInteger, nullable=False),  # the first step without an answer
+    Column("member", Text),  # with price, the pending offer
+    Column("price", Money),
+    Column("value", Money, nullable=False),
+    Column("revenue", Money, nullable=False),
+    Column("seed", BigInteger, nullable=False),
+    Column("metadata", Text, nullable=False),  # JSON
+    Column("checkpoint", Text),  # JSON, while active
+    Column("created_at", Instant, nullable=False),
+    Index(None, "mechanism_id", "serial"),
+)
+
+# A row is written before its offer is shown, so the keys forbid a second offer at a step or to a member.
+offers = Table(
+    "offers",
+    schema,
+    Column("session_id", Text, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True),
+    Column("step", BigInteger, primary_key=True),
+    Column("member", Text, nullable=False),
+    Column("price", Money),
+    Column("outcome", Text),
+    Column("option", Text),  # fixed when the session ends
+    Column("offered_at", Instant, nullable=False),
+    Column("answered_at", Instant),
+    UniqueConstraint("session_id", "member"),
+)

@@ -1,0 +1,1 @@
+"""What every route shares: bodies, pages, error responses and the OpenAPI document."""

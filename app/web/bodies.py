@@ -1,0 +1,67 @@
+"""Reading request bodies within a limit, and writing JSON in which money stays exact."""
+
+import codecs
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from fastapi import Request, Response
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
+
+from app.decoding import decode_json
+from app.errors import InvalidInput, TooLarge
+from mechanisms import faults_of
+
+SMALL_BODY_BYTES = 64 * 1024
+
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Amount = Annotated[Decimal, WithJsonSchema({"type": "number", "description": "An exact decimal."})]
+Model = TypeVar("Model", bound=BaseModel)
+
+_encoder = msgspec.json.Encoder(decimal_format="number")
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+
+
+class Json(Response):
+    """Writes a Decimal as a JSON number, digit for digit. Bytes are taken to be JSON already."""
+
+    media_type = "application/json"
+
+    def render(self, content: Any) -> bytes:
+        return content if isinstance(content, bytes) else _encoder.encode(content)
+
+
+def created(resource: Mapping[str, Any], *, under: str) -> Json:
+    return Json(resource, status_code=201, headers={"Location": f"{under}/{resource['id']}"})
+
+
+def member_key(kind: str) -> str:
+    """What bodies call a member in a problem of this kind."""
+    return "agent" if kind == "pricing" else "element"
+
+
+async def read_bytes(request: Request, limit: int) -> bytes:
+    size, chunks = int(request.headers.get("content-length", 0)), []
+    if size <= limit:
+        size = 0  # a chunked body declares no length
+        async for chunk in request.stream():
+            chunks.append(chunk)
+            size += len(chunk)
+            if size > limit:
+                break
+    if size > limit:
+        raise TooLarge(f"The body is over this route's limit of {limit:,} bytes.")
+    return b"".join(chunks).removeprefix(codecs.BOM_UTF8)
+
+
+async def read_model(request: Request, model: type[Model]) -> Model:
+    """A small body, validated. No body means `{}`."""
+    data = decode_json(await read_bytes(request, SMALL_BODY_BYTES) or b"{}")
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise InvalidInput.at(faults_of(error, data)) from None

@@ -1,0 +1,81 @@
+"""Every failure, from whatever layer, leaves as application/problem+json."""
+
+import json
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from app.errors import ApiError, InvalidInput, MalformedJson, Unavailable
+
+MEDIA_TYPE = "application/problem+json"
+log = logging.getLogger(__name__)
+
+
+class InputFault(BaseModel):
+    pointer: str = Field(description="A JSON pointer into the body, or `/NAME` for a query parameter.")
+    detail: str
+
+
+class ErrorDetails(BaseModel):
+    """An error, as in RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[InputFault] = Field(default_factory=list, description="Present for bad input.")
+
+
+def handle_failures(app: FastAPI) -> None:
+    @app.exception_handler(ApiError)
+    async def refused(request: Request, error: ApiError) -> Response:
+        return _respond(error.as_problem())
+
+    @app.exception_handler(RequestValidationError)
+    async def bad_query(request: Request, error: RequestValidationError) -> Response:
+        return _respond(InvalidInput.at(map(_query_fault, error.errors())).as_problem())
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(request: Request, error: HTTPException) -> Response:
+        title = HTTPStatus(error.status_code).phrase
+        detail = f"{error.detail}: {request.method} {request.url.path}. The routes are listed at /docs."
+        problem = {"type": "about:blank", "title": title, "status": error.status_code, "detail": detail}
+        return _respond(problem, error.headers)
+
+    @app.exception_handler(ClientDisconnect)
+    async def cut_short(request: Request, error: ClientDisconnect) -> Response:
+        return _respond(MalformedJson("The connection closed before the body ended.").as_problem())
+
+    @app.exception_handler(OperationalError)
+    @app.exception_handler(PoolTimeout)
+    async def database_away(request: Request, error: Exception) -> Response:
+        log.error("The database is unavailable: %s", error)
+        problem = Unavailable("The database is unavailable. Send the request again.").as_problem()
+        return _respond(problem, {"Retry-After": "1"})
+
+    @app.exception_handler(Exception)
+    async def unexpected(request: Request, error: Exception) -> Response:
+        return _respond(ApiError("The request failed; the server's log has the cause.").as_problem())
+
+
+def _query_fault(error: Mapping[str, Any]) -> tuple[str, str]:
+    causes = {
+        "extra_forbidden": "unknown query parameter",
+        "string_pattern_mismatch": "not a cursor from an earlier page",
+    }
+    name = str(error["loc"][-1]).replace("~", "~0").replace("/", "~1")
+    return f"/{name}", causes.get(error["type"], error["msg"])
+
+
+def _respond(problem: Mapping[str, Any], headers: Mapping[str, str] | None = None) -> Response:
+    # json.dumps escapes everything outside ASCII, so even a lone surrogate in a pointer can be sent.
+    return Response(json.dumps(problem), problem["status"], headers, MEDIA_TYPE)

@@ -1,0 +1,1 @@
+"""Heavy work, done outside the API process."""

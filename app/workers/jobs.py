@@ -1,0 +1,43 @@
+"""The work that a worker process does. Documents go in and out as bytes, so the API never parses them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import mechanisms
+from app.decoding import decode_json
+from app.errors import InvalidInput, SolverFailed
+
+
+class Design(NamedTuple):
+    kind: str
+    name: str | None
+    report: str
+    policy: bytes
+
+
+def parse(body: bytes) -> mechanisms.Problem:
+    with _as_api_errors():
+        return mechanisms.parse_problem(decode_json(body))
+
+
+def design(body: bytes) -> Design:
+    with _as_api_errors():
+        mechanism = mechanisms.design(parse(body))
+    report = mechanism.report
+    return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
+
+
+def simulate(policy: bytes, runs: int, seed: int) -> mechanisms.Simulation:
+    with _as_api_errors():
+        return mechanisms.Mechanism.from_json(policy).simulate(runs, seed)
+
+
+@contextmanager
+def _as_api_errors() -> Iterator[None]:
+    try:
+        yield
+    except mechanisms.ProblemError as error:
+        raise InvalidInput.at(error.faults) from None
+    except mechanisms.SolverError as error:
+        raise SolverFailed(f"{error} Nothing was stored.") from None

@@ -1,0 +1,44 @@
+import subprocess
+import sys
+
+import pytest
+
+from app.cli import main
+from app.settings import database_url
+from tests.support.sales import everyone_is_asked
+from tests.support.server import Server
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "app", "serve", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "--workers" in result.stdout and "argparse" in imported
+    assert not imported & {"mechanisms", "numpy", "fastapi", "sqlalchemy"}
+
+
+@pytest.mark.parametrize("scheme", ["postgres", "postgresql", "postgresql+psycopg"])
+def test_every_spelling_of_postgresql_works(scheme):
+    assert str(database_url(f"{scheme}://shop@db/sales")) == "postgresql+psycopg://shop@db/sales"
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("mysql://shop:hunter2@db/sales", "must look like"),
+        ("sqlite://", "must name a file"),
+        ("sqlite:///{folder}", "cannot use the database"),
+        ("postgresql://shop:hunter2@/sales?host={folder}", "cannot use the database"),
+    ],
+)
+def test_an_unusable_database_is_explained_without_its_password(monkeypatch, capsys, tmp_path, url, cause):
+    monkeypatch.setenv("OFFERLINE_DATABASE_URL", url.format(folder=tmp_path))
+    assert main(["serve", "--port", "0"]) == 1
+    message = capsys.readouterr().err
+    assert cause in message and "hunter2" not in message
+
+
+def test_several_api_processes_sell(new_database):
+    with Server(new_database("sqlite"), "--workers", "2") as server:
+        session = server.start(server.design(everyone_is_asked(1)))
+        assert server.respond(session, "accepted")["revenue"] == 10

@@ -1,0 +1,35 @@
+import jsonschema_rs
+
+from tests.support.sales import example
+
+
+def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
+    document = sqlite_server.http.get("/openapi.json").json()
+    untried = {
+        operation["operationId"]: (method, path, operation)
+        for path, methods in document["paths"].items()
+        for method, operation in methods.items()
+    }
+    ids = {}
+
+    def validate(part, media_type, body):
+        schema = {**part["content"][media_type]["schema"], "components": document["components"]}
+        jsonschema_rs.validate(schema, body)
+
+    def call(name, body=None):
+        method, path, operation = untried.pop(name)
+        reply = sqlite_server.http.request(method, path.format(**ids), json=body)
+        if body is not None:
+            validate(operation["requestBody"], "application/json", body)
+        described = operation["responses"][str(reply.status_code) if reply.is_success else "4XX"]
+        validate(described, reply.headers["Content-Type"], reply.json())
+        assert reply.is_success == (name != "delete_mechanism")
+        return reply.json()
+
+    ids["mechanism_id"] = call("create_mechanism", example("sponsorships"))["id"]
+    ids["session_id"] = call("create_session", {"seed": 1, "metadata": {"order": 7}})["id"]
+    call("respond_to_offer", {"step": 1, "outcome": "accepted"})
+    call("simulate_mechanism", {"runs": 10})
+    call("delete_mechanism")  # refused, as a session is active
+    for name in list(untried):
+        call(name)

@@ -1,0 +1,37 @@
+"""What a newcomer tries first. The install check runs this file against an installed wheel."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.server import ROOT
+
+
+def test_the_curl_exchange_makes_a_sale(sqlite_server):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    (exchange,) = (block for block in blocks if "curl" in block)
+    script = exchange.replace("http://127.0.0.1:8000", sqlite_server.url)
+    output = subprocess.check_output(["sh", "-e", "-c", script], cwd=ROOT, text=True)
+    before, after = map(json.loads, output.splitlines())
+    assert after["revenue"] == before["offer"]["price"] > 0
+    assert after["offer"]["step"] == 2
+
+
+@pytest.mark.parametrize("problem", sorted((ROOT / "examples").glob("*.json")), ids=lambda path: path.stem)
+def test_the_example_back_end_completes_a_sale(sqlite_server, problem):
+    command = [
+        sys.executable,
+        ROOT / "examples/backend.py",
+        problem,
+        "--url",
+        sqlite_server.url,
+        "--seed",
+        "1",
+    ]
+    output = subprocess.check_output(command, text=True)
+    session = sqlite_server.get(f"/v1/sessions/{re.search(r'sess_[0-9a-f]+', output)[0]}")
+    assert session["status"] == "completed" and session["revenue"] > 0
+    assert output.endswith(f"revenue {session['revenue']}\n")
