@@ -1,0 +1,61 @@
+"""Sequential posted pricing under matroid constraints.
+
+    mechanism = mechanisms.design({"agents": [...], "constraints": [...]})
+    session = mechanism.session()
+    while offer := session.offer:
+        session.respond("accepted" if buys(offer.member, offer.price) else "rejected")
+
+The names below are the whole public interface; the modules behind them are private.
+"""
+
+from mechanisms.designer import design
+from mechanisms.errors import DocumentError, Fault, MechanismError, ProblemError, SessionError, SolverError
+from mechanisms.mechanism import Mechanism
+from mechanisms.problems import Problem, parse_problem
+from mechanisms.problems.constraints import CustomConstraint
+from mechanisms.problems.faults import faults_of
+from mechanisms.problems.pricing import PricingProblem
+from mechanisms.relaxation.summary import Relaxation
+from mechanisms.results import (
+    Benchmarks,
+    CapacityValue,
+    Estimate,
+    Histogram,
+    MemberStatistics,
+    RelaxedOffer,
+    Report,
+    Simulation,
+)
+from mechanisms.session import Answer, Award, Offer, Outcome, Session
+from mechanisms.warming import warm_up
+
+__all__ = [
+    "Answer",
+    "Award",
+    "Benchmarks",
+    "CapacityValue",
+    "CustomConstraint",
+    "DocumentError",
+    "Estimate",
+    "Fault",
+    "Histogram",
+    "Mechanism",
+    "MechanismError",
+    "MemberStatistics",
+    "Offer",
+    "Outcome",
+    "PricingProblem",
+    "Problem",
+    "ProblemError",
+    "Relaxation",
+    "RelaxedOffer",
+    "Report",
+    "Session",
+    "SessionError",
+    "Simulation",
+    "SolverError",
+    "design",
+    "faults_of",
+    "parse_problem",
+    "warm_up",
+]

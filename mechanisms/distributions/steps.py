@@ -1,0 +1,137 @@
+"""Distributions whose chance of acceptance falls in steps."""
+
+import hashlib
+import math
+from abc import abstractmethod
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mechanisms.arrays import Floats, floats
+from mechanisms.distributions.curve import Curve, worthwhile
+from mechanisms.distributions.prices import Grid
+from mechanisms.fields import Chance, Count, FieldFault, Items, Money, Spec, require_same_length
+
+
+class Steps(Spec):
+    @abstractmethod
+    def steps(self) -> tuple[Floats, Floats]:
+        """Rising values, and for each the chance that a buyer's value is at least that."""
+
+    def default_step(self) -> int:
+        """In millionths: any price may be offered."""
+        return 1
+
+    def curve(self, grid: Grid, cost: float) -> Curve:
+        values, at_least = self.steps()
+        at_least = np.append(at_least, 0.0)
+
+        def acceptance(prices: Floats) -> Floats:
+            return at_least[values.searchsorted(prices)]
+
+        # A price between two values is accepted no more often than the highest allowed one up there.
+        prices, chances = worthwhile(grid.below(values), cost, acceptance)
+        identity = hashlib.blake2b(values.tobytes() + at_least.tobytes(), digest_size=16).digest()
+        return Curve(prices, chances, cost, grid, acceptance, identity)
+
+
+def _tail(values: list[float], masses: Floats) -> tuple[Floats, Floats]:
+    unsorted = floats(values)
+    order = unsorted.argsort(kind="stable")
+    at_least = masses[order[::-1]].cumsum()[::-1]
+    return unsorted[order], at_least / at_least[0]
+
+
+class Discrete(Steps):
+    """Values with their probabilities."""
+
+    type: Literal["discrete"] = "discrete"
+    values: Items[Money] = Field(min_length=1)
+    probabilities: Items[Chance]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_same_length(self, "values", "probabilities")
+        if abs((total := math.fsum(self.probabilities)) - 1) > 1.000001e-6:
+            raise FieldFault(f"probabilities sum to {total:.9g}, not 1", "probabilities")
+        return self
+
+    def steps(self) -> tuple[Floats, Floats]:
+        return _tail(self.values, floats(self.probabilities))
+
+
+class Samples(Steps):
+    """Observed values, each as likely as its count says."""
+
+    type: Literal["samples"] = "samples"
+    values: Items[Money] = Field(min_length=1)
+    counts: Items[Count] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_same_length(self, "values", "counts")
+        if self.counts is not None and not any(self.counts):
+            raise FieldFault("every count is 0, so there is no sample", "counts")
+        return self
+
+    def steps(self) -> tuple[Floats, Floats]:
+        return _tail(self.values, np.ones(len(self.values)) if self.counts is None else floats(self.counts))
+
+
+class Demand(Steps):
+    """The chance that each price is accepted."""
+
+    type: Literal["demand"] = "demand"
+    prices: Items[Money] = Field(min_length=1)
+    acceptance: Items[Chance]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_same_length(self, "prices", "acceptance")
+        order = np.argsort(self.prices, kind="stable")
+        rise, repeated = np.diff(floats(self.acceptance)[order]), np.diff(floats(self.prices)[order]) == 0
+        for at in np.flatnonzero((rise > 0) | (repeated & (rise != 0)))[:1]:
+            lower, higher = (
+                f"{self.acceptance[each]:g} at {self.prices[each]:g}" for each in order[at : at + 2]
+            )
+            detail = (
+                f"a price has two acceptances, {lower} and {higher}"
+                if repeated[at]
+                else f"acceptance rises with price, from {lower} to {higher}; "
+                "for counts from past offers, the type responses fits a falling curve"
+            )
+            raise FieldFault(detail, "acceptance", int(order[at + 1]))
+        return self
+
+    def steps(self) -> tuple[Floats, Floats]:
+        order = np.argsort(self.prices, kind="stable")
+        return floats(self.prices)[order], floats(self.acceptance)[order]
+
+
+class Responses(Steps):
+    """Counts from past offers, fitted to a falling curve by isotonic regression."""
+
+    type: Literal["responses"] = "responses"
+    prices: Items[Money] = Field(min_length=1)
+    offered: Items[Count]
+    accepted: Items[Count]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_same_length(self, "prices", "offered", "accepted")
+        for index, (offered, accepted) in enumerate(zip(self.offered, self.accepted, strict=True)):
+            if accepted > offered:
+                raise FieldFault(f"{accepted} accepted, but only {offered} were offered", "accepted", index)
+        if not any(self.offered):
+            raise FieldFault("no price was ever offered, so there is nothing to fit", "offered")
+        return self
+
+    def steps(self) -> tuple[Floats, Floats]:
+        from scipy.optimize import isotonic_regression
+
+        prices, same = np.unique(floats(self.prices), return_inverse=True)
+        offered, accepted = np.bincount(same, floats(self.offered)), np.bincount(same, floats(self.accepted))
+        seen = offered > 0
+        fit = isotonic_regression(accepted[seen] / offered[seen], weights=offered[seen], increasing=False)
+        return prices[seen], np.clip(fit.x, 0, 1)

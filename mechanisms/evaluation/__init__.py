@@ -1,0 +1,1 @@
+"""Measuring policies, and the mechanisms that they are compared with."""

@@ -1,0 +1,60 @@
+"""The field types that problems are made of."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from mechanisms import limits
+from mechanisms.errors import pointer_to
+
+Item = TypeVar("Item")
+
+
+class Spec(BaseModel):
+    """A part of a problem: unknown fields and numbers that are not finite are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class FieldFault(ValueError):
+    """Raised by a model's own check, to point at a place inside that model."""
+
+    def __init__(self, detail: str, *keys: str | int) -> None:
+        super().__init__(detail)
+        self.place = pointer_to("", *keys)
+
+
+def _refuse_lookalikes(value: Any) -> Any:
+    if isinstance(value, bool | str | bytes):
+        raise ValueError("must be a whole number, written without quotes")
+    return value
+
+
+def _number_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int and abs(value) < 10**100 else value
+
+
+_WHOLE = BeforeValidator(_refuse_lookalikes)
+
+Items = Annotated[list[Item], Field(fail_fast=True)]
+Number = Annotated[float, Field(strict=True)]
+Money = Annotated[float, Field(strict=True, ge=0, le=limits.MONEY)]
+PositiveMoney = Annotated[float, Field(strict=True, gt=0, le=limits.MONEY)]
+Chance = Annotated[float, Field(strict=True, ge=0, le=1)]
+Count = Annotated[int, Field(ge=0, le=10**15), _WHOLE]
+Copies = Annotated[int, Field(ge=1, le=limits.MEMBERS), _WHOLE]
+Seed = Annotated[int, Field(ge=0, lt=2**63), _WHOLE]
+
+NO_NUL, NO_NUL_OR_HASH = r"^[^\x00]*$", r"^[^\x00#]*$"
+Text = Annotated[str, Field(strict=True, max_length=200, pattern=NO_NUL)]
+Name = Annotated[str, Field(strict=True, min_length=1, max_length=220, pattern=NO_NUL)]
+Id = Annotated[str, Field(strict=True, min_length=1, max_length=200, pattern=NO_NUL_OR_HASH)]
+Label = Annotated[Name, BeforeValidator(_number_as_text, json_schema_input_type=Name | int)]
+"""A vertex, option or item. The number 3 and the text "3" are the same label."""
+
+
+def require_same_length(model: BaseModel, first: str, *others: str) -> None:
+    expected = len(getattr(model, first))
+    for name in others:
+        if (values := getattr(model, name)) is not None and len(values) != expected:
+            raise FieldFault(f"has {len(values)} entries, but {first} has {expected}", name)

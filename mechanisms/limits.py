@@ -1,0 +1,21 @@
+"""Sizes past which an input is refused before the memory or time is spent."""
+
+MONEY = 10**12
+MEMBERS = 200_000  # after `count`
+OFFERS = 20_000_000  # candidate prices, over distinct agents
+CONSTRAINTS = 1_000
+MEMBERSHIPS = 5_000_000  # (member, group or option) pairs, over all constraints
+
+GRAPHIC_MEMBERS = 10_000
+TRANSVERSAL_MEMBERS = 20_000
+LINEAR_MEMBERS = 1_000
+LINEAR_DIMENSION = 200
+EXPLICIT_MEMBERS = 200
+EXPLICIT_BASES = 10_000
+
+# What the paper's policy can hold: its supports grow with the square of the problem.
+SUPPORT_ENTRIES = 20_000_000
+DECOMPOSED_MEMBERS = 2_000
+
+SIMULATION_RUNS = 1_000_000
+SIMULATION_WORK = 1e11  # in the units of `Policy.work`

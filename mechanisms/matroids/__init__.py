@@ -1,0 +1,1 @@
+"""Matroids, one module a type. `registry` lists them; `system` joins them for kernels."""

@@ -1,0 +1,63 @@
+"""A matroid known only by a user's independence test.
+
+Packed: an element's one item is itself; the one limit is the address of the test.
+State: how many elements are held, then those elements.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Self
+
+from mechanisms.arrays import Document, Ints, decode, encode
+from mechanisms.compiled import Callback, call_back, inline
+from mechanisms.matroids.base import Matroid, Packed, pack
+
+KIND = 5
+
+
+class Custom(Matroid):
+    type = "custom"
+
+    def __init__(
+        self, members: Ints, ids: Sequence[str], name: str, test: Callable[[frozenset[str]], bool]
+    ) -> None:
+        self.members, self.ids, self.name = members, ids, name
+        self.accepts = lambda elements: bool(test(frozenset([ids[element] for element in elements])))
+        self._callback = Callback(self.accepts)
+        self.packed = pack(KIND, [[element] for element in range(len(members))], [self._callback.address])
+        self.state_size = len(members) + 2
+        self.test_work = 3000.0 + 50 * len(members)
+
+    def tracker(self) -> "_Held":
+        return _Held(self.accepts)
+
+    def to_document(self) -> Document:
+        return {"members": encode(self.members), "ids": self.ids, "function": self.name}
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        """The loader has put the user's function, found by its name, under `callable`."""
+        return cls(decode(document["members"]), document["ids"], document["function"], document["callable"])
+
+
+class _Held:
+    def __init__(self, accepts: Callable[[list[int]], bool]) -> None:
+        self._accepts = accepts
+        self._held: list[int] = []
+
+    def fits(self, element: int) -> bool:
+        return self._accepts([*self._held, element])
+
+    def add(self, element: int) -> None:
+        self._held.append(element)
+
+
+@inline
+def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    state[1 + state[0]] = element
+    return call_back(matroid.limits[0], state[1:], state[0] + 1) > 0
+
+
+@inline
+def add(matroid: Packed, state: Ints, element: int) -> None:
+    state[1 + state[0]] = element
+    state[0] += 1

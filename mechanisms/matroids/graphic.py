@@ -1,0 +1,139 @@
+"""The graphic matroid: a set of edges is independent when it holds no cycle.
+
+Packed: an element's items are its two ends; the one limit is the number of vertices.
+State: a union-find forest. A vertex holds its parent + 1, and a root minus its other vertices' count.
+"""
+
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from mechanisms.arrays import Document, Flags, Floats, Ints, decode, encode, ints
+from mechanisms.compiled import inline, kernel
+from mechanisms.matroids.base import Cut, Filling, Matroid, Packed
+from mechanisms.matroids.forest_polytope import fill_forest
+
+KIND = 1
+
+
+class Graphic(Matroid):
+    type = "graphic"
+    test_work = 10.0
+
+    def __init__(self, members: Ints, ends: Ints) -> None:
+        """`ends` has a row an element; vertices are numbered from 0."""
+        self.members, self.ends = members, np.sort(ends.reshape(-1, 2))
+        self.state_size = int(ends.max(initial=-1)) + 1
+        self.packed = Packed(
+            KIND, np.arange(len(members) + 1) * 2, self.ends.ravel(), ints([self.state_size])
+        )
+
+    def tracker(self) -> "_Forest":
+        return _Forest(self.ends)
+
+    def to_document(self) -> Document:
+        return {"members": encode(self.members), "ends": encode(self.ends)}
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        return cls(decode(document["members"]), decode(document["ends"]))
+
+    def exchange_work(self, rank: float) -> float:
+        return 25 + rank / 8
+
+    def filler(self) -> Callable[[Ints, Floats, Floats], Filling]:
+        return self._fill
+
+    def _fill(self, elements: Ints, amounts: Floats, values: Floats) -> Filling:
+        granted, closed_by = fill_forest(self.ends, elements, amounts)
+        return Filling(granted, np.append(values, 0.0)[closed_by], [])
+
+    def violated_cuts(self, point: Floats) -> list[Cut]:
+        """Fill the point in greedily: a set that becomes tight with weight left over is violated."""
+        order = np.argsort(-point, kind="stable")
+        _, closed_by = fill_forest(self.ends, order, point[order])
+        component = np.arange(self.state_size)
+        cuts = []
+        for request in np.unique(closed_by[closed_by >= 0]):
+            inside = np.isin(component, component[self.ends[closed_by == request]])
+            component[inside] = component[inside][0]
+            cut = Cut(np.flatnonzero(inside[self.ends].all(axis=1)), int(inside.sum()) - 1)
+            if point[cut.elements].sum() > cut.rank + 1e-8:
+                cuts.append(cut)
+        return cuts
+
+
+class _Forest:
+    def __init__(self, ends: Ints) -> None:
+        self._ends = ends
+        self._trees: dict[int, set[int]] = {}
+
+    def _joined(self, element: int) -> list[set[int]]:
+        return [self._trees.setdefault(end, {end}) for end in self._ends[element].tolist()]
+
+    def fits(self, element: int) -> bool:
+        one, other = self._joined(element)
+        return one is not other
+
+    def add(self, element: int) -> None:
+        smaller, larger = sorted(self._joined(element), key=len)
+        larger |= smaller
+        self._trees.update(dict.fromkeys(smaller, larger))
+
+
+@inline
+def _root(state: Ints, vertex: int) -> int:
+    while state[vertex] > 0:
+        vertex = state[vertex] - 1
+    return vertex
+
+
+@inline
+def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    return _root(state, matroid.items[2 * element]) != _root(state, matroid.items[2 * element + 1])
+
+
+@inline
+def add(matroid: Packed, state: Ints, element: int) -> None:
+    larger, smaller = _root(state, matroid.items[2 * element]), _root(state, matroid.items[2 * element + 1])
+    if state[larger] > state[smaller]:
+        larger, smaller = smaller, larger
+    state[larger] += state[smaller] - 1
+    state[smaller] = larger + 1
+
+
+@kernel
+def circuits(matroid: Packed, held: Ints, candidates: Ints, scratch: Ints, arcs: Flags) -> None:
+    """Root the forest by peeling its leaves, then walk up from each candidate's ends."""
+    size, ends = matroid.limits[0], matroid.items
+    scratch[: 4 * size] = 0
+    degree, edge = scratch[:size], scratch[size : 2 * size]
+    parent, peeled = scratch[2 * size : 3 * size], scratch[3 * size : 4 * size]
+    for index in range(len(held)):
+        for side in range(2):
+            vertex = ends[2 * held[index] + side]
+            degree[vertex] += 1
+            edge[vertex] ^= index  # at a leaf, only its own edge remains
+            parent[vertex] ^= ends[2 * held[index] + 1 - side]
+    peeled[:] = size
+    clock = 0
+    for vertex in range(size):
+        while degree[vertex] == 1:
+            above = parent[vertex]
+            degree[vertex], peeled[vertex] = 0, clock
+            clock += 1
+            degree[above] -= 1
+            edge[above] ^= edge[vertex]
+            parent[above] ^= vertex
+            vertex = above
+    for row in range(len(candidates)):
+        one, other = ends[2 * candidates[row]], ends[2 * candidates[row] + 1]
+        while one != other:
+            if peeled[one] > peeled[other]:
+                one, other = other, one
+            if peeled[one] == size:  # two roots: no cycle
+                arcs[row, : len(held)] = False
+                break
+            arcs[row, edge[one]] = True
+            one = parent[one]

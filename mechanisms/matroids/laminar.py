@@ -1,0 +1,255 @@
+"""Capacities on nested or disjoint groups: the uniform, partition and laminar matroids.
+
+Packed: an element's items are its groups, outermost first; the limits are the capacities.
+State: how many of each group are held.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mechanisms import limits
+from mechanisms.arrays import Document, Flags, Floats, Ints, decode, encode, ints, spans, starts_of
+from mechanisms.compiled import inline, kernel
+from mechanisms.errors import ProblemError
+from mechanisms.matroids.base import (
+    Capacity,
+    Cut,
+    Filling,
+    Inequalities,
+    Matroid,
+    Packed,
+    Support,
+    inequalities_of,
+)
+
+KIND = 0
+_UNIT = 2**40  # decompositions count in whole parts of this, so no rounding can overfill a set
+
+
+class Group(NamedTuple):
+    members: Ints
+    limit: Capacity
+
+
+class CrossingGroups(Exception):
+    """Two groups, by position, overlap though neither holds the other."""
+
+
+def nest(groups: Sequence[Group], size: int) -> list[list[int]]:
+    """The non-empty groups as trees, each in pre-order, by position. `size` bounds the members."""
+    owner = np.full(size, -1)
+    children: dict[int, list[int]] = {-1: []}
+    for index in sorted(range(len(groups)), key=lambda index: -len(groups[index].members)):
+        members = groups[index].members
+        if not len(members):
+            break
+        owners = owner[members]
+        if owners.min() != owners.max():
+            overlapping = np.unique(owners[owners >= 0]).tolist()
+            rival = next(other for other in overlapping if not np.isin(members, groups[other].members).all())
+            raise CrossingGroups(rival, index)
+        children[int(owners[0])].append(index)
+        children[index] = []
+        owner[members] = index
+    trees = []
+    for root in children[-1]:
+        tree, pending = [], [root]
+        while pending:
+            tree.append(pending.pop())
+            pending.extend(reversed(children[tree[-1]]))
+        trees.append(tree)
+    return trees
+
+
+class Laminar(Matroid):
+    """Elements are laid out so that group g is the range from `first[g]`, of `size[g]` elements."""
+
+    type = "laminar"
+    polytope_is_complete = True
+    test_work = 5.0
+
+    def __init__(self, members: Ints, first: Ints, size: Ints, capacities: Sequence[Capacity]) -> None:
+        self.members, self.first, self.size, self.capacities = members, first, size, capacities
+        elements = spans(first, size)
+        chains = np.repeat(np.arange(len(size)), size)[np.argsort(elements, kind="stable")]
+        room = np.minimum(size + 1, [limit.capacity for limit in capacities])
+        self.packed = Packed(KIND, starts_of(np.bincount(elements)), chains, ints(room))
+        self.state_size = len(size)
+
+    @classmethod
+    def of(cls, groups: Sequence[Group]) -> Self:
+        """From non-empty groups in the pre-order that `nest` gives."""
+        size = ints([len(group.members) for group in groups])
+        listed = np.concatenate([group.members for group in groups])
+        members, element = np.unique(listed, return_inverse=True)
+        innermost = np.zeros(len(members), np.int64)
+        np.maximum.at(innermost, element, np.repeat(np.arange(len(groups)), size))
+        layout = np.argsort(innermost, kind="stable")
+        first = np.minimum.reduceat(np.argsort(layout)[element], starts_of(size)[:-1])
+        return cls(members[layout], ints(first), size, [group.limit for group in groups])
+
+    def groups(self) -> list[Group]:
+        ranges = zip(self.first.tolist(), self.size.tolist(), self.capacities, strict=True)
+        return [Group(self.members[first : first + size], limit) for first, size, limit in ranges]
+
+    def tracker(self) -> "_Counts":
+        return _Counts(self)
+
+    def to_document(self) -> Document:
+        arrays = {"members": self.members, "first": self.first, "size": self.size}
+        return {name: encode(array) for name, array in arrays.items()} | {"capacities": self.capacities}
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        members, first, size = (decode(document[name]) for name in ("members", "first", "size"))
+        return cls(members, first, size, [Capacity(*limit) for limit in document["capacities"]])
+
+    def exchange_work(self, rank: float) -> float:
+        return 4.0
+
+    def polytope(self) -> Inequalities:
+        ranges = zip(self.first, self.size, self.packed.limits, strict=True)
+        cuts = [Cut(np.arange(first, first + size), room) for first, size, room in ranges]
+        return inequalities_of(cuts, len(self.members), self.capacities)
+
+    def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
+        return [(limit, members) for members, limit in self.groups() if limit.capacity == 0]
+
+    def decompose(self, point: Floats) -> Support:
+        """Systematic sampling: with the coordinates end to end, set θ holds those over θ, θ + 1, …"""
+        lengths = ints(np.minimum(point, 1) * _UNIT)
+        for first, size, room in zip(self.first, self.size, self.packed.limits, strict=True):
+            group = lengths[first : first + size]
+            if group.sum() > room * _UNIT:
+                group[:] = group * (room * _UNIT / group.sum() * (1 - 1e-15))
+        ends = np.cumsum(lengths)
+        offsets = np.unique(np.append(ends % _UNIT, 0))
+        sizes = -((offsets - ends[-1]) // _UNIT)
+        if sizes.sum() > limits.SUPPORT_ENTRIES:
+            raise ProblemError.at(
+                "/policy",
+                f"the rounding policy would hold {sizes.sum():,} set entries for {self.capacities[0].pointer}, "
+                f"past its limit of {limits.SUPPORT_ENTRIES:,}; use auto",
+            )
+        marks = np.repeat(offsets, sizes) + spans(np.zeros_like(sizes), sizes) * _UNIT
+        weights = np.diff(offsets, append=_UNIT) / _UNIT
+        return Support(weights, starts_of(sizes), ints(ends.searchsorted(marks, "right")))
+
+    def filler(self) -> Callable[[Ints, Floats, Floats], Filling]:
+        return self._fill
+
+    def _fill(self, elements: Ints, amounts: Floats, values: Floats) -> Filling:
+        granted, costs = np.zeros(len(elements)), np.zeros(len(self.members))
+        refused = np.zeros(len(self.size))
+        _grant(self.packed, elements, amounts, values, self.packed.limits.astype(float), granted, refused)
+        worth = []
+        for first, size, limit, value in zip(self.first, self.size, self.capacities, refused, strict=True):
+            extra = max(0.0, value - costs[first])  # outer groups came earlier
+            costs[first : first + size] += extra
+            worth.append((limit, float(extra)))
+        return Filling(granted, costs, worth)
+
+
+def merge(matroids: Sequence[Matroid], size: int) -> Matroid | None:
+    """The intersection as one matroid, where it plainly is one."""
+    if len(matroids) == 1:
+        return matroids[0]
+    if not matroids or not all(isinstance(matroid, Laminar) for matroid in matroids):
+        return None
+    groups = [group for matroid in matroids if isinstance(matroid, Laminar) for group in matroid.groups()]
+    try:
+        return Laminar.of([groups[index] for tree in nest(groups, size) for index in tree])
+    except CrossingGroups:
+        return None
+
+
+class _Counts:
+    def __init__(self, matroid: Laminar) -> None:
+        self._matroid = matroid
+        self._held: Counter[int] = Counter()
+
+    def _groups(self, element: int) -> list[int]:
+        _, start, items, _ = self._matroid.packed
+        return list(items[start[element] : start[element + 1]].tolist())
+
+    def fits(self, element: int) -> bool:
+        capacities = self._matroid.capacities
+        return all(self._held[group] < capacities[group].capacity for group in self._groups(element))
+
+    def add(self, element: int) -> None:
+        self._held.update(self._groups(element))
+
+
+@inline
+def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    room = True
+    for item in range(matroid.start[element], matroid.start[element + 1]):
+        room &= state[matroid.items[item]] < matroid.limits[matroid.items[item]]
+    return room
+
+
+@inline
+def add(matroid: Packed, state: Ints, element: int) -> None:
+    for item in range(matroid.start[element], matroid.start[element + 1]):
+        state[matroid.items[item]] += 1
+
+
+@inline
+def _group_at(matroid: Packed, element: int, depth: int) -> int:
+    item = matroid.start[element] + depth
+    return matroid.items[item] if item < matroid.start[element + 1] else -1  # type: ignore[no-any-return]
+
+
+@kernel
+def partner(matroid: Packed, entering: Ints, leaving: Ints, element: int, paired: Flags) -> int:
+    """Pair two sets' differences off, innermost groups first; the index in `leaving` of `element`'s mate.
+
+    An entering element left over in a group shows that the group has room in the other set. So each is
+    paired within its innermost full group, and the pairing is an injective exchange map.
+    """
+    deepest = 0
+    for each in entering:
+        deepest = max(deepest, matroid.start[each + 1] - matroid.start[each])
+    paired[: len(entering) + len(leaving)] = False
+    for depth in range(deepest - 1, -1, -1):
+        mate = 0
+        for index in range(len(entering)):
+            group = _group_at(matroid, entering[index], depth)
+            if group < 0 or paired[index]:
+                continue
+            # Both lists follow the layout, so the groups of one depth come in rising order.
+            while mate < len(leaving) and (
+                paired[len(entering) + mate] or _group_at(matroid, leaving[mate], depth) < group
+            ):
+                mate += 1
+            if mate < len(leaving) and _group_at(matroid, leaving[mate], depth) == group:
+                if entering[index] == element:
+                    return mate
+                paired[index] = paired[len(entering) + mate] = True
+    return -1
+
+
+@kernel
+def _grant(
+    matroid: Packed,
+    elements: Ints,
+    amounts: Floats,
+    values: Floats,
+    room: Floats,
+    granted: Floats,
+    refused: Floats,
+) -> None:
+    """`refused[g]` becomes the value of the first request that group g cut short."""
+    for request in range(len(elements)):
+        groups = matroid.items[matroid.start[elements[request]] : matroid.start[elements[request] + 1]]
+        grant = amounts[request]
+        for group in groups:
+            grant = min(grant, room[group])
+        granted[request] = grant
+        for group in groups:
+            room[group] -= grant
+            if room[group] <= 0 and grant < amounts[request]:
+                refused[group] = max(refused[group], values[request])

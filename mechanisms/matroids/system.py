@@ -1,0 +1,94 @@
+"""All of a problem's matroids, laid end to end for kernels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.arrays import Ints, ints, join_ints, owners_of, starts_of
+from mechanisms.compiled import inline
+from mechanisms.matroids.base import Matroid, Packed
+from mechanisms.matroids.registry import add, fits
+
+_KIND, _SCOPE, _ITEMS, _LIMITS, _STATE = range(5)
+
+
+class System(NamedTuple):
+    """Matroid j is outer from `inner_count` on. A link is a (matroid, element) row that limits a member."""
+
+    inner_count: int
+    layout: Ints  # a row a matroid: its kind, and where each of its parts starts
+    scopes: Ints
+    starts: Ints
+    items: Ints
+    limits: Ints
+    link_start: Ints
+    links: Ints
+
+
+def build_system(inner: Sequence[Matroid], outer: Sequence[Matroid], size: int) -> System:
+    matroids = [*inner, *outer]
+    packs = [matroid.packed for matroid in matroids]
+    scope_start = starts_of([len(matroid.members) for matroid in matroids])
+    layout = [
+        ints([*(packed.kind for packed in packs), -1]),
+        scope_start,
+        starts_of([len(packed.items) for packed in packs]),
+        starts_of([len(packed.limits) for packed in packs]),
+        starts_of([matroid.state_size for matroid in matroids]),
+    ]
+    scopes, owner = join_ints(matroid.members for matroid in matroids), owners_of(scope_start)
+    links = np.column_stack([owner, np.arange(len(scopes)) - scope_start[owner]])
+    return System(
+        len(inner),
+        ints(np.column_stack(layout)),
+        scopes,
+        join_ints(packed.start for packed in packs),
+        join_ints(packed.items for packed in packs),
+        join_ints(packed.limits for packed in packs),
+        starts_of(np.bincount(scopes, minlength=size)),
+        ints(links[np.argsort(scopes, kind="stable")]),
+    )
+
+
+def empty_state(system: System) -> Ints:
+    return np.zeros(system.layout[-1, _STATE], np.int64)
+
+
+class View(NamedTuple):
+    """One matroid of a system, with its part of a state."""
+
+    matroid: Packed
+    state: Ints
+    scope: Ints
+
+
+@inline
+def view(system: System, state: Ints, index: int) -> View:
+    layout = system.layout
+    first, end = layout[index, _SCOPE], layout[index + 1, _SCOPE]
+    matroid = Packed(
+        layout[index, _KIND],
+        system.starts[first + index : end + index + 1],
+        system.items[layout[index, _ITEMS] : layout[index + 1, _ITEMS]],
+        system.limits[layout[index, _LIMITS] : layout[index + 1, _LIMITS]],
+    )
+    return View(matroid, state[layout[index, _STATE] : layout[index + 1, _STATE]], system.scopes[first:end])
+
+
+@inline
+def allows(system: System, state: Ints, member: int) -> bool:
+    """Whether this member, not yet approached, can be approached and then served."""
+    for link in range(system.link_start[member], system.link_start[member + 1]):
+        part = view(system, state, system.links[link, 0])
+        if not fits(part.matroid, part.state, system.links[link, 1]):
+            return False
+    return True
+
+
+@inline
+def contract(system: System, state: Ints, member: int, accepted: bool) -> None:
+    for link in range(system.link_start[member], system.link_start[member + 1]):
+        if accepted or system.links[link, 0] >= system.inner_count:
+            part = view(system, state, system.links[link, 0])
+            add(part.matroid, part.state, system.links[link, 1])

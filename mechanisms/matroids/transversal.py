@@ -1,0 +1,197 @@
+"""The transversal matroid: a set is independent when each element can have one of its options.
+
+Packed: an element's items are its options; the limits are the options' capacities.
+State: an assignment, as a linked list of elements an option, and room for a search. Links hold index + 1.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mechanisms.arrays import Document, Flags, Ints, decode, encode, owners_of
+from mechanisms.compiled import inline, kernel
+from mechanisms.matroids.base import Capacity, Inequalities, Matroid, Packed, pack
+
+KIND = 2
+_UNSEEN, _SATURATED = 0, -1
+
+
+class Transversal(Matroid):
+    type = "transversal"
+    polytope_is_complete = True
+    test_work = 60.0
+
+    def __init__(
+        self, members: Ints, choices: Sequence[Sequence[int]], capacities: Sequence[Capacity]
+    ) -> None:
+        """`choices` holds each element's options, as positions in `capacities`."""
+        self.members, self.capacities = members, capacities
+        self.choices = [sorted(set(options)) for options in choices]
+        self.packed = pack(
+            KIND, self.choices, [min(limit.capacity, len(members) + 1) for limit in capacities]
+        )
+        self.state_size = 4 * len(capacities) + 2 * len(members) + 1
+
+    def tracker(self) -> "_Assignment":
+        return _Assignment(self)
+
+    def to_document(self) -> Document:
+        return {"members": encode(self.members), "choices": self.choices, "capacities": self.capacities}
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        capacities = [Capacity(*limit) for limit in document["capacities"]]
+        return cls(decode(document["members"]), document["choices"], capacities)
+
+    def exchange_work(self, rank: float) -> float:
+        return 25 + rank / 2
+
+    def polytope(self) -> Inequalities:
+        """A flow: each element sends its coordinate to its options, within their capacities."""
+        from scipy.sparse import coo_array
+
+        _, start, items, room = self.packed
+        options, size, flows = len(room), len(self.members), np.arange(len(items))
+        elements = np.arange(size)
+        on_elements = coo_array((np.ones(size), (options + elements, elements)), shape=(options + size, size))
+        places = (np.append(items, options + owners_of(start)), np.tile(flows, 2))
+        on_flows = coo_array((np.repeat([1.0, -1.0], len(flows)), places), shape=(options + size, len(flows)))
+        return Inequalities(on_elements, np.append(room, np.zeros(size)), on_flows, self.capacities)
+
+    def options(self, elements: Sequence[int]) -> list[str]:
+        assignment = self.tracker()
+        for element in elements:
+            assignment.add(element)
+        return [self.capacities[assignment.option_of[element]].name or "" for element in elements]
+
+
+class _Assignment:
+    def __init__(self, matroid: Transversal) -> None:
+        self._matroid = matroid
+        self._holders: defaultdict[int, dict[int, None]] = defaultdict(dict)
+        self.option_of: dict[int, int] = {}
+
+    def _search(self, element: int) -> tuple[int | None, dict[int, int]]:
+        """An option with room, and for each option reached the element that would move into it."""
+        mover: dict[int, int] = {}
+        queue = [element]
+        for moving in queue:
+            for option in self._matroid.choices[moving]:
+                if option not in mover:
+                    mover[option] = moving
+                    if len(self._holders[option]) < self._matroid.capacities[option].capacity:
+                        return option, mover
+                    queue.extend(self._holders[option])
+        return None, mover
+
+    def fits(self, element: int) -> bool:
+        return self._search(element)[0] is not None
+
+    def add(self, element: int) -> None:
+        option, mover = self._search(element)
+        while option is not None:
+            moving = mover[option]
+            vacated = self.option_of.get(moving)
+            if vacated is not None:
+                del self._holders[vacated][moving]
+            self._holders[option][moving] = None
+            self.option_of[moving] = option
+            option = vacated
+
+
+class _State(NamedTuple):
+    load: Ints
+    first_holder: Ints
+    mover: Ints
+    next_holder: Ints
+    option_of: Ints
+    queue: Ints  # its last entry counts the options reached
+
+
+@inline
+def _unfold(matroid: Packed, state: Ints) -> _State:
+    options, size = len(matroid.limits), len(matroid.start) - 1
+    at = 3 * options
+    return _State(
+        state[:options],
+        state[options : 2 * options],
+        state[2 * options : at],
+        state[at : at + size],
+        state[at + size : at + 2 * size],
+        state[at + 2 * size : at + 2 * size + options + 1],
+    )
+
+
+@inline
+def _search(matroid: Packed, state: _State, element: int) -> int:
+    """Breadth first, for an option with room; -1 if there is none. `_forget` must follow."""
+    head, count, moving = 0, 0, element
+    while True:
+        for item in range(matroid.start[moving], matroid.start[moving + 1]):
+            option = matroid.items[item]
+            if state.mover[option] == _UNSEEN:
+                state.mover[option], state.queue[count] = moving + 1, option
+                count += 1
+                if state.load[option] < matroid.limits[option]:
+                    state.queue[-1] = count
+                    return option  # type: ignore[no-any-return]
+        moving = state.next_holder[moving] - 1
+        while moving < 0 and head < count:
+            moving = state.first_holder[state.queue[head]] - 1
+            head += 1
+        if moving < 0:
+            state.queue[-1] = count
+            return -1
+
+
+@inline
+def _forget(state: _State, mark: int) -> None:
+    for index in range(state.queue[-1]):
+        state.mover[state.queue[index]] = mark
+
+
+@kernel
+def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    parts = _unfold(matroid, state)
+    found = _search(matroid, parts, element) >= 0
+    # The set only grows, so what a failed search reached stays full, and later ones skip it.
+    _forget(parts, _UNSEEN if found else _SATURATED)
+    return found
+
+
+@kernel
+def add(matroid: Packed, state: Ints, element: int) -> None:
+    parts = _unfold(matroid, state)
+    option = _search(matroid, parts, element)
+    parts.load[option] += 1
+    while option >= 0:
+        moving = parts.mover[option] - 1
+        vacated = parts.option_of[moving] - 1
+        if vacated >= 0:
+            before = parts.first_holder[vacated] - 1
+            if before == moving:
+                parts.first_holder[vacated] = parts.next_holder[moving]
+            else:
+                while parts.next_holder[before] - 1 != moving:
+                    before = parts.next_holder[before] - 1
+                parts.next_holder[before] = parts.next_holder[moving]
+        parts.next_holder[moving] = parts.first_holder[option]
+        parts.first_holder[option], parts.option_of[moving] = moving + 1, option + 1
+        option = vacated
+    _forget(parts, _UNSEEN)
+
+
+@kernel
+def circuits(matroid: Packed, held: Ints, candidates: Ints, scratch: Ints, arcs: Flags) -> None:
+    """A candidate's circuit is whoever holds an option that its failed search reaches."""
+    scratch[: 4 * len(matroid.limits) + 2 * len(matroid.start)] = 0
+    parts = _unfold(matroid, scratch)
+    for element in held:
+        add(matroid, scratch, element)
+    for row in range(len(candidates)):
+        if _search(matroid, parts, candidates[row]) < 0:
+            for index in range(len(held)):
+                arcs[row, index] = parts.mover[parts.option_of[held[index]] - 1] != _UNSEEN
+        _forget(parts, _UNSEEN)

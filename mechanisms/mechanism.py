@@ -1,0 +1,94 @@
+"""A designed mechanism: its figures, its policy, and its saved form."""
+
+import json
+import operator
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Self
+
+from mechanisms.arrays import Document
+from mechanisms.errors import DocumentError, ProblemError
+from mechanisms.evaluation.simulation import simulate
+from mechanisms.instance import Functions, Instance
+from mechanisms.policies.base import Policy
+from mechanisms.policies.registry import TYPES
+from mechanisms.relaxation.summary import Relaxation
+from mechanisms.results import Report, Simulation
+from mechanisms.session import Answer, Session, checkpoint_seed, start_session
+
+FORMAT, VERSION = "offerline-mechanism", 1
+
+
+class Mechanism:
+    """Made by `design` or `Mechanism.load`. It never changes, so threads can share it."""
+
+    def __init__(self, report: Report, relaxation: Relaxation, policy: Policy) -> None:
+        self.report, self.relaxation, self._policy = report, relaxation, policy
+
+    def session(self, seed: int | None = None) -> Session:
+        """Start a sale. The same seed and outcomes give the same offers."""
+        return start_session(self._policy, secrets.randbelow(2**53) if seed is None else _checked(seed))
+
+    def resume(self, checkpoint: Document, history: Iterable[Answer]) -> Session:
+        """Continue a session from its `checkpoint()` and `history`, at the same pending offer."""
+        session = Session(self._policy, checkpoint_seed(checkpoint))
+        session.catch_up(checkpoint, history)
+        return session
+
+    def simulate(self, runs: int = 1000, seed: int = 0) -> Simulation:
+        """Play the policy against buyers drawn from the problem's distributions."""
+        return simulate(self._policy, runs, _checked(seed))
+
+    def to_json(self) -> str:
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "report": self.report.model_dump(mode="json"),
+            "instance": self._policy.instance.to_document(),
+            "relaxation": self.relaxation._document,
+            "policy": {"type": self._policy.type, **self._policy.to_document()},
+        }
+        return json.dumps(document, separators=(",", ":"), allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str | bytes, functions: Functions | None = None) -> Self:
+        """Read what `to_json` or the service's policy route gave. This needs no solver.
+
+        `functions` hands back, by name, any functions of your own that the problem used.
+        """
+        try:
+            document = json.loads(text)
+            if not isinstance(document, dict) or document.get("format") != FORMAT:
+                raise DocumentError("this is not a saved mechanism")
+            if document["version"] != VERSION:
+                raise DocumentError(f"this release cannot read version {document['version']}; upgrade it")
+            instance = Instance.from_document(document["instance"], functions or {})
+            policy = TYPES[document["policy"]["type"]].from_document(instance, document["policy"])
+            relaxation = Relaxation(instance, document["relaxation"])
+            return cls(Report.model_validate(document["report"]), relaxation, policy)
+        except DocumentError:
+            raise
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise DocumentError(f"the saved mechanism is damaged: {error!r}") from error
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the mechanism to a file; a failure leaves any earlier file whole."""
+        target = Path(path)
+        draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+        try:
+            draft.write_text(self.to_json(), encoding="utf-8")
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], functions: Functions | None = None) -> Self:
+        return cls.from_json(Path(path).read_bytes(), functions)
+
+
+def _checked(seed: int) -> int:
+    if not 0 <= (seed := operator.index(seed)) < 2**63:
+        raise ProblemError.at("/seed", "must be from 0 to 2^63 - 1")
+    return seed

@@ -1,0 +1,101 @@
+"""One run of an instance as kernels see it. Live sessions and simulations share these moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms import draws
+from mechanisms.arrays import Flags, Floats, Ints
+from mechanisms.compiled import inline, kernel, raise_callback_error
+from mechanisms.matroids.system import System, allows, contract, empty_state
+from mechanisms.menus import Menus
+
+WAITING, REJECTED, ACCEPTED = range(3)
+
+
+class World(NamedTuple):
+    system: System
+    menus: Menus
+
+
+class Play(NamedTuple):
+    """All zero at the start."""
+
+    status: Ints
+    state: Ints
+
+
+class Tally(NamedTuple):
+    """Per run, its value and a steadier figure with the same mean; per member, sums over the runs."""
+
+    value: Floats
+    smoothed: Floats
+    approached: Floats
+    served: Floats
+    paid: Floats
+    offered: Floats
+
+
+def new_play(world: World) -> Play:
+    return Play(np.zeros(len(world.menus.of), np.int64), empty_state(world.system))
+
+
+def new_tally(world: World, runs: int) -> Tally:
+    return Tally(*np.zeros((2, runs)), *np.zeros((4, len(world.menus.of))))
+
+
+def open_members(world: World) -> Flags:
+    """Who could be approached first."""
+    result = np.zeros(len(world.menus.of), np.bool_)
+    _mark_open(world, new_play(world), result)
+    raise_callback_error()
+    return result
+
+
+@inline
+def restart(play: Play) -> None:
+    play.status[:] = 0
+    play.state[:] = 0
+
+
+@inline
+def is_open(world: World, play: Play, member: int) -> bool:
+    return play.status[member] == WAITING and allows(world.system, play.state, member)
+
+
+@inline
+def settle(world: World, play: Play, member: int, accepted: bool) -> None:
+    play.status[member] = ACCEPTED if accepted else REJECTED
+    contract(world.system, play.state, member, accepted)
+
+
+@inline
+def answer(world: World, tally: Tally, run: int, seed: int, member: int, offer: int, cost: float) -> bool:
+    """Draw the member's answer and tally it. `cost` guesses how much later value a sale would displace.
+
+    The smoothed figure takes the expected surplus over that cost in place of the realised one. It is
+    unbiased for any guess, and has no variance at all for a perfect one.
+    """
+    chance, weight = world.menus.chance[offer], world.menus.weight[offer]
+    accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance
+    tally.smoothed[run] += chance * (weight - cost)
+    tally.approached[member] += 1
+    tally.offered[member] += weight
+    if accepted:
+        tally.smoothed[run] += cost
+        tally.value[run] += weight
+        tally.served[member] += 1
+        tally.paid[member] += world.menus.price[offer]
+    return accepted
+
+
+@kernel
+def record(world: World, play: Play, member: int, accepted: bool) -> None:
+    """`settle`, for callers in Python."""
+    settle(world, play, member, accepted)
+
+
+@kernel
+def _mark_open(world: World, play: Play, result: Flags) -> None:
+    for member in range(len(result)):
+        result[member] = is_open(world, play, member)

@@ -1,0 +1,1 @@
+"""Policies, one module each. `registry` lists those that a saved mechanism can name."""

@@ -1,0 +1,52 @@
+"""What a policy is. It proposes; the session and the simulator enforce the constraints."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+from mechanisms.arrays import Document
+from mechanisms.instance import Instance
+from mechanisms.play import Tally
+
+
+class Run(ABC):
+    """One play of a policy."""
+
+    @abstractmethod
+    def propose(self, step: int) -> tuple[int, int] | None:
+        """The next (member, offer), or None to stop. Asking changes nothing that `observe` relies on."""
+
+    @abstractmethod
+    def observe(self, step: int, member: int, accepted: bool) -> None: ...
+
+    def snapshot(self) -> Document | None:
+        """The state that the answers alone do not determine, as plain data."""
+        return None
+
+    def restore(self, snapshot: Document | None, answers: Sequence[tuple[int, int, bool]]) -> None:
+        """Move on by these (step, member, accepted) answers, to the point where the snapshot was taken."""
+        for answer in answers:
+            self.observe(*answer)
+
+
+class Policy(ABC):
+    """Immutable, and so safe to share between threads."""
+
+    type: ClassVar[str]
+    instance: Instance
+    work: float
+    """About how many nanoseconds one simulated run takes. Budgets count this, never the clock."""
+
+    @abstractmethod
+    def start(self, seed: int) -> Run: ...
+
+    @abstractmethod
+    def simulate(self, tally: Tally, seed: int) -> None:
+        """Fill the tally. Run r is the session with the seed `draws.derive(seed, draws.RUNS, r)`."""
+
+    @abstractmethod
+    def to_document(self) -> Document: ...
+
+    @classmethod
+    @abstractmethod
+    def from_document(cls, instance: Instance, document: Document) -> Self: ...

@@ -1,0 +1,6 @@
+"""The policy types that a saved mechanism can name."""
+
+from mechanisms.policies.base import Policy
+from mechanisms.policies.rounding import Rounding
+
+TYPES: dict[str, type[Policy]] = {each.type: each for each in (Rounding,)}

@@ -1,0 +1,118 @@
+"""Pricing problems, and their reduction to (agent, price) offers."""
+
+from collections.abc import Hashable
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from mechanisms import limits
+from mechanisms.arrays import floats
+from mechanisms.distributions import Distribution
+from mechanisms.distributions.curve import Curve
+from mechanisms.distributions.prices import Grid, PriceRule
+from mechanisms.errors import ProblemError
+from mechanisms.fields import Copies, Id, Items, Money, Name, Spec, Text
+from mechanisms.instance import Instance
+from mechanisms.matroids.base import Matroid
+from mechanisms.menus import build_menus
+from mechanisms.problems.base import BaseProblem, Reduction
+from mechanisms.problems.constraints import Constraints, build_matroids
+from mechanisms.problems.roster import Roster
+
+
+def _form(distribution: Any) -> str:
+    return "by name" if isinstance(distribution, str) else "in full"
+
+
+class Agent(Spec):
+    """A buyer, or `count` buyers of one kind whose values are independent."""
+
+    id: Id
+    distribution: Annotated[
+        Annotated[Name, Tag("by name")] | Annotated[Distribution, Tag("in full")], Discriminator(_form)
+    ]
+    """The distribution of its value, or a name from the problem's `distributions`."""
+    count: Copies | None = None
+    """Makes the agents `id#1` to `id#count`."""
+    cost: Money = 0
+    """What serving it costs the seller."""
+    prices: PriceRule | None = None
+    """Takes the place of the problem's rule."""
+
+
+class PricingProblem(BaseProblem):
+    """Buyers with independent values, each of whom gets at most one take-it-or-leave-it price."""
+
+    kind: Literal["pricing"] = "pricing"
+    currency: Text | None = None
+    distributions: dict[Name, Distribution] = Field(default_factory=dict)
+    agents: Items[Agent] = Field(min_length=1, max_length=limits.MEMBERS)
+    prices: PriceRule | None = None
+    constraints: Constraints = Field(default_factory=list)
+    """Limits on who is served."""
+    offer_constraints: Constraints = Field(default_factory=list)
+    """Limits on who is approached."""
+    order: Literal["free", "given"] = "free"
+    """`given` approaches the agents in the order listed."""
+    policy: Literal["auto", "rounding"] = "auto"
+
+    def check(self) -> None:
+        self._structure()
+
+    def reduce(self) -> Reduction:
+        roster, inner, outer = self._structure()
+        curves, curve_of = self._curves()
+        counts = [agent.count or 1 for agent in self.agents]
+        menu_of, costs = np.repeat(curve_of, counts), floats([curve.cost for curve in curves])
+        menus = build_menus(menu_of, [(curve.prices, curve.chances) for curve in curves], costs)
+        instance = Instance(roster.ids, menus, inner, outer, costs[menu_of])
+        return Reduction(instance, curves, self.order == "given")
+
+    def _structure(self) -> tuple[Roster, list[Matroid], list[Matroid]]:
+        if self.order == "given" and self.policy == "rounding":
+            raise ProblemError.at(
+                "/order", "the rounding policy picks its own order; use auto, or a free order"
+            )
+        roster = Roster([(agent.id, agent.count) for agent in self.agents], "/agents")
+        for index, agent in enumerate(self.agents):
+            if isinstance(name := agent.distribution, str) and name not in self.distributions:
+                close = get_close_matches(name, list(self.distributions)[:5000], 1)
+                hint = f"; did you mean {close[0]!r}?" if close else ""
+                raise ProblemError.at(f"/agents/{index}/distribution", f"distributions has no {name!r}{hint}")
+        inner = build_matroids(self.constraints, roster, "/constraints")
+        return roster, inner, build_matroids(self.offer_constraints, roster, "/offer_constraints")
+
+    def _curves(self) -> tuple[list[Curve], list[int]]:
+        """The distinct curves, and each agent's."""
+        curves: list[Curve] = []
+        numbers: dict[Hashable, int] = {}
+        grids: dict[Hashable, Grid] = {}
+        curve_of, offers = [], 0
+        common = self.prices or PriceRule()
+        common_key = common.model_dump_json()
+        for index, agent in enumerate(self.agents):
+            rule, rule_key = (
+                (agent.prices, agent.prices.model_dump_json()) if agent.prices else (common, common_key)
+            )
+            given = agent.distribution
+            distribution = self.distributions[given] if isinstance(given, str) else given
+            key = id(distribution), rule_key, agent.cost
+            if key not in numbers:
+                step = distribution.default_step()
+                if (rule_key, step) not in grids:
+                    grids[rule_key, step] = rule.grid(step)
+                curve = distribution.curve(grids[rule_key, step], agent.cost)
+                numbers[key] = numbers.setdefault((curve.identity, rule_key, agent.cost), len(curves))
+                if numbers[key] == len(curves):
+                    curves.append(curve)
+                    offers += len(curve.prices)
+                if offers > limits.OFFERS:
+                    raise ProblemError.at(
+                        f"/agents/{index}",
+                        f"the agents up to here have over {limits.OFFERS:,} prices worth offering, which is the "
+                        "limit; use a coarser price step, or fewer distinct distributions and costs",
+                    )
+            curve_of.append(numbers[key])
+        return curves, curve_of

@@ -1,0 +1,84 @@
+"""The relaxation for a linear objective: how it is solved, and the bound that it gives."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from mechanisms.distributions.curve import Curve
+from mechanisms.instance import Instance
+from mechanisms.matroids.base import Capacity
+from mechanisms.matroids.laminar import merge
+from mechanisms.menus import best_offers
+from mechanisms.relaxation.greedy import solve_greedily
+from mechanisms.relaxation.solution import Point, Solution
+
+# Past these sizes the exact greedy stands in for cvxpy, where there is one matroid that has it.
+_GREEDY_FROM_OFFERS = 5_000
+_GREEDY_FROM_MEMBERS_WITH_CUTS = 100
+
+
+def solve_relaxation(instance: Instance) -> Solution:
+    return _with_empty_capacities(instance, _solve(instance))
+
+
+def _solve(instance: Instance) -> Solution:
+    if not len(instance.candidates):
+        nothing = Point(instance.candidates, instance.candidates, np.zeros(0))
+        worth = [(each, 0.0) for matroid in instance.matroids for each in matroid.polytope().capacities]
+        return Solution(0.0, nothing, np.zeros(instance.size), np.zeros(instance.size), worth)
+    only = None if instance.outer else merge(instance.inner, instance.size)
+    if only is not None and only.filler() is not None:
+        offers = np.diff(instance.menus.start)[instance.menus.of].sum()
+        many_cuts = not only.polytope_is_complete and len(only.members) > _GREEDY_FROM_MEMBERS_WITH_CUTS
+        if offers > _GREEDY_FROM_OFFERS or many_cuts:
+            return solve_greedily(instance, only)
+    from mechanisms.relaxation.program import Program
+
+    return Program(instance).solve()
+
+
+def _with_empty_capacities(instance: Instance, solution: Solution) -> Solution:
+    """Price each capacity of 0: its members are left out of the program, so it has no dual there."""
+    if all(capacity.capacity for capacity, _ in solution.capacity_values):
+        return solution
+    menus, worth = instance.menus, dict(solution.capacity_values)
+    empty: list[tuple[Capacity, list[int], bool]] = []
+    for index, matroid in enumerate(instance.matroids):
+        rows = matroid.empty_capacities()
+        empty += [(capacity, members.tolist(), index >= len(instance.inner)) for capacity, members in rows]
+    blocks = Counter(member for _, members, _ in empty for member in members)
+    for capacity, members, outer in empty:
+        freed = np.array([member for member in members if blocks[member] == 1], np.int64)
+        inner_costs, outer_costs = solution.inner_costs[freed], solution.outer_costs[freed]
+        offers, surplus = best_offers(menus, freed, inner_costs)
+        gain = surplus - outer_costs
+        if not outer:
+            gain = np.zeros(len(freed))
+            for at in np.flatnonzero(offers >= 0):
+                menu = slice(menus.start[menus.of[freed[at]]], offers[at] + 1)
+                gain[at] = (menus.weight[menu] - inner_costs[at] - outer_costs[at] / menus.chance[menu]).max()
+        worth[capacity] = float(gain.max(initial=0))
+    return solution._replace(capacity_values=list(worth.items()))
+
+
+def thinning_error(instance: Instance, solution: Solution, curves: Sequence[Curve]) -> float:
+    """The most that the prices left off thinned grids could add to the relaxation.
+
+    The dual prices stay feasible once each member's own row is raised to its best surplus over all
+    allowed prices; this is the sum of those raises.
+    """
+    is_thinned = np.array([curve.best_surplus is not None for curve in curves], np.bool_)
+    if not is_thinned.any():
+        return 0.0
+    members = np.flatnonzero(is_thinned[instance.menus.of] & instance.possible)
+    _, first, copies = np.unique(instance.classes[members], return_index=True, return_counts=True)
+    members = members[first]
+    _, listed = best_offers(instance.menus, members, solution.inner_costs[members])
+    error = 0.0
+    for member, count, surplus in zip(members, copies, listed, strict=True):
+        best_surplus = curves[instance.menus.of[member]].best_surplus
+        assert best_surplus is not None
+        best = best_surplus(solution.inner_costs[member])
+        error += count * max(0.0, best - max(surplus, solution.outer_costs[member]))
+    return float(error)

@@ -1,0 +1,65 @@
+"""A solved relaxation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.arrays import Floats, Ints, spans, starts_of, totals
+from mechanisms.instance import Instance
+from mechanisms.matroids.base import Capacity
+
+
+class Point(NamedTuple):
+    """The offers with x > 0, by member."""
+
+    member: Ints
+    offer: Ints
+    x: Floats
+
+    def approached(self, instance: Instance) -> Floats:
+        return totals(self.member, self.x, instance.size)
+
+    def served(self, instance: Instance) -> Floats:
+        return totals(self.member, self.x * instance.menus.chance[self.offer], instance.size)
+
+
+class Solution(NamedTuple):
+    value: float
+    point: Point
+    inner_costs: Floats
+    """Per member, the dual price of serving it."""
+    outer_costs: Floats
+    """Per member, the dual price of approaching it."""
+    capacity_values: Sequence[tuple[Capacity, float]]
+
+
+class Classes(NamedTuple):
+    """The candidates, grouped where interchangeable. By concavity some optimum treats a class alike."""
+
+    members: Ints
+    of: Ints  # the class of each of `members`
+    first: Ints  # a member of each class
+    size: Ints
+
+    @classmethod
+    def among(cls, instance: Instance) -> "Classes":
+        members = instance.candidates
+        _, first, of, size = np.unique(instance.classes[members], True, True, True)
+        return cls(members, of, members[first], size)
+
+    def offers(self, instance: Instance) -> tuple[Ints, Ints]:
+        """Every (class, offer) pair, by class and then by rising chance."""
+        menus = instance.menus
+        menu = menus.of[self.first]
+        lengths = np.diff(menus.start)[menu]
+        return np.repeat(np.arange(len(menu)), lengths), spans(menus.start[menu], lengths)
+
+    def point(self, owner: Ints, offer: Ints, x: Floats) -> Point:
+        """Give each member its class's x. The pairs come sorted by class."""
+        used = x > 1e-12
+        owner, offer, x = owner[used], offer[used], x[used]
+        start = starts_of(np.bincount(owner, minlength=len(self.first)))
+        lengths = np.diff(start)[self.of]
+        picks = spans(start[self.of], lengths)
+        return Point(np.repeat(self.members, lengths), offer[picks], x[picks])

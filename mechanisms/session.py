@@ -1,0 +1,151 @@
+"""Ask and tell: one sale under a policy. The session checks every offer, whatever the policy."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+from mechanisms.arrays import Document
+from mechanisms.compiled import raise_callback_error
+from mechanisms.errors import DocumentError, SessionError
+from mechanisms.ledger import Ledger
+from mechanisms.money import EXACT, to_decimal
+from mechanisms.policies.base import Policy
+
+Outcome: TypeAlias = Literal["accepted", "rejected", "no_reply"]
+
+CHECKPOINT_VERSION = 1
+_OUTCOMES = get_args(Outcome)
+
+
+class Offer(NamedTuple):
+    step: int
+    member: str
+    price: Decimal | None
+
+
+class Answer(NamedTuple):
+    step: int
+    member: str
+    price: Decimal | None
+    outcome: Outcome
+
+
+class Award(NamedTuple):
+    member: str
+    price: Decimal | None
+    option: str | None
+
+
+class Session:
+    """Made by `Mechanism.session` or `Mechanism.resume`. Use it from one thread at a time."""
+
+    seed: int
+    offer: Offer | None
+    """The pending offer; None once the sale is over."""
+    history: list[Answer]
+    value: Decimal
+    """The objective so far."""
+    revenue: Decimal
+    """The sum of the accepted prices."""
+
+    def __init__(self, policy: Policy, seed: int) -> None:
+        self._instance, self._run, self._ledger = policy.instance, policy.start(seed), Ledger(policy.instance)
+        self.seed, self.offer, self.history = seed, None, []
+        self.value = self.revenue = Decimal(0)
+
+    def respond(self, outcome: Outcome) -> Offer | None:
+        """Record the answer to the pending offer, and return the next one."""
+        if self.offer is None:
+            raise SessionError("the session is over: there is no offer to answer")
+        self._run.observe(*self._record(Answer(*self.offer, outcome)))
+        return self._ask()
+
+    def allocation(self) -> list[Award]:
+        """Who is served, in the order of sale. Options can move until the session ends."""
+        options, index_of = self._ledger.options(), self._instance.index_of
+        return [
+            Award(answer.member, answer.price, options.get(index_of[answer.member]))
+            for answer in self.history
+            if answer.outcome == "accepted"
+        ]
+
+    def checkpoint(self) -> Document:
+        """Plain JSON data from which, with `history`, `Mechanism.resume` continues this session."""
+        offer = self.offer
+        pending = offer and {
+            "member": offer.member,
+            "price": None if offer.price is None else str(offer.price),
+        }
+        return {
+            "version": CHECKPOINT_VERSION,
+            "seed": self.seed,
+            "answered": len(self.history),
+            "offer": pending,
+            "state": self._run.snapshot(),
+        }
+
+    def catch_up(self, checkpoint: Document, later_answers: Iterable[Answer]) -> None:
+        """Move on to a later checkpoint of the same session, given the answers since this one's last."""
+        if checkpoint_seed(checkpoint) != self.seed:
+            raise DocumentError("the checkpoint belongs to another session")
+        answers = [self._record(Answer(*answer)) for answer in later_answers]
+        if len(self.history) != checkpoint["answered"]:
+            raise DocumentError(
+                f"the checkpoint follows {checkpoint['answered']} answers, not {len(self.history)}"
+            )
+        self._run.restore(checkpoint["state"], answers)
+        raise_callback_error()
+        self.offer = None
+        if pending := checkpoint["offer"]:
+            price = None if pending["price"] is None else Decimal(pending["price"])
+            self._pend(self._member(pending["member"]), price)
+
+    def _ask(self) -> Offer | None:
+        self.offer = None
+        proposal = self._run.propose(len(self.history) + 1)
+        raise_callback_error()
+        if proposal is not None:
+            member, offer = proposal
+            priced = self._instance.costs is not None
+            self._pend(member, to_decimal(self._instance.menus.price[offer]) if priced else None)
+        return self.offer
+
+    def _pend(self, member: int, price: Decimal | None) -> None:
+        if not self._ledger.allows(member):
+            raise SessionError(f"an offer to {self._instance.ids[member]!r} would break a constraint")
+        self.offer = Offer(len(self.history) + 1, self._instance.ids[member], price)
+
+    def _record(self, answer: Answer) -> tuple[int, int, bool]:
+        if answer.outcome not in _OUTCOMES:
+            raise SessionError(f"the outcome must be accepted, rejected or no_reply, not {answer.outcome!r}")
+        member, accepted = self._member(answer.member), answer.outcome == "accepted"
+        checked = self.offer is not None and self.offer[:2] == answer[:2]
+        if answer.step != len(self.history) + 1 or not (checked or self._ledger.allows(member)):
+            raise DocumentError(f"step {answer.step} cannot follow the answers before it")
+        self.offer = None
+        self._ledger.record(member, accepted)
+        if answer.price is not None and not isinstance(answer.price, Decimal):
+            answer = answer._replace(price=Decimal(str(answer.price)))
+        self.history.append(answer)
+        if accepted and answer.price is not None and self._instance.costs is not None:
+            self.revenue = EXACT.add(self.revenue, answer.price)
+            margin = EXACT.subtract(answer.price, to_decimal(self._instance.costs[member]))
+            self.value = EXACT.add(self.value, margin)
+        return answer.step, member, accepted
+
+    def _member(self, name: str) -> int:
+        if (member := self._instance.index_of.get(name)) is None:
+            raise DocumentError(f"this mechanism has no member {name!r}")
+        return member
+
+
+def start_session(policy: Policy, seed: int) -> Session:
+    session = Session(policy, seed)
+    session._ask()
+    return session
+
+
+def checkpoint_seed(checkpoint: Document) -> int:
+    if (version := checkpoint.get("version")) != CHECKPOINT_VERSION:
+        raise DocumentError(f"this release cannot read a session checkpoint of version {version}; upgrade it")
+    return int(checkpoint["seed"])

@@ -1,0 +1,28 @@
+"""Paying for imports and compilation ahead of the first real design."""
+
+from typing import Any
+
+from mechanisms.designer import design
+
+
+def warm_up() -> None:
+    """Load the solver and every kernel: a minute or two on a new installation, then a few seconds."""
+    for problem in _samples():
+        design(problem).session(0).respond("accepted")
+
+
+def _samples() -> list[dict[str, Any]]:
+    """Small problems that between them reach every kernel."""
+    names = [f"a{index}" for index in range(12)]
+    agents = [
+        {"id": name, "distribution": {"type": "samples", "values": [1, 2, 3 + index]}}
+        for index, name in enumerate(names)
+    ]
+    graphic = {"type": "graphic", "edges": {name: [at % 3, 3 + at % 4] for at, name in enumerate(names)}}
+    linear = {"type": "linear", "vectors": {name: [1, at % 4] for at, name in enumerate(names)}}
+    stock = {"type": "uniform", "capacity": 2}
+    crowd = [{"id": "a", "count": 20, "distribution": {"type": "exponential", "mean": 100}}]
+    return [
+        {"agents": agents, "constraints": [graphic, linear, stock], "policy": "rounding"},
+        {"agents": crowd, "constraints": [stock]},
+    ]
