@@ -1,11 +1,12 @@
 """Bytes to JSON data, for the API process and the workers alike."""
 
 import json
+from typing import Any
 
 from app.errors import InvalidInput, MalformedJson
 
 
-def decode_json(body: bytes) -> object:
+def decode_json(body: bytes) -> Any:
     """NaN and Infinity pass here, so that validation can point at where they stand."""
     try:
         return json.loads(body.decode())

@@ -3,13 +3,17 @@
 from functools import partial
 from typing import Protocol
 
+from pydantic import TypeAdapter
 from starlette.concurrency import run_in_threadpool
 
 from app.mechanisms.store import MechanismRecord, MechanismStore
+from app.web.bodies import validated
 from app.workers import jobs
 from app.workers.pool import WorkerPool
+from mechanisms import Problem
 
 CHECKED_AT_ONCE_BYTES = 16 * 1024
+_PROBLEM: TypeAdapter[Problem] = TypeAdapter(Problem)
 
 
 class Designer(Protocol):
@@ -27,6 +31,7 @@ class LocalDesigner:
     async def design(self, problem: bytes) -> MechanismRecord:
         if len(problem) <= CHECKED_AT_ONCE_BYTES:
             # A typo in a small problem should not have to wait for a busy or warming worker.
-            await run_in_threadpool(jobs.parse, problem)
+            # Fields only: `count` can make the other checks costly, however small the body.
+            await run_in_threadpool(validated, problem, _PROBLEM.validate_python)
         design = await self._pool.run(partial(jobs.design, problem))
         return await run_in_threadpool(self._store.add, problem, design)

@@ -13,7 +13,7 @@ from app.web.pages import Page
 
 
 class SimulationRequest(Body):
-    runs: int = Field(1000, ge=2, le=1_000_000, description="How many whole sales to simulate.")
+    runs: int = Field(1000, ge=1, le=1_000_000, description="How many whole sales to simulate.")
     seed: Seed = 0
 
 

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from app.errors import Conflict
 from app.mechanisms.store import MechanismStore
 from app.sessions.live import Live, LiveSessions
-from app.sessions.store import OfferRecord, Outcome, SessionRecord, SessionStore
+from app.sessions.store import OfferRecord, SessionRecord, SessionStore
 from app.tables import new_id
-from mechanisms import Session
+from mechanisms import Outcome, Session
 
 FRESH_SEEDS = 2**53  # JavaScript clients read larger integers wrongly
 

@@ -8,9 +8,10 @@ import msgspec
 from pydantic import BaseModel, Field, field_validator
 from pydantic_core import PydanticCustomError
 
-from app.sessions.store import OfferRecord, Outcome, SessionRecord, Status
+from app.sessions.store import OfferRecord, SessionRecord, Status
 from app.web.bodies import Amount, Body, Seed, member_key
 from app.web.pages import Page
+from mechanisms import Outcome
 
 METADATA_BYTES = 16 * 1024
 METADATA_DEPTH = 16

@@ -12,9 +12,8 @@ from app.database import Database
 from app.errors import NotFound
 from app.mechanisms.store import no_such_mechanism
 from app.tables import could_be_id, offers, sessions
-from mechanisms import Answer, Award
+from mechanisms import Answer, Award, Outcome
 
-Outcome = Literal["accepted", "rejected", "no_reply"]
 Status = Literal["active", "completed", "cancelled"]
 
 

@@ -1,7 +1,7 @@
 """Reading request bodies within a limit, and writing JSON in which money stays exact."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
@@ -60,8 +60,12 @@ async def read_bytes(request: Request, limit: int) -> bytes:
 
 async def read_model(request: Request, model: type[Model]) -> Model:
     """A small body, validated. No body means `{}`."""
-    data = decode_json(await read_bytes(request, SMALL_BODY_BYTES) or b"{}")
+    return validated(await read_bytes(request, SMALL_BODY_BYTES) or b"{}", model.model_validate)
+
+
+def validated(body: bytes, validate: Callable[[Any], Model]) -> Model:
+    data = decode_json(body)
     try:
-        return model.model_validate(data)
+        return validate(data)
     except ValidationError as error:
         raise InvalidInput.at(faults_of(error, data)) from None

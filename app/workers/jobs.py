@@ -16,14 +16,9 @@ class Design(NamedTuple):
     policy: bytes
 
 
-def parse(body: bytes) -> mechanisms.Problem:
-    with _as_api_errors():
-        return mechanisms.parse_problem(decode_json(body))
-
-
 def design(body: bytes) -> Design:
     with _as_api_errors():
-        mechanism = mechanisms.design(parse(body))
+        mechanism = mechanisms.design(decode_json(body))
     report = mechanism.report
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
 
