@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run test lint format wheel-check pins clean
+
+run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
+	$(BIN)/offerline serve $(ARGS)
+
+test: $(VENV)/.development
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+lint: $(VENV)/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy examples
+	$(BIN)/lint-imports
+
+format: $(VENV)/.development
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+wheel-check: $(VENV)/.development  ## Build the wheel, install it elsewhere, design and sell
+	.ci/check-install $(BIN)/python
+
+pins:  ## Pin the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear $(VENV)/pins
+	$(VENV)/pins/bin/pip install --quiet --editable '.[dev]'
+	$(VENV)/pins/bin/pip freeze --exclude-editable > constraints.txt
+	rm -rf $(VENV)/pins
+
+clean:
+	rm -rf $(VENV) dist
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Offerline needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Offerline into $(VENV)"
+	$(PIP) --editable .
+	@echo "Compiling the numerical kernels: a minute or two, once"
+	$(BIN)/python -c 'import mechanisms; mechanisms.warm_up()'
+	@touch $@
+
+$(VENV)/.development: $(VENV)/.runtime
+	@echo "Installing the test tools"
+	$(PIP) --editable '.[dev]'
+	@touch $@
