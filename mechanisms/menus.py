@@ -70,7 +70,7 @@ def best_offer(menus: Menus, member: int, cost: float) -> int:
             low = middle + 1
         else:
             high = middle
-    return low - 1 if low > first else -1  # type: ignore[no-any-return]
+    return low - 1 if low > first else -1
 
 
 @kernel

@@ -131,8 +131,8 @@ class Laminar(Matroid):
         if sizes.sum() > limits.SUPPORT_ENTRIES:
             raise ProblemError.at(
                 "/policy",
-                f"the rounding policy would hold {sizes.sum():,} set entries for {self.capacities[0].pointer}, "
-                f"past its limit of {limits.SUPPORT_ENTRIES:,}; use auto",
+                f"the rounding policy would hold {sizes.sum():,} set entries for "
+                f"{self.capacities[0].pointer}, past its limit of {limits.SUPPORT_ENTRIES:,}; use auto",
             )
         marks = np.repeat(offsets, sizes) + spans(np.zeros_like(sizes), sizes) * _UNIT
         weights = np.diff(offsets, append=_UNIT) / _UNIT
@@ -200,7 +200,7 @@ def add(matroid: Packed, state: Ints, element: int) -> None:
 @inline
 def _group_at(matroid: Packed, element: int, depth: int) -> int:
     item = matroid.start[element] + depth
-    return matroid.items[item] if item < matroid.start[element + 1] else -1  # type: ignore[no-any-return]
+    return matroid.items[item] if item < matroid.start[element + 1] else -1
 
 
 @kernel

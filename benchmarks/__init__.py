@@ -1,0 +1,1 @@
+"""Measurements of revenue, speed and memory. `make bench` runs them all."""

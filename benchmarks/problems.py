@@ -1,0 +1,93 @@
+"""Seeded families of pricing problems, with made-up buyers."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Json: TypeAlias = dict[str, Any]
+Rng: TypeAlias = np.random.Generator
+
+
+def buyer(rng: Rng, prices: int) -> Json:
+    """Up to `prices` whole-number values, spread lognormally about a level of the buyer's own."""
+    level, spread = rng.uniform(40, 160), rng.uniform(0.3, 0.8)
+    values = np.unique(np.ceil(level * rng.lognormal(0, spread, prices)))
+    weights = rng.exponential(size=len(values))
+    probabilities = np.round(weights / weights.sum(), 9)
+    return {"type": "discrete", "values": values.astype(int).tolist(), "probabilities": probabilities.tolist()}
+
+
+def long_shot(rng: Rng, prices: int) -> Json:
+    """A sure small value, or rarely one so high that it is worth as much: the prophet's hard case."""
+    level, chance = rng.uniform(40, 160), 10 ** rng.uniform(-3, -1)
+    values = [round(level), round(level * rng.uniform(0.1, 0.5) / chance) + round(level)]
+    return {"type": "discrete", "values": values, "probabilities": [1 - chance, chance]}
+
+
+def _groups(ids: list[str], size: int, capacity: int) -> list[Json]:
+    return [{"members": ids[at : at + size], "capacity": capacity} for at in range(0, len(ids), size)]
+
+
+def _partitions(count: int, size: int, capacity: int) -> Callable[[list[str], Rng], list[Json]]:
+    return lambda ids, rng: [
+        {"type": "partition", "groups": _groups(rng.permutation(ids).tolist(), size, capacity)}
+        for _ in range(count)
+    ]
+
+
+def _laminar(ids: list[str], rng: Rng) -> list[Json]:
+    """At 1,000 agents: groups of 50 with capacity 10, under a total of 125."""
+    size = min(50, max(5, len(ids) // 4))
+    groups = [*_groups(ids, size, size // 5), {"members": ids, "capacity": max(1, len(ids) // 8)}]
+    return [{"type": "laminar", "groups": groups}]
+
+
+def _graphic(ids: list[str], rng: Rng) -> list[Json]:
+    vertices = max(3, len(ids) * 3 // 10)
+    return [{"type": "graphic", "edges": {each: rng.choice(vertices, 2, False).tolist() for each in ids}}]
+
+
+def _transversal(ids: list[str], rng: Rng) -> list[Json]:
+    slots = max(3, len(ids) // 4)
+    options = {each: rng.choice(slots, rng.integers(1, 4), False).tolist() for each in ids}
+    return [{"type": "transversal", "options": options}]
+
+
+def _linear(ids: list[str], rng: Rng) -> list[Json]:
+    shape = len(ids), max(6, len(ids) // 10)
+    vectors = rng.integers(1, 4, shape) * (rng.random(shape) < 2.5 / shape[1])
+    return [{"type": "linear", "vectors": dict(zip(ids, vectors.tolist(), strict=True))}]
+
+
+def _explicit(ids: list[str], rng: Rng) -> list[Json]:
+    """Any two members of different kinds, out of three kinds."""
+    kind = dict(zip(ids, rng.choice(3, len(ids), p=[0.7, 0.2, 0.1]), strict=True))
+    pairs = itertools.combinations(ids, 2)
+    return [{"type": "explicit", "bases": [[one, other] for one, other in pairs if kind[one] != kind[other]]}]
+
+
+CONSTRAINTS: dict[str, Callable[[list[str], Rng], list[Json]]] = {
+    "one item": lambda ids, rng: [{"type": "uniform", "capacity": 1}],
+    "uniform": lambda ids, rng: [{"type": "uniform", "capacity": max(1, len(ids) // 5)}],
+    "partition": _partitions(1, 8, 2),
+    "laminar": _laminar,
+    "graphic": _graphic,
+    "transversal": _transversal,
+    "linear": _linear,
+    "explicit": _explicit,
+    "two partitions": _partitions(2, 4, 1),
+    "three partitions": _partitions(3, 4, 1),
+}
+
+
+def pricing(
+    family: str, agents: int, seed: int = 0, prices: int = 12, values: Callable[[Rng, int], Json] = buyer
+) -> Json:
+    rng = np.random.default_rng(seed)
+    ids = [f"a{index}" for index in range(agents)]
+    return {
+        "agents": [{"id": each, "distribution": values(rng, prices)} for each in ids],
+        "constraints": CONSTRAINTS[family](ids, rng),
+    }
