@@ -27,9 +27,14 @@ def floor_millionths(amounts: Floats) -> Ints:
     dropped = _DROPPED[_LONG_AMOUNTS.searchsorted(amounts, "right")]
     scale = MILLION / dropped
     nearest = np.rint(amounts * scale)
-    return ints(nearest - (nearest / scale > amounts)) * dropped
+    return ints(ints(nearest - (nearest / scale > amounts)) * dropped)
+
+
+def resolution(millionths: Ints) -> Ints:
+    """The distance from each price to the next, in millionths: 1, or more where 15 digits run out."""
+    return ints(_DROPPED[ints(_LONG_AMOUNTS * MILLION).searchsorted(millionths, "right")])
 
 
 def from_millionths(millionths: Ints) -> Floats:
-    dropped = _DROPPED[ints(_LONG_AMOUNTS * MILLION).searchsorted(millionths, "right")]
+    dropped = resolution(millionths)
     return floats((millionths // dropped) / (MILLION / dropped))

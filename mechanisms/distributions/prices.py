@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from mechanisms import limits
 from mechanisms.arrays import Flags, Floats, Ints, floats
 from mechanisms.fields import FieldFault, Items, Money, PositiveMoney, Spec
-from mechanisms.money import MILLION, floor_millionths, from_millionths, to_decimal
+from mechanisms.money import MILLION, floor_millionths, from_millionths, resolution, to_decimal
 
 
 class Grid(NamedTuple):
@@ -21,7 +21,9 @@ class Grid(NamedTuple):
 
     def below(self, amounts: Floats) -> Floats:
         """The highest allowed price at or below each amount; -1 where there is none."""
-        wanted = np.minimum(floor_millionths(np.minimum(amounts, limits.MONEY)), self.high)
+        wanted = floor_millionths(np.minimum(amounts, limits.MONEY))
+        # A step with too many digits is offered rounded down, so it counts from there.
+        wanted = np.minimum(wanted + resolution(wanted) - 1, self.high)
         if self.listed is None:
             snapped = wanted - (wanted - self.low) % self.step
         else:

@@ -15,6 +15,9 @@ _DETAILS = {
     "missing": "this field is required",
     "finite_number": "must be a finite number",
     "float_type": "must be a number",
+    "int_type": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "int_parsing_size": "is too large",
     "string_type": "must be text",
     "string_unicode": "must be valid Unicode text",
     "list_type": "must be a list",
@@ -31,9 +34,7 @@ _PATTERNS = {
 
 def faults_of(error: ValidationError, data: object) -> list[Fault]:
     """The first faults that pydantic found in `data`. They never echo a value, which may not be JSON."""
-    return [
-        _fault(each, data) for each in error.errors(include_url=False, include_input=False)[:_MOST_FAULTS]
-    ]
+    return [_fault(each, data) for each in error.errors(include_url=False)[:_MOST_FAULTS]]
 
 
 def _fault(error: ErrorDetails, data: object) -> Fault:
@@ -41,6 +42,8 @@ def _fault(error: ErrorDetails, data: object) -> Fault:
     detail = _DETAILS.get(error["type"]) or error["msg"].replace("Input should", "must")
     if isinstance(cause := context.get("error"), ValueError):
         pointer, detail = pointer + (cause.place if isinstance(cause, FieldFault) else ""), str(cause)
+    elif error["type"] == "float_type" and type(error["input"]) is int:
+        detail = "is too large"
     elif error["type"] == "string_pattern_mismatch":
         detail = _PATTERNS.get(context["pattern"], detail)
     elif error["type"] == "union_tag_not_found":
@@ -55,8 +58,12 @@ def _fault(error: ErrorDetails, data: object) -> Fault:
 
 def _pointer(error: ErrorDetails, data: Any) -> str:
     """Follow the location through the data, passing over the names of union branches."""
-    keys, location = [], error["loc"]
+    keys, location, tagged = [], error["loc"], None
     for depth, key in enumerate(location):
+        # The branch's name comes first, and a stray field may share it: {"type": "samples", "samples": …}.
+        if data is not tagged and isinstance(data, Mapping) and _names_branch(key, data):
+            tagged = data
+            continue
         in_object = isinstance(data, Mapping) and key in data
         in_list = isinstance(data, Sequence) and isinstance(key, int) and 0 <= key < len(data)
         if in_object or in_list:
@@ -65,6 +72,10 @@ def _pointer(error: ErrorDetails, data: Any) -> str:
             continue
         keys.append(key[:250] if isinstance(key, str) else key)
     return pointer_to("", *keys)
+
+
+def _names_branch(key: str | int, data: Mapping[str, Any]) -> bool:
+    return isinstance(tag := data.get("type"), str) and tag == key
 
 
 def _printable(text: str) -> str:
