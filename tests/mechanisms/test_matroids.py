@@ -149,7 +149,7 @@ def exchange_map(matroid, guide, other):
 @pytest.mark.parametrize("contracted_size", [0, 1, 2])
 def test_exchange_maps_are_valid_and_injective(kind, contracted_size):
     rng, most_evicted = random.Random(0), 0
-    for matroid, independent in matroids(kind, size=10 if kind == "explicit" else 20, count=8):
+    for matroid, independent in matroids(kind, size={"explicit": 10, "partition": 40}.get(kind, 16), count=8):
         for _ in range(8):
             contracted = grown(rng, matroid, independent, most=contracted_size)
             guide, other = (

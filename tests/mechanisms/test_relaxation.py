@@ -160,12 +160,12 @@ def test_a_sold_out_capacity_is_worth_its_first_sale(side, constraint):
 
 
 def test_a_very_unlikely_buyer_does_not_upset_the_solver():
-    buyers = [  # (lower value, chance of buying, cost)
-        (231618.66, 0.1034810882517375, 3.25),
-        (373028.31, 0.0007026939936308638, 0),
-        (34.66, 0.6384181616076458, 0.5),
-        (517.85, 0.5049244726844161, 0),
-        (479.56, 1.365613603777667e-09, 1),
+    buyers = [  # (values, their probabilities, cost)
+        ([231618.66, 694855.98], [0.07761081618880317, 0.02587027206293439], 3.25),
+        ([373028.31, 1119084.93], [0.0005270204952231479, 0.00017567349840771595], 0),
+        ([34.66, 103.97999999999999], [0.47881362120573434, 0.15960454040191144], 0.5),
+        ([517.85, 1553.55], [0.3786933545133121, 0.12623111817110402], 0),
+        ([479.56, 1438.68], [1.0242102028332503e-09, 3.414034009444168e-10], 1),
     ]
     agents = [
         {
@@ -173,11 +173,11 @@ def test_a_very_unlikely_buyer_does_not_upset_the_solver():
             "cost": cost,
             "distribution": {
                 "type": "discrete",
-                "values": [0, value, round(3 * value, 2)],
-                "probabilities": [1 - chance, 0.75 * chance, 0.25 * chance],
+                "values": [0, *values],
+                "probabilities": [1 - sum(masses), *masses],
             },
         }
-        for at, (value, chance, cost) in enumerate(buyers)
+        for at, (values, masses, cost) in enumerate(buyers)
     ]
     problem = {"agents": agents, "constraints": [{"type": "uniform", "capacity": 2}], "policy": "rounding"}
     assert solve_relaxation(instance_of(problem)).value == pytest.approx(literal.relaxation_value(problem))
