@@ -16,7 +16,11 @@ def buyer(rng: Rng, prices: int) -> Json:
     values = np.unique(np.ceil(level * rng.lognormal(0, spread, prices)))
     weights = rng.exponential(size=len(values))
     probabilities = np.round(weights / weights.sum(), 9)
-    return {"type": "discrete", "values": values.astype(int).tolist(), "probabilities": probabilities.tolist()}
+    return {
+        "type": "discrete",
+        "values": values.astype(int).tolist(),
+        "probabilities": probabilities.tolist(),
+    }
 
 
 def long_shot(rng: Rng, prices: int) -> Json:

@@ -1,5 +1,6 @@
 """A designed mechanism: its figures, its policy, and its saved form."""
 
+import hashlib
 import json
 import operator
 import os
@@ -16,7 +17,7 @@ from mechanisms.policies.base import Policy
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report, Simulation
-from mechanisms.session import Answer, Session, checkpoint_seed, start_session
+from mechanisms.session import Answer, Session, read_checkpoint, start_session
 
 FORMAT, VERSION = "offerline-mechanism", 1
 
@@ -33,7 +34,7 @@ class Mechanism:
 
     def resume(self, checkpoint: Document, history: Iterable[Answer]) -> Session:
         """Continue a session from its `checkpoint()` and `history`, at the same pending offer."""
-        session = Session(self._policy, checkpoint_seed(checkpoint))
+        session = Session(self._policy, read_checkpoint(checkpoint).seed)
         session.catch_up(checkpoint, history)
         return session
 
@@ -42,7 +43,7 @@ class Mechanism:
         return simulate(self._policy, runs, _checked(seed))
 
     def to_json(self) -> str:
-        document = {
+        document: Document = {
             "format": FORMAT,
             "version": VERSION,
             "report": self.report.model_dump(mode="json"),
@@ -50,6 +51,7 @@ class Mechanism:
             "relaxation": self.relaxation._document,
             "policy": {"type": self._policy.type, **self._policy.to_document()},
         }
+        document["checksum"] = _checksum(document)
         return json.dumps(document, separators=(",", ":"), allow_nan=False)
 
     @classmethod
@@ -64,13 +66,17 @@ class Mechanism:
                 raise DocumentError("this is not a saved mechanism")
             if document["version"] != VERSION:
                 raise DocumentError(f"this release cannot read version {document['version']}; upgrade it")
+            if document["checksum"] != _checksum(document):
+                raise DocumentError(
+                    "the saved mechanism is damaged or was edited: its checksum does not match"
+                )
             instance = Instance.from_document(document["instance"], functions or {})
             policy = TYPES[document["policy"]["type"]].from_document(instance, document["policy"])
             relaxation = Relaxation(instance, document["relaxation"])
             return cls(Report.model_validate(document["report"]), relaxation, policy)
         except DocumentError:
             raise
-        except (KeyError, IndexError, TypeError, ValueError) as error:
+        except (KeyError, IndexError, TypeError, ValueError, RecursionError) as error:
             raise DocumentError(f"the saved mechanism is damaged: {error!r}") from error
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -86,6 +92,12 @@ class Mechanism:
     @classmethod
     def load(cls, path: str | os.PathLike[str], functions: Functions | None = None) -> Self:
         return cls.from_json(Path(path).read_bytes(), functions)
+
+
+def _checksum(document: Document) -> str:
+    """Of the parts that compiled code trusts. They hold no floats, so any JSON tool may rewrite the text."""
+    text = json.dumps([document["instance"], document["policy"]], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _checked(seed: int) -> int:

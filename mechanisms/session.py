@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
+from pydantic import BaseModel, ValidationError
+
 from mechanisms.arrays import Document
 from mechanisms.compiled import raise_callback_error
 from mechanisms.errors import DocumentError, SessionError
+from mechanisms.fields import Seed
 from mechanisms.ledger import Ledger
 from mechanisms.money import EXACT, to_decimal
 from mechanisms.policies.base import Policy
@@ -86,19 +89,23 @@ class Session:
 
     def catch_up(self, checkpoint: Document, later_answers: Iterable[Answer]) -> None:
         """Move on to a later checkpoint of the same session, given the answers since this one's last."""
-        if checkpoint_seed(checkpoint) != self.seed:
+        later, answers = read_checkpoint(checkpoint), [Answer(*answer) for answer in later_answers]
+        if later.seed != self.seed:
             raise DocumentError("the checkpoint belongs to another session")
-        answers = [self._record(Answer(*answer)) for answer in later_answers]
-        if len(self.history) != checkpoint["answered"]:
-            raise DocumentError(
-                f"the checkpoint follows {checkpoint['answered']} answers, not {len(self.history)}"
-            )
-        self._run.restore(checkpoint["state"], answers)
+        if (answered := len(self.history) + len(answers)) != later.answered:
+            raise DocumentError(f"the checkpoint follows {later.answered} answers, not {answered}")
+        for step, answer in enumerate(answers, len(self.history) + 1):
+            self._member(answer.member)
+            if answer.step != step or answer.outcome not in _OUTCOMES:
+                raise DocumentError(f"step {answer.step} cannot follow the answers before it")
+        try:
+            self._run.restore(later.state, [self._record(answer) for answer in answers])
+        except (KeyError, TypeError, ValueError) as error:
+            raise DocumentError(f"the checkpoint or its history is damaged: {error}") from error
         raise_callback_error()
         self.offer = None
-        if pending := checkpoint["offer"]:
-            price = None if pending["price"] is None else Decimal(pending["price"])
-            self._pend(self._member(pending["member"]), price)
+        if later.offer is not None:
+            self._pend(self._member(later.offer.member), later.offer.price)
 
     def _ask(self) -> Offer | None:
         self.offer = None
@@ -120,7 +127,7 @@ class Session:
             raise SessionError(f"the outcome must be accepted, rejected or no_reply, not {answer.outcome!r}")
         member, accepted = self._member(answer.member), answer.outcome == "accepted"
         checked = self.offer is not None and self.offer[:2] == answer[:2]
-        if answer.step != len(self.history) + 1 or not (checked or self._ledger.allows(member)):
+        if not (checked or self._ledger.allows(member)):
             raise DocumentError(f"step {answer.step} cannot follow the answers before it")
         self.offer = None
         self._ledger.record(member, accepted)
@@ -145,7 +152,22 @@ def start_session(policy: Policy, seed: int) -> Session:
     return session
 
 
-def checkpoint_seed(checkpoint: Document) -> int:
+class _Pending(BaseModel):
+    member: str
+    price: Decimal | None
+
+
+class _Checkpoint(BaseModel):
+    seed: Seed
+    answered: int
+    offer: _Pending | None
+    state: Document | None
+
+
+def read_checkpoint(checkpoint: Document) -> _Checkpoint:
     if (version := checkpoint.get("version")) != CHECKPOINT_VERSION:
         raise DocumentError(f"this release cannot read a session checkpoint of version {version}; upgrade it")
-    return int(checkpoint["seed"])
+    try:
+        return _Checkpoint.model_validate(checkpoint)
+    except ValidationError as error:
+        raise DocumentError(f"the checkpoint is damaged at {error.errors()[0]['loc']}") from None

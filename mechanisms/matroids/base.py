@@ -128,7 +128,7 @@ class Matroid(ABC):
         return inequalities_of([], len(self.members))
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
-        """Each capacity of 0, with the members that it shuts out."""
+        """Each capacity of 0, with the loops that one unit of it would let in, as members."""
         return []
 
     def violated_cuts(self, point: Floats) -> list[Cut] | None:

@@ -116,7 +116,10 @@ class Laminar(Matroid):
         return inequalities_of(cuts, len(self.members), self.capacities)
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
-        return [(limit, members) for members, limit in self.groups() if limit.capacity == 0]
+        _, start, items, room = self.packed
+        shut_once = self.members[np.add.reduceat(room[items] == 0, start[:-1], dtype=np.int64) == 1]
+        empty = [group for group in self.groups() if group.limit.capacity == 0]
+        return [(limit, np.intersect1d(members, shut_once)) for members, limit in empty]
 
     def decompose(self, point: Floats) -> Support:
         """Systematic sampling: with the coordinates end to end, set θ holds those over θ, θ + 1, …"""

@@ -60,12 +60,18 @@ def greedy(matroid: Matroid, order: Ints) -> Flags:
     return kept
 
 
+def span_ranks(matroid: Matroid, basis: Ints) -> Ints:
+    """For each element, how long a prefix of this independent list spans it: 0 for a loop."""
+    spanned_at = np.full(len(matroid.members), len(basis) + 1)
+    _span_times(matroid.packed, np.zeros(matroid.state_size, np.int64), basis, spanned_at)
+    raise_callback_error()
+    return spanned_at
+
+
 def _cuts_along(matroid: Matroid, point: Floats, order: Ints) -> list[Cut]:
     """The violated ones among the flats that the prefixes of this order span."""
     basis = order[greedy(matroid, order)]
-    spanned_at = np.full(len(point), len(basis) + 1)
-    _span_times(matroid.packed, np.zeros(matroid.state_size, np.int64), basis, spanned_at)
-    raise_callback_error()
+    spanned_at = span_ranks(matroid, basis)
     weight = np.bincount(spanned_at, point, len(basis) + 2)[:-1]
     excess = np.cumsum(weight) - np.arange(len(weight))
     # A flat that is no worse than the one before it follows from that one and the bounds y <= 1.

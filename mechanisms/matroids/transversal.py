@@ -60,6 +60,14 @@ class Transversal(Matroid):
         on_flows = coo_array((np.repeat([1.0, -1.0], len(flows)), places), shape=(options + size, len(flows)))
         return Inequalities(on_elements, np.append(room, np.zeros(size)), on_flows, self.capacities)
 
+    def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
+        waiting: defaultdict[int, list[int]] = defaultdict(list)
+        for element, options in enumerate(self.choices):
+            if not any(self.capacities[option].capacity for option in options):
+                for option in options:
+                    waiting[option].append(element)
+        return [(self.capacities[option], self.members[elements]) for option, elements in waiting.items()]
+
     def options(self, elements: Sequence[int]) -> list[str]:
         assignment = self.tracker()
         for element in elements:

@@ -8,6 +8,7 @@ import numpy as np
 from mechanisms import draws
 from mechanisms.arrays import Document, Floats, decode, encode, owners_of, totals
 from mechanisms.compiled import kernel
+from mechanisms.errors import DocumentError
 from mechanisms.instance import Instance
 from mechanisms.matroids.exchange import workspace
 from mechanisms.play import ACCEPTED, REJECTED, Play, Tally, World, answer, is_open, new_play, restart, settle
@@ -103,7 +104,8 @@ class _RoundingRun(Run):
         return {"scale": encode(self._fractional.scale), "present": encode(self._fractional.present)}
 
     def restore(self, snapshot: Document | None, answers: Sequence[tuple[int, int, bool]]) -> None:
-        assert snapshot is not None
+        if snapshot is None:
+            raise DocumentError("the checkpoint lacks the rounding policy's state")
         self._fractional.scale[:] = decode(snapshot["scale"])
         self._fractional.present[:] = decode(snapshot["present"])
         for _, member, accepted in answers:

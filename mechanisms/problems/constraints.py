@@ -151,8 +151,8 @@ class ExplicitConstraint(_Scoped):
             index, element, other = failure
             raise ProblemError.at(
                 pointer_to(pointer, "bases", index),
-                f"base {index} and base {other} break the exchange axiom: no member of {self.bases[other]} can "
-                f"replace {roster.ids[members[element]]!r} in {self.bases[index]}; {_NOT_A_MATROID}",
+                f"base {index} and base {other} break the exchange axiom: no member of {self.bases[other]} "
+                f"can replace {roster.ids[members[element]]!r} in {self.bases[index]}; {_NOT_A_MATROID}",
             )
         return [matroid] if len(members) else []
 

@@ -111,8 +111,8 @@ class PricingProblem(BaseProblem):
                 if offers > limits.OFFERS:
                     raise ProblemError.at(
                         f"/agents/{index}",
-                        f"the agents up to here have over {limits.OFFERS:,} prices worth offering, which is the "
-                        "limit; use a coarser price step, or fewer distinct distributions and costs",
+                        f"the agents up to here have over {limits.OFFERS:,} prices worth offering, which is "
+                        "the limit; use a coarser price step, or fewer distinct distributions and costs",
                     )
             curve_of.append(numbers[key])
         return curves, curve_of

@@ -1,14 +1,14 @@
 """The relaxation for a linear objective: how it is solved, and the bound that it gives."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from mechanisms.arrays import ints
 from mechanisms.distributions.curve import Curve
 from mechanisms.instance import Instance
-from mechanisms.matroids.base import Capacity
 from mechanisms.matroids.laminar import merge
+from mechanisms.matroids.projection import greedy, span_ranks
 from mechanisms.menus import best_offers
 from mechanisms.relaxation.greedy import solve_greedily
 from mechanisms.relaxation.solution import Point, Solution
@@ -43,13 +43,15 @@ def _with_empty_capacities(instance: Instance, solution: Solution) -> Solution:
     if all(capacity.capacity for capacity, _ in solution.capacity_values):
         return solution
     menus, worth = instance.menus, dict(solution.capacity_values)
-    empty: list[tuple[Capacity, list[int], bool]] = []
-    for index, matroid in enumerate(instance.matroids):
-        rows = matroid.empty_capacities()
-        empty += [(capacity, members.tolist(), index >= len(instance.inner)) for capacity, members in rows]
-    blocks = Counter(member for _, members, _ in empty for member in members)
-    for capacity, members, outer in empty:
-        freed = np.array([member for member in members if blocks[member] == 1], np.int64)
+    loop_of = np.zeros(instance.size, np.int64)
+    for matroid in instance.matroids:
+        loop_of[matroid.members] += span_ranks(matroid, ints([])) == 0
+    empty = [
+        (capacity, members[loop_of[members] == 1], index >= len(instance.inner))
+        for index, matroid in enumerate(instance.matroids)
+        for capacity, members in matroid.empty_capacities()
+    ]
+    for capacity, freed, outer in empty:
         inner_costs, outer_costs = solution.inner_costs[freed], solution.outer_costs[freed]
         offers, surplus = best_offers(menus, freed, inner_costs)
         gain = surplus - outer_costs
@@ -58,27 +60,31 @@ def _with_empty_capacities(instance: Instance, solution: Solution) -> Solution:
             for at in np.flatnonzero(offers >= 0):
                 menu = slice(menus.start[menus.of[freed[at]]], offers[at] + 1)
                 gain[at] = (menus.weight[menu] - inner_costs[at] - outer_costs[at] / menus.chance[menu]).max()
-        worth[capacity] = float(gain.max(initial=0))
+        worth[capacity] = float(gain.max(initial=worth[capacity]))
     return solution._replace(capacity_values=list(worth.items()))
 
 
 def thinning_error(instance: Instance, solution: Solution, curves: Sequence[Curve]) -> float:
     """The most that the prices left off thinned grids could add to the relaxation.
 
-    The dual prices stay feasible once each member's own row is raised to its best surplus over all
-    allowed prices; this is the sum of those raises.
+    At the dual prices, an offer to a member gains at most its best surplus over all allowed prices, less
+    what the program already grants it. This is the most that those gains can sum to.
     """
     is_thinned = np.array([curve.best_surplus is not None for curve in curves], np.bool_)
     if not is_thinned.any():
         return 0.0
     members = np.flatnonzero(is_thinned[instance.menus.of] & instance.possible)
-    _, first, copies = np.unique(instance.classes[members], return_index=True, return_counts=True)
-    members = members[first]
-    _, listed = best_offers(instance.menus, members, solution.inner_costs[members])
-    error = 0.0
-    for member, count, surplus in zip(members, copies, listed, strict=True):
-        best_surplus = curves[instance.menus.of[member]].best_surplus
-        assert best_surplus is not None
-        best = best_surplus(solution.inner_costs[member])
-        error += count * max(0.0, best - max(surplus, solution.outer_costs[member]))
-    return float(error)
+    _, first, kind = np.unique(instance.classes[members], return_index=True, return_inverse=True)
+    costs = solution.inner_costs[members[first]]
+    _, listed = best_offers(instance.menus, members[first], costs)
+    surpluses = [curves[menu].best_surplus for menu in instance.menus.of[members[first]]]
+    best = [surplus(cost) for surplus, cost in zip(surpluses, costs, strict=True) if surplus]
+    gains = np.zeros(instance.size)
+    gains[members] = np.maximum(0, best - np.maximum(listed, solution.outer_costs[members[first]]))[kind]
+    limited = np.zeros(instance.size, np.bool_)
+    for matroid in instance.outer:
+        if not limited[matroid.members].any():
+            limited[matroid.members] = True
+            order = np.argsort(-gains[matroid.members], kind="stable")
+            gains[matroid.members[order[~greedy(matroid, order)]]] = 0
+    return float(gains.sum())

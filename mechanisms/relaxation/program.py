@@ -1,5 +1,6 @@
 """The relaxation as a linear program in cvxpy, grown by cutting planes and by columns of offers."""
 
+import contextlib
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -146,6 +147,18 @@ def _stack(blocks: Sequence[Block], size: int) -> _Rows:
 
 def maximise(reward: Floats, matrix: Any, limit: Floats) -> tuple[Floats, Floats]:
     """Maximise reward @ x over matrix @ x <= limit and x >= 0: a checked point, and the rows' duals."""
+    unscaled_simplex = {"solver": "simplex", "presolve": "off", "simplex_scale_strategy": 0}
+    interior_point = {"solver": "ipm", "presolve": "off"}
+    # Chances of 1e-9 beside chances of 1 trip each method now and then, but seldom the same one.
+    methods: list[dict[str, Any]] = [unscaled_simplex, {"solver": "simplex"}]
+    methods.insert(0 if len(limit) >= _INTERIOR_POINT_FROM else 2, interior_point)
+    for method in methods[:-1]:
+        with contextlib.suppress(SolverError):
+            return _maximise_by(method, reward, matrix, limit)
+    return _maximise_by(methods[-1], reward, matrix, limit)
+
+
+def _maximise_by(method: dict[str, Any], reward: Floats, matrix: Any, limit: Floats) -> tuple[Floats, Floats]:
     scale = reward.max() or 1.0  # the solver's tolerances are absolute
     x = cvxpy.Variable(len(reward), nonneg=True)
     rows = matrix @ x <= limit
@@ -154,8 +167,7 @@ def maximise(reward: Floats, matrix: Any, limit: Floats) -> tuple[Floats, Floats
         "primal_feasibility_tolerance": 1e-9,
         "dual_feasibility_tolerance": 1e-10,
         "small_matrix_value": 1e-12,
-        "solver": "ipm" if len(limit) >= _INTERIOR_POINT_FROM else "simplex",
-        "presolve": "off",
+        **method,
     }
     try:
         with warnings.catch_warnings():

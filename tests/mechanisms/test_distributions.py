@@ -176,3 +176,15 @@ def test_the_bound_holds_over_the_full_grid_and_is_tight(family, rule, grid, cou
     full = best_mix(grid - cost, reference.sf(grid), count, stock)
     assert solution.value <= full * (1 + 1e-7)
     assert full * (1 - 1e-7) <= bound <= full * 1.0005
+
+
+def test_thinning_counts_only_the_buyers_who_can_be_approached():
+    problem = {
+        "agents": [{"id": "a", "count": 500, "distribution": {"type": "uniform", "low": 0, "high": 1000}}],
+        "constraints": [{"type": "uniform", "capacity": 1}],
+        "offer_constraints": [{"type": "uniform", "capacity": 4}],
+    }
+    reduction = parse_problem(problem).reduce()
+    solution = solve_relaxation(reduction.instance)
+    bound = solution.value + thinning_error(reduction.instance, solution, reduction.curves)
+    assert 750 <= bound <= 750 * 1.0005  # four offers at 750, each accepted one time in four

@@ -75,3 +75,12 @@ def test_the_manual_names_everything_public_and_its_snippets_run(tmp_path, monke
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
     assert Mechanism.load("upgrades.json").report.upper_bound > 0
+
+
+def test_a_document_may_be_reformatted_but_not_edited():
+    document = json.loads(mechanism().to_json())
+    reformatted = Mechanism.from_json(json.dumps(document, indent=2, sort_keys=True))
+    assert play(reformatted.session(5)) == play(mechanism().session(5))
+    document["instance"]["members"].pop()
+    with pytest.raises(DocumentError, match="checksum"):
+        Mechanism.from_json(json.dumps(document))

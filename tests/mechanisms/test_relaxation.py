@@ -188,7 +188,14 @@ def crash(solve, problem, options):
 
 
 def stop_early(solve, problem, options):
-    solve(problem, **options | {"highs_options": options["highs_options"] | {"simplex_iteration_limit": 1}})
+    solve(
+        problem,
+        **options
+        | {
+            "highs_options": options["highs_options"]
+            | {"simplex_iteration_limit": 1, "ipm_iteration_limit": 1}
+        },
+    )
 
 
 def scaled_by(factor):

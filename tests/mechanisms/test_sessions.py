@@ -109,3 +109,13 @@ def test_an_error_in_a_custom_test_reaches_the_caller_and_no_one_else():
     with pytest.raises(ZeroDivisionError):
         custom(lambda members: 1 / (2 - len(members)) > 0)
     assert mechanism().session(0).offer
+
+
+@pytest.mark.parametrize("damage", [{"answered": 2}, {"seed": None}, {"offer": {}}, {"answered": "many"}])
+def test_a_refused_checkpoint_leaves_the_session_as_it_was(damage):
+    ahead, behind = mechanism().session(3), mechanism().session(3)
+    first = behind.offer
+    ahead.respond("rejected")
+    with pytest.raises(DocumentError):
+        behind.catch_up(ahead.checkpoint() | damage, ahead.history)
+    assert (behind.offer, behind.history) == (first, [])
