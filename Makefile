@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint format wheel-check pins clean
+.PHONY: run test bench lint format wheel-check pins clean
 
 run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
 	$(BIN)/offerline serve $(ARGS)
@@ -11,11 +11,14 @@ run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
 test: $(VENV)/.development
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
 
+bench: $(VENV)/.development  ## Revenue, speed and memory; pick some with ARGS="revenue speed"
+	$(BIN)/python -m benchmarks $(ARGS)
+
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy examples
+	$(BIN)/mypy examples benchmarks
 	$(BIN)/lint-imports
 
 format: $(VENV)/.development

@@ -83,6 +83,7 @@ CONSTRAINTS: dict[str, Callable[[list[str], Rng], list[Json]]] = {
     "explicit": _explicit,
     "two partitions": _partitions(2, 4, 1),
     "three partitions": _partitions(3, 4, 1),
+    "five partitions": _partitions(5, 5, 1),
 }
 
 

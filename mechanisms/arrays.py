@@ -3,7 +3,7 @@
 import base64
 import zlib
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Document: TypeAlias = dict[str, Any]
+Arrays = TypeVar("Arrays")
 
 
 def ints(values: Any) -> Ints:
@@ -74,6 +75,15 @@ def decode(document: Document) -> NDArray[Any]:
         return np.unpackbits(np.frombuffer(raw, np.uint8), count=document["size"]).astype(np.bool_)
     stored = np.frombuffer(raw, document["dtype"], document["size"])
     return stored.astype(np.float64 if stored.dtype.kind == "f" else np.int64)
+
+
+def encode_all(arrays: Any) -> Document:
+    """A named tuple of arrays."""
+    return {name: encode(array) for name, array in arrays._asdict().items()}
+
+
+def decode_all(shape: type[Arrays], document: Document) -> Arrays:
+    return shape(*(decode(document[name]) for name in shape._fields))  # type: ignore[attr-defined]
 
 
 def _narrowest(array: NDArray[Any]) -> np.dtype[Any]:

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mechanisms.evaluation.simulation import estimate
 from mechanisms.mechanism import Mechanism
-from mechanisms.policies.rounding import Rounding
+from mechanisms.planning.choice import Contest
 from mechanisms.problems import Problem, read_problem
 from mechanisms.relaxation.linear import solve_relaxation, thinning_error
 from mechanisms.relaxation.summary import Relaxation
-from mechanisms.results import Benchmarks, Report
+from mechanisms.results import Report
 
 Progress = Callable[[str, float], None]
 
@@ -23,24 +22,27 @@ def design(problem: Problem | Mapping[str, Any], *, progress: Progress | None = 
     tell = progress or (lambda stage, share: None)
     problem = read_problem(problem)
     tell("listing offers", 0.0)
-    instance, curves, _ = problem.reduce()
+    reduction = problem.reduce()
+    instance = reduction.instance
     tell("solving the relaxation", 0.1)
     solution = solve_relaxation(instance)
-    bound = solution.value + thinning_error(instance, solution, curves)
-    tell("building the policy", 0.3)
-    policy = Rounding.of(instance, solution)
-    tell("evaluating", 0.6)
-    value = estimate(policy, 4e9, problem.seed)
+    bound = solution.value + thinning_error(instance, solution, reduction.curves)
+    tell("searching for a policy", 0.25)
+    contest = Contest(reduction, solution, bound, problem.seed)
+    entry, guarantee, basis = contest.choose(problem.policy)
+    tell("evaluating", 0.7)
+    value = contest.report(entry)
+    tell("running benchmarks", 0.85)
     report = Report(
         kind=problem.kind,
         name=problem.name,
         currency=problem.currency,
-        policy="rounding",
+        policy=entry.name,
         upper_bound=bound,
-        guarantee=1 / instance.k,
-        guarantee_basis="theorem",
+        guarantee=guarantee,
+        guarantee_basis=basis,
         expected_value=value,
-        certified_ratio=(value.mean - 3 * value.std_error) / bound if bound else 1.0,
-        benchmarks=Benchmarks(rounding=value),
+        certified_ratio=min(1.0, (value.mean - 3 * value.std_error) / bound) if bound else 1.0,
+        benchmarks=contest.benchmarks(entry, value),
     )
-    return Mechanism(report, Relaxation._of(instance, solution), policy)
+    return Mechanism(report, Relaxation._of(instance, solution), entry.policy)

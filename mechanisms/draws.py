@@ -6,6 +6,7 @@ and rival policies meet the same buyers.
 
 import numpy as np
 
+from mechanisms.arrays import Floats
 from mechanisms.compiled import kernel
 
 RUNS, BUYERS, PROBES, GUIDES, SCENARIOS, SEARCH, CHOOSING, REPORTING = range(8)
@@ -27,3 +28,15 @@ def derive(seed: int, stream: int, counter: int) -> int:
 def uniform(seed: int, stream: int, counter: int) -> float:
     """A number in [0, 1)."""
     return (derive(seed, stream, counter) >> 10) * 2.0**-53
+
+
+def table(seed: int, stream: int, rows: int, columns: int) -> Floats:
+    numbers = np.empty(rows * columns)
+    _fill(seed, stream, numbers)
+    return numbers.reshape(rows, columns)
+
+
+@kernel
+def _fill(seed: int, stream: int, numbers: Floats) -> None:
+    for counter in range(len(numbers)):
+        numbers[counter] = uniform(seed, stream, counter)

@@ -1,15 +1,27 @@
 """The one problem that every kind reduces to: members with menus, under inner and outer matroids."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from mechanisms.arrays import Document, Flags, Floats, Ints, decode, encode, ints, join_ints
+from mechanisms.arrays import (
+    Document,
+    Flags,
+    Floats,
+    Ints,
+    decode,
+    decode_all,
+    encode,
+    encode_all,
+    ints,
+    join_ints,
+)
 from mechanisms.errors import DocumentError
 from mechanisms.matroids.base import Matroid
+from mechanisms.matroids.projection import greedy
 from mechanisms.matroids.registry import TYPES
 from mechanisms.matroids.system import build_system
 from mechanisms.menus import Menus
@@ -45,6 +57,13 @@ class Instance:
     def world(self) -> World:
         return World(build_system(self.inner, self.outer, self.size), self.menus)
 
+    def with_menus(self, menus: Menus) -> Self:
+        other = replace(self, menus=menus)
+        vars(other).update(
+            world=self.world._replace(menus=menus), matroids=self.matroids, test_work=self.test_work
+        )
+        return other
+
     def limiting(self, matroids: Sequence[Matroid]) -> Ints:
         """For each member, how many of these matroids limit it."""
         return ints(np.bincount(join_ints(matroid.members for matroid in matroids), minlength=self.size))
@@ -75,6 +94,10 @@ class Instance:
         return ints([numbers.setdefault(tuple(each), len(numbers)) for each in traits])
 
     @cached_property
+    def ranks(self) -> list[int]:
+        return [int(greedy(matroid, np.arange(len(matroid.members))).sum()) for matroid in self.matroids]
+
+    @cached_property
     def test_work(self) -> float:
         """About how many nanoseconds it takes to test every member against its matroids."""
         return 10.0 * self.size + sum(matroid.test_work * len(matroid.members) for matroid in self.matroids)
@@ -83,7 +106,7 @@ class Instance:
         return {
             "members": self.ids,
             "costs": None if self.costs is None else encode(self.costs),
-            "menus": {name: encode(array) for name, array in self.menus._asdict().items()},
+            "menus": encode_all(self.menus),
             "inner": [{"type": matroid.type, **matroid.to_document()} for matroid in self.inner],
             "outer": [{"type": matroid.type, **matroid.to_document()} for matroid in self.outer],
         }
@@ -94,7 +117,7 @@ class Instance:
             [TYPES[each["type"]].from_document(_with_function(each, functions)) for each in document[side]]
             for side in ("inner", "outer")
         )
-        menus = Menus(**{name: decode(array) for name, array in document["menus"].items()})
+        menus = decode_all(Menus, document["menus"])
         costs = None if document["costs"] is None else decode(document["costs"])
         return cls(document["members"], menus, inner, outer, costs)
 

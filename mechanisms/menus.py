@@ -59,6 +59,29 @@ def best_offers(menus: Menus, members: Ints, costs: Floats) -> tuple[Ints, Float
     return offers, surpluses
 
 
+def virtual_values(menus: Menus, members: Ints, quantiles: Floats) -> Floats:
+    """[draw, member]: the virtual value of a buyer who accepts the offers with a chance above its quantile."""
+    values = np.zeros(quantiles.shape)
+    _virtual_values(menus, members, quantiles, values)
+    return values
+
+
+@kernel
+def _virtual_values(menus: Menus, members: Ints, quantiles: Floats, values: Floats) -> None:
+    for draw in range(len(quantiles)):
+        for index in range(len(members)):
+            low, end = menus.start[menus.of[members[index]]], menus.start[menus.of[members[index]] + 1]
+            high = end
+            while low < high:
+                middle = (low + high) >> 1
+                if menus.chance[middle] > quantiles[draw, index]:
+                    high = middle
+                else:
+                    low = middle + 1
+            if low < end:
+                values[draw, index] = menus.slope[low]
+
+
 @inline
 def best_offer(menus: Menus, member: int, cost: float) -> int:
     """The offer that maximises chance × (weight − cost), or -1 if none gains."""

@@ -33,7 +33,19 @@ class Tally(NamedTuple):
     approached: Floats
     served: Floats
     paid: Floats
-    offered: Floats
+
+    def steadied(self, blend: float) -> Floats:
+        """Any blend of the two figures has the mean of the value."""
+        return self.smoothed + blend * (self.value - self.smoothed)
+
+    def best_blend(self) -> float:
+        noise = self.value - self.smoothed
+        square = float(np.sum(noise * noise))
+        return (
+            float(np.clip(np.sum((self.smoothed.mean() - self.smoothed) * noise) / square, 0, 1))
+            if square
+            else 0.0
+        )
 
 
 def new_play(world: World) -> Play:
@@ -41,7 +53,7 @@ def new_play(world: World) -> Play:
 
 
 def new_tally(world: World, runs: int) -> Tally:
-    return Tally(*np.zeros((2, runs)), *np.zeros((4, len(world.menus.of))))
+    return Tally(*np.zeros((2, runs)), *np.zeros((3, len(world.menus.of))))
 
 
 def open_members(world: World) -> Flags:
@@ -64,6 +76,11 @@ def is_open(world: World, play: Play, member: int) -> bool:
 
 
 @inline
+def is_contracted(system: System, status: Ints, matroid: int, member: int) -> bool:
+    return bool(status[member] == ACCEPTED or (status[member] == REJECTED and matroid >= system.inner_count))
+
+
+@inline
 def settle(world: World, play: Play, member: int, accepted: bool) -> None:
     play.status[member] = ACCEPTED if accepted else REJECTED
     contract(world.system, play.state, member, accepted)
@@ -80,7 +97,6 @@ def answer(world: World, tally: Tally, run: int, seed: int, member: int, offer: 
     accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance
     tally.smoothed[run] += chance * (weight - cost)
     tally.approached[member] += 1
-    tally.offered[member] += weight
     if accepted:
         tally.smoothed[run] += cost
         tally.value[run] += weight
@@ -91,7 +107,7 @@ def answer(world: World, tally: Tally, run: int, seed: int, member: int, offer: 
 
 @kernel
 def record(world: World, play: Play, member: int, accepted: bool) -> None:
-    """`settle`, for callers in Python."""
+    """`settle`, compiled for callers in Python."""
     settle(world, play, member, accepted)
 
 

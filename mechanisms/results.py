@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+Basis = Literal["theorem", "exact_value", "simulation"]
+
 
 class Result(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
@@ -38,7 +40,7 @@ class Report(Result):
     """No policy that uses the allowed prices can expect more."""
     guarantee: float | None
     """The share of the best policy's value that this mechanism is assured of."""
-    guarantee_basis: Literal["theorem", "exact_value", "simulation"] | None
+    guarantee_basis: Basis | None
     expected_value: Estimate
     """Exact, or simulated on draws that played no part in choosing the policy."""
     certified_ratio: float

@@ -13,16 +13,24 @@ def warm_up() -> None:
 
 def _samples() -> list[dict[str, Any]]:
     """Small problems that between them reach every kernel."""
-    names = [f"a{index}" for index in range(12)]
+    names = [f"a{index}" for index in range(26)]
     agents = [
         {"id": name, "distribution": {"type": "samples", "values": [1, 2, 3 + index]}}
         for index, name in enumerate(names)
     ]
-    graphic = {"type": "graphic", "edges": {name: [at % 3, 3 + at % 4] for at, name in enumerate(names)}}
+    graphic = {"type": "graphic", "edges": {name: [at % 4, 4 + at % 5] for at, name in enumerate(names)}}
     linear = {"type": "linear", "vectors": {name: [1, at % 4] for at, name in enumerate(names)}}
     stock = {"type": "uniform", "capacity": 2}
-    crowd = [{"id": "a", "count": 20, "distribution": {"type": "exponential", "mean": 100}}]
+    crowd = [{"id": "a", "count": 30, "distribution": {"type": "exponential", "mean": 100}}]
     return [
         {"agents": agents, "constraints": [graphic, linear, stock], "policy": "rounding"},
+        {"agents": agents[:3], "constraints": [stock]},
+        {"agents": agents, "constraints": [stock], "order": "given"},
+        {"agents": agents, "constraints": [graphic]},
+        {
+            "agents": crowd,
+            "constraints": [{"type": "graphic", "edges": {"a": [0, 1]}}],
+            "policy": "single_price",
+        },
         {"agents": crowd, "constraints": [stock]},
     ]

@@ -1,11 +1,11 @@
 """A distribution under a price rule and a cost: the offers that one agent can be made."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Floats
+from mechanisms.arrays import Floats, floats
 from mechanisms.distributions.prices import Grid
 
 
@@ -22,9 +22,13 @@ class Curve(NamedTuple):
     best_surplus: Callable[[float], float] | None = None
     """Where `prices` is a thinned grid: the most that any allowed price earns over a further cost."""
 
-    def chances_at(self, prices: Floats) -> Floats:
-        """The chance of a sale at each price; 0 where it is not allowed or earns nothing."""
-        return np.where(self.grid.allows(prices) & (prices > self.cost), self.acceptance(prices), 0.0)
+
+def chances_at(curves: Sequence[Curve], prices: Floats) -> Floats:
+    """[curve, price]: the chance of a sale, or 0 where the price is not allowed or earns nothing."""
+    grids = {id(curve.grid): curve.grid for curve in curves}
+    allowed = {key: grid.allows(prices) for key, grid in grids.items()}
+    chances = floats([curve.acceptance(prices) * allowed[id(curve.grid)] for curve in curves])
+    return floats(chances * (prices > floats([curve.cost for curve in curves])[:, None]))
 
 
 def worthwhile(prices: Floats, cost: float, acceptance: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:

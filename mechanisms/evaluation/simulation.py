@@ -15,7 +15,7 @@ from mechanisms.results import Estimate, Histogram, MemberStatistics, Simulation
 
 TARGET_ERROR = 0.001
 FEWEST_RUNS = 16
-_PILOT_RUNS = 2000
+_TRIAL_DRAWS = 200_000  # members × runs: the more members, the less a run varies
 _MOST_RUNS = 400_000
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BINS = 30
@@ -38,7 +38,14 @@ def summarise(samples: Floats) -> Estimate:
     return Estimate(mean=float(samples.mean()), std_error=error, runs=len(samples))
 
 
-def measure(sample: Callable[[int, int], Floats], work: float, budget: float, seed: int) -> Estimate:
+def trial_runs(size: int, work: float, budget: float) -> int:
+    """Enough runs to compare two policies, or to learn how much one varies."""
+    return max(FEWEST_RUNS, min(_TRIAL_DRAWS // max(size, 40), int(budget / work)))
+
+
+def measure(
+    sample: Callable[[int, int], Floats], size: int, work: float, budget: float, seed: int
+) -> Estimate:
     """The mean of `sample(runs, seed)`, to the target error or as near as the budget of work allows.
 
     A pilot only sets the number of runs. Stopping when the error looks small would bias the mean.
@@ -46,7 +53,7 @@ def measure(sample: Callable[[int, int], Floats], work: float, budget: float, se
     affordable = max(FEWEST_RUNS, min(_MOST_RUNS, int(budget / max(work, 1))))
     runs = affordable
     if affordable > 8 * FEWEST_RUNS:
-        pilot_runs = min(_PILOT_RUNS, affordable // 8)
+        pilot_runs = trial_runs(size, work, budget / 8)
         pilot = sample(pilot_runs, draws.derive(seed, draws.REPORTING, 0))
         needed = (pilot.std() / (TARGET_ERROR * pilot.mean())) ** 2 if pilot.mean() > 0 else affordable
         runs = int(min(affordable, max(2 * pilot_runs, needed)))
@@ -54,7 +61,16 @@ def measure(sample: Callable[[int, int], Floats], work: float, budget: float, se
 
 
 def estimate(policy: Policy, budget: float, seed: int) -> Estimate:
-    return measure(lambda runs, seed: play_runs(policy, runs, seed).smoothed, policy.work, budget, seed)
+    blends: list[float] = []
+
+    def sample(runs: int, seed: int) -> Floats:
+        """Only an earlier sample may choose the blend, or the mean would be biased."""
+        tally = play_runs(policy, runs, seed)
+        steadied = tally.steadied(blends[0] if blends else 0.0)
+        blends.append(tally.best_blend())
+        return steadied
+
+    return measure(sample, policy.instance.size, policy.work, budget, seed)
 
 
 def simulate(policy: Policy, runs: int, seed: int) -> Simulation:

@@ -124,6 +124,10 @@ class Matroid(ABC):
         """About how many nanoseconds an exchange map takes per element of sets of this size."""
         return self.test_work * (1 + rank) / 4
 
+    def circuit_work(self, rank: float) -> float:
+        """About how many nanoseconds it takes to find and read one element's circuit with a basis."""
+        return self.exchange_work(rank) / 2 + rank / 4
+
     def polytope(self) -> Inequalities:
         return inequalities_of([], len(self.members))
 

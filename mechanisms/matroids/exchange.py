@@ -24,15 +24,14 @@ class Workspace(NamedTuple):
     arcs: Flags
 
 
-def workspace(matroids: Sequence[Matroid], in_play: Flags) -> Workspace:
-    """Room for any of these matroids, where sets hold only the members marked `in_play`."""
+def workspace(matroids: Sequence[Matroid], side: int) -> Workspace:
+    """Room for any of these matroids, and for the circuits of up to `side` elements on as many."""
     general = [matroid for matroid in matroids if matroid.packed.kind != laminar.KIND]
-    side = max((int(in_play[matroid.members].sum()) for matroid in general), default=0)
     scratch = max((4 * each.state_size + len(each.packed.items) for each in general), default=0)
     return Workspace(
         np.zeros(sum(matroid.state_size for matroid in matroids), np.int64),
         np.zeros(scratch + 4 * side + 4, np.int64),
-        np.zeros(len(in_play), np.bool_),
+        np.zeros(max((len(matroid.members) for matroid in matroids), default=0), np.bool_),
         np.zeros((side, side), np.bool_),
     )
 

@@ -110,6 +110,9 @@ class Laminar(Matroid):
     def exchange_work(self, rank: float) -> float:
         return 4.0
 
+    def circuit_work(self, rank: float) -> float:
+        return 5 + rank
+
     def polytope(self) -> Inequalities:
         ranges = zip(self.first, self.size, self.packed.limits, strict=True)
         cuts = [Cut(np.arange(first, first + size), room) for first, size, room in ranges]
@@ -204,6 +207,21 @@ def add(matroid: Packed, state: Ints, element: int) -> None:
 def _group_at(matroid: Packed, element: int, depth: int) -> int:
     item = matroid.start[element] + depth
     return matroid.items[item] if item < matroid.start[element + 1] else -1
+
+
+@kernel
+def circuits(matroid: Packed, state: Ints, held: Ints, candidates: Ints, arcs: Flags) -> None:
+    """A candidate's circuit is what its innermost full group holds."""
+    state[:] = 0
+    for element in held:
+        add(matroid, state, element)
+    for row in range(len(candidates)):
+        for depth in range(matroid.start[candidates[row] + 1] - matroid.start[candidates[row]] - 1, -1, -1):
+            group = _group_at(matroid, candidates[row], depth)
+            if state[group] == matroid.limits[group]:
+                for index in range(len(held)):
+                    arcs[row, index] = _group_at(matroid, held[index], depth) == group
+                break
 
 
 @kernel

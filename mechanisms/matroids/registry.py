@@ -68,7 +68,9 @@ def circuits(matroid: Packed, state: Ints, held: Ints, candidates: Ints, scratch
     """Set `arcs[c, h]` when candidate c closes a circuit with `held`, and held element h lies on it."""
     for row in range(len(candidates)):
         arcs[row, : len(held)] = False
-    if matroid.kind == graphic.KIND:
+    if matroid.kind == laminar.KIND:
+        laminar.circuits(matroid, state, held, candidates, arcs)
+    elif matroid.kind == graphic.KIND:
         graphic.circuits(matroid, held, candidates, scratch, arcs)
     elif matroid.kind == transversal.KIND:
         transversal.circuits(matroid, held, candidates, scratch, arcs)

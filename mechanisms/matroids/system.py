@@ -61,6 +61,7 @@ class View(NamedTuple):
     matroid: Packed
     state: Ints
     scope: Ints
+    first: int  # where its scope starts among all scopes
 
 
 @inline
@@ -73,7 +74,9 @@ def view(system: System, state: Ints, index: int) -> View:
         system.items[layout[index, _ITEMS] : layout[index + 1, _ITEMS]],
         system.limits[layout[index, _LIMITS] : layout[index + 1, _LIMITS]],
     )
-    return View(matroid, state[layout[index, _STATE] : layout[index + 1, _STATE]], system.scopes[first:end])
+    return View(
+        matroid, state[layout[index, _STATE] : layout[index + 1, _STATE]], system.scopes[first:end], first
+    )
 
 
 @inline

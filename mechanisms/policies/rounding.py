@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 
 from mechanisms import draws
-from mechanisms.arrays import Document, Floats, decode, encode, owners_of, totals
+from mechanisms.arrays import Document, Floats, decode, decode_all, encode, encode_all, owners_of, totals
 from mechanisms.compiled import kernel
 from mechanisms.errors import DocumentError
 from mechanisms.instance import Instance
 from mechanisms.matroids.exchange import workspace
+from mechanisms.matroids.laminar import Laminar
 from mechanisms.play import ACCEPTED, REJECTED, Play, Tally, World, answer, is_open, new_play, restart, settle
 from mechanisms.policies.base import Policy, Run
 from mechanisms.policies.rounding_step import Fractional, advance, draw_probe
@@ -26,6 +27,9 @@ class Rounding(Policy):
         self.instance, self.point, self.supports, self.costs = instance, point, supports, costs
         set_sizes = np.diff(supports.first_entry)
         self._widest = max((len(matroid.members) for matroid in instance.matroids), default=0)
+        in_play = point.approached(instance) > 0
+        by_circuits = (matroid for matroid in instance.matroids if not isinstance(matroid, Laminar))
+        self._side = max((int(in_play[matroid.members].sum()) for matroid in by_circuits), default=0)
         entries = totals(owners_of(supports.first_set), set_sizes, len(instance.matroids))
         self.work = run_work(instance, point, entries)
 
@@ -50,7 +54,7 @@ class Rounding(Policy):
             entering,
             places,
             np.zeros(np.diff(instance.world.system.link_start).max(), np.int64),
-            workspace(instance.matroids, self.point.approached(instance) > 0),
+            workspace(instance.matroids, self._side),
         )
 
     def start(self, seed: int) -> Run:
@@ -63,13 +67,11 @@ class Rounding(Policy):
         )
 
     def to_document(self) -> Document:
-        arrays = self.point._asdict() | self.supports._asdict() | {"costs": self.costs}
-        return {name: encode(array) for name, array in arrays.items()}
+        return encode_all(self.point) | encode_all(self.supports) | {"costs": encode(self.costs)}
 
     @classmethod
     def from_document(cls, instance: Instance, document: Document) -> Self:
-        point = Point(*(decode(document[name]) for name in Point._fields))
-        supports = Supports(*(decode(document[name]) for name in Supports._fields))
+        point, supports = decode_all(Point, document), decode_all(Supports, document)
         return cls(instance, point, supports, decode(document["costs"]))
 
 

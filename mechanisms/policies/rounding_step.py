@@ -15,7 +15,7 @@ from mechanisms.arrays import Flags, Floats, Ints
 from mechanisms.compiled import inline, kernel
 from mechanisms.matroids.exchange import Workspace, displaced
 from mechanisms.matroids.system import System, view
-from mechanisms.play import ACCEPTED, REJECTED
+from mechanisms.play import ACCEPTED, REJECTED, is_contracted
 from mechanisms.policies.supports import Supports
 from mechanisms.relaxation.solution import Point
 
@@ -110,16 +110,13 @@ def _evict(
     system: System, supports: Supports, run: Fractional, status: Ints, matroid: int, element: int, guide: int
 ) -> None:
     """Take φ(element) out of each set of one support that lacks the element."""
-    packed, state, scope = view(system, run.room.state, matroid)
+    packed, state, scope, _ = view(system, run.room.state, matroid)
     elements, marks = supports.elements, run.marks
     contracted = 0
     for other in range(len(scope)):
         run.before[other] = run.after[other] = 0.0
         marks[other] = -1 if run.scale[scope[other]] > 0 else -2  # outside the guide set, or gone
-        settled = status[scope[other]]
-        if other != element and (
-            settled == ACCEPTED or (settled == REJECTED and matroid >= system.inner_count)
-        ):
+        if other != element and is_contracted(system, status, matroid, scope[other]):
             run.held[contracted] = other
             contracted += 1
     guide_entries = range(supports.first_entry[guide], supports.first_entry[guide + 1])

@@ -56,7 +56,7 @@ class PricingProblem(BaseProblem):
     """Limits on who is approached."""
     order: Literal["free", "given"] = "free"
     """`given` approaches the agents in the order listed."""
-    policy: Literal["auto", "rounding"] = "auto"
+    policy: Literal["auto", "rounding", "exact", "single_price"] = "auto"
 
     def check(self) -> None:
         self._structure()

@@ -29,4 +29,6 @@ def solve_greedily(instance: Instance, matroid: Matroid) -> Solution:
     costs[matroid.members] = filling.element_costs
     point = classes.point(owner, offer, share - next_share)
     value = float(np.sum(share * amounts * slopes))
-    return Solution(value, point, costs, np.zeros(instance.size), filling.capacity_values)
+    return Solution(
+        value, point, costs, np.zeros(instance.size), filling.capacity_values, {0: filling.element_costs}
+    )

@@ -26,7 +26,7 @@ def _solve(instance: Instance) -> Solution:
     if not len(instance.candidates):
         nothing = Point(instance.candidates, instance.candidates, np.zeros(0))
         worth = [(each, 0.0) for matroid in instance.matroids for each in matroid.polytope().capacities]
-        return Solution(0.0, nothing, np.zeros(instance.size), np.zeros(instance.size), worth)
+        return Solution(0.0, nothing, np.zeros(instance.size), np.zeros(instance.size), worth, {})
     only = None if instance.outer else merge(instance.inner, instance.size)
     if only is not None and only.filler() is not None:
         offers = np.diff(instance.menus.start)[instance.menus.of].sum()

@@ -13,13 +13,14 @@ from mechanisms.arrays import Floats, Ints, floats, join_floats, join_ints, star
 from mechanisms.errors import SolverError
 from mechanisms.instance import Instance
 from mechanisms.matroids.base import Inequalities, inequalities_of
+from mechanisms.matroids.laminar import Laminar
 from mechanisms.matroids.projection import violated_cuts
 from mechanisms.menus import best_offers
 from mechanisms.relaxation.solution import Classes, Solution
 
 _ALL_COLUMNS_UP_TO = 6_000
 _FIRST_COLUMNS = 4  # of each menu, when there are too many to list
-_INTERIOR_POINT_FROM = 4_000  # rows
+_INTERIOR_POINT_FROM = 700  # rows
 _MOST_ROUNDS = 500
 _TOLERANCE = 1e-7
 
@@ -30,6 +31,7 @@ class Block(NamedTuple):
     inequalities: Inequalities
     members: Ints
     outer: bool
+    matroid: int
 
 
 class _Rows(NamedTuple):
@@ -43,7 +45,7 @@ class Program:
     def __init__(self, instance: Instance) -> None:
         self._instance, self._classes = instance, Classes.among(instance)
         self._blocks = [
-            Block(matroid.polytope(), matroid.members, index >= len(instance.inner))
+            Block(matroid.polytope(), matroid.members, index >= len(instance.inner), index)
             for index, matroid in enumerate(instance.matroids)
         ]
         self._owner, self._offer = self._classes.offers(instance)
@@ -99,8 +101,15 @@ class Program:
             for first, block in zip(firsts, self._blocks, strict=False)
             for index, capacity in enumerate(block.inequalities.capacities)
         ]
+        shares: dict[int, Floats] = {}
+        for first, (rows_of, _, _, matroid) in zip(firsts, self._blocks, strict=False):
+            if not isinstance(instance.matroids[matroid], Laminar):
+                shares[matroid] = (
+                    shares.get(matroid, 0.0)
+                    + duals[first : first + len(rows_of.limit)] @ rows_of.on_elements.tocsr()
+                )
         point = classes.point(owner, offer, x[: len(offer)])
-        return Solution(float(reward @ x), point, inner_costs, outer_costs, worth), float(dual_bound)
+        return Solution(float(reward @ x), point, inner_costs, outer_costs, worth, shares), float(dual_bound)
 
     def _list_better_offers(self, solution: Solution) -> bool:
         first, menus = self._classes.first, self._instance.menus
@@ -119,7 +128,7 @@ class Program:
             outer = index >= len(instance.inner)
             if cuts := violated_cuts(matroid, (approached if outer else served)[matroid.members]):
                 self._blocks.append(
-                    Block(inequalities_of(cuts, len(matroid.members)), matroid.members, outer)
+                    Block(inequalities_of(cuts, len(matroid.members)), matroid.members, outer, index)
                 )
         return len(self._blocks) > count
 

@@ -1,6 +1,6 @@
 """A solved relaxation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ class Solution(NamedTuple):
     outer_costs: Floats
     """Per member, the dual price of approaching it."""
     capacity_values: Sequence[tuple[Capacity, float]]
+    matroid_costs: Mapping[int, Floats]
+    """For each matroid that is more than capacities, by position: its share of its elements' dual prices."""
 
 
 class Classes(NamedTuple):

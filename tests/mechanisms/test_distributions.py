@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 from mechanisms import parse_problem
+from mechanisms.distributions.curve import chances_at
 from mechanisms.relaxation.linear import solve_relaxation, thinning_error
 
 FAMILIES = {
@@ -69,7 +70,7 @@ def test_probabilities_may_miss_one_by_a_millionth(last):
 
 def test_demand_between_listed_prices_is_that_of_the_higher_one():
     curve = curve_of({"type": "demand", "prices": [20, 10, 30], "acceptance": [0.5, 0.8, 0.1]})
-    assert curve.chances_at(np.array([5, 10, 10.01, 20, 29, 30, 30.01])).tolist() == [
+    assert chances_at([curve], np.array([5, 10, 10.01, 20, 29, 30, 30.01]))[0].tolist() == [
         *(0.8, 0.8, 0.5, 0.5, 0.1, 0.1, 0)
     ]
 
@@ -104,7 +105,7 @@ def test_price_rules(rule, expected):
 
 def test_a_step_with_too_many_digits_is_offered_rounded_down():
     curve = curve_of({"type": "samples", "values": [5e11]}, {"min": 0.000001, "step": 1000})
-    assert (curve.prices.tolist(), curve.chances_at(curve.prices).tolist()) == ([5e11], [1])
+    assert (curve.prices.tolist(), chances_at([curve], curve.prices)[0].tolist()) == ([5e11], [1])
 
 
 def test_an_agents_rule_replaces_the_problems_and_prices_beat_its_cost():

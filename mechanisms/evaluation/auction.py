@@ -1,0 +1,54 @@
+"""Myerson's optimal auction under one matroid: the expected best independent set of virtual values."""
+
+import numpy as np
+
+from mechanisms import draws
+from mechanisms.arrays import Floats, Ints
+from mechanisms.compiled import kernel, raise_callback_error
+from mechanisms.evaluation.simulation import FEWEST_RUNS, measure
+from mechanisms.instance import Instance
+from mechanisms.matroids.laminar import merge
+from mechanisms.menus import best_offers, virtual_values
+from mechanisms.play import Play, World, is_open, new_play, restart, settle
+from mechanisms.results import Estimate
+
+_BATCH_CELLS = 200_000
+
+
+def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int) -> Estimate | None:
+    """Its revenue, where the constraints form one matroid. `costs` are the relaxation's dual prices."""
+    if instance.outer or (instance.k > 2 and merge(instance.inner, instance.size) is None):
+        return None
+    members, world = instance.candidates, instance.world
+    work = instance.test_work + 100 * len(members)
+    if work * FEWEST_RUNS > 10 * budget:
+        return None
+    expected_surplus = best_offers(instance.menus, members, costs[members])[1].sum()
+
+    def sample(runs: int, seed: int) -> Floats:
+        revenue, batch = np.zeros(runs), 1 + _BATCH_CELLS // (1 + len(members))
+        for first in range(0, runs, batch):
+            part = revenue[first : first + batch]
+            quantiles = draws.table(
+                draws.derive(seed, draws.RUNS, first), draws.BUYERS, len(part), len(members)
+            )
+            worth = virtual_values(instance.menus, members, quantiles)
+            _award(world, new_play(world), members, worth, np.argsort(-worth, axis=1), part)
+            raise_callback_error()
+            # A control variate with a known mean; it takes out the noise of rare high values.
+            part += expected_surplus - np.maximum(0, worth - costs[members]).sum(axis=1)
+        return revenue
+
+    return measure(sample, instance.size, work, budget, seed)
+
+
+@kernel
+def _award(world: World, play: Play, members: Ints, worth: Floats, order: Ints, revenue: Floats) -> None:
+    for run in range(len(revenue)):
+        restart(play)
+        for bidder in order[run]:
+            if worth[run, bidder] <= 0:
+                break
+            if is_open(world, play, members[bidder]):
+                settle(world, play, members[bidder], True)
+                revenue[run] += worth[run, bidder]

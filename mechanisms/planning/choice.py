@@ -1,0 +1,135 @@
+"""Which policy a design uses, what it is assured of, and how it compares.
+
+Budgets are in units of `Policy.work`, roughly nanoseconds. They are counted, never timed.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from mechanisms import draws
+from mechanisms.errors import ProblemError
+from mechanisms.evaluation.auction import optimal_auction
+from mechanisms.evaluation.simulation import FEWEST_RUNS, estimate, play_runs, summarise, trial_runs
+from mechanisms.planning.exact import optimal_diagram
+from mechanisms.planning.ordering import best_in_given_order, ordered_policies
+from mechanisms.planning.rules import binding_rules
+from mechanisms.planning.scenarios import lookahead_policy
+from mechanisms.planning.single_price import best_single_price
+from mechanisms.policies.base import Policy
+from mechanisms.policies.rounding import Rounding, run_work
+from mechanisms.problems.base import Reduction
+from mechanisms.relaxation.solution import Solution
+from mechanisms.results import Basis, Benchmarks, Estimate, SinglePriceEstimate
+
+_EXACT_WHEN_ASKED = 1e10
+_EXACT_IN_AUTO = 1.5e9
+_GIVEN_ORDER_CELLS = 2e6
+_CHOOSING = 3e8  # for each entry
+_REPORTING, _LONGEST_REPORTING = 2e9, 6e9
+_BENCHMARK = 1.5e8
+_COSTLIEST_BENCHMARK = 6e8
+
+
+class Entry(NamedTuple):
+    name: str
+    policy: Policy
+    exact_value: float | None = None
+
+
+class Choice(NamedTuple):
+    entry: Entry
+    guarantee: float | None = None
+    basis: Basis | None = None
+
+
+class Contest:
+    def __init__(self, reduction: Reduction, solution: Solution, bound: float, seed: int) -> None:
+        self._instance, self._curves, self._given_order = reduction
+        self._solution, self._bound, self._seed = solution, bound, seed
+        self._ratio = 1 / self._instance.k
+
+    def choose(self, asked: str) -> Choice:
+        if asked == "rounding":
+            return self._by_theorem()
+        if asked == "single_price":
+            return Choice(self._single_price[0])
+        rules = binding_rules(self._instance)
+        budget = _EXACT_WHEN_ASKED if asked == "exact" else _EXACT_IN_AUTO
+        if self._given_order:
+            if in_order := best_in_given_order(self._instance, rules, _GIVEN_ORDER_CELLS):
+                return Choice(Entry("exact", *in_order))
+        elif optimum := optimal_diagram(self._instance, rules, budget):
+            return Choice(Entry("exact", *optimum), self._ratio, "exact_value")
+        if asked == "exact":
+            raise ProblemError.at(
+                "/policy",
+                "this problem has too many states for the exact policy, which covers any 10 members that "
+                "share constraints, and more where they are identical or limited only by capacities; use auto",
+            )
+        policies = ordered_policies(self._instance, rules, self._solution, self._given_order, self._seed)
+        entries = [Entry("adaptive", policy) for policy in policies]
+        if not self._given_order and (
+            lookahead := lookahead_policy(self._instance, rules, self._solution, self._seed)
+        ):
+            entries.append(Entry("lookahead", lookahead))
+        if self._curves:
+            entries.append(self._single_price[0])
+        best, trial = self._best_of(entries)
+        if self._given_order:
+            return Choice(best)
+        if self._certifies(trial):
+            return Choice(best, self._ratio, "simulation")
+        return self._by_theorem()
+
+    def report(self, entry: Entry) -> Estimate:
+        if entry.exact_value is not None:
+            return Estimate(mean=entry.exact_value, std_error=0.0, runs=None)
+        return estimate(
+            entry.policy, max(_REPORTING, min(40 * entry.policy.work, _LONGEST_REPORTING)), self._seed
+        )
+
+    def benchmarks(self, chosen: Entry, value: Estimate) -> Benchmarks:
+        def measured(entry: Entry) -> Estimate:
+            return value if entry is chosen else estimate(entry.policy, _BENCHMARK, self._seed)
+
+        rounding = single_price = auction = None
+        if chosen.name == "rounding" or (not self._given_order and self._rounding_is_affordable()):
+            rounding = measured(self._rounding)
+        if self._curves:
+            entry, price = self._single_price
+            single_price = SinglePriceEstimate(**measured(entry).model_dump(), price=price)
+            auction = optimal_auction(self._instance, self._solution.inner_costs, _BENCHMARK, self._seed)
+        return Benchmarks(rounding=rounding, single_price=single_price, optimal_auction=auction)
+
+    @cached_property
+    def _rounding(self) -> Entry:
+        return Entry("rounding", Rounding.of(self._instance, self._solution))
+
+    @cached_property
+    def _single_price(self) -> tuple[Entry, float | None]:
+        policy, price = best_single_price(self._instance, self._curves, self._given_order, self._seed)
+        return Entry("single_price", policy), price
+
+    def _rounding_is_affordable(self) -> bool:
+        return run_work(self._instance, self._solution.point) * FEWEST_RUNS <= _COSTLIEST_BENCHMARK
+
+    def _by_theorem(self) -> Choice:
+        """The theorem speaks of the relaxation, which a thinned grid leaves a hair under the bound."""
+        if self._bound <= self._solution.value * (1 + 1e-9):
+            return Choice(self._rounding, self._ratio, "theorem")
+        if self._certifies(self._best_of([self._rounding])[1]):
+            return Choice(self._rounding, self._ratio, "simulation")
+        return Choice(self._rounding, self._ratio * self._solution.value / self._bound, "theorem")
+
+    def _certifies(self, trial: Estimate) -> bool:
+        return trial.mean - 3 * trial.std_error >= self._ratio * self._bound
+
+    def _best_of(self, entries: Sequence[Entry]) -> tuple[Entry, Estimate]:
+        """The best on common draws, which the report never uses. A noisy figure must win by its error."""
+        seed, trials = draws.derive(self._seed, draws.CHOOSING, 0), []
+        for entry in entries:
+            runs = trial_runs(self._instance.size, entry.policy.work, _CHOOSING)
+            tally = play_runs(entry.policy, runs, seed)
+            trials.append(summarise(tally.steadied(tally.best_blend())))
+        return max(zip(entries, trials, strict=True), key=lambda pair: pair[1].mean - pair[1].std_error)

@@ -1,0 +1,127 @@
+"""The `adaptive` policy: search for an order, with tables that price the capacity left."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mechanisms import draws
+from mechanisms.arrays import Floats, Ints, totals
+from mechanisms.instance import Instance
+from mechanisms.menus import best_offers
+from mechanisms.planning.blocks import split_blocks, whole_blocks
+from mechanisms.planning.fitting import SERVING, Fit
+from mechanisms.planning.rules import Rule
+from mechanisms.policies.ordered import Ordered
+from mechanisms.relaxation.solution import Solution
+
+_TABLE_CELLS = 160_000  # members × states: what sizes a block
+_MOST_STATES = 4096
+_SORTING_WORK = 2e8
+_MOVING_WORK = 1e9
+# A fixed cost is a dual price, at which the marginal members just break even. They must still be asked.
+_BREAK_EVEN = 1 - 1e-6
+
+Index = Callable[[Floats, Floats, Floats], Floats]
+# Whom to approach first, by the best offer's (weight, chance, cost). Which is best depends on the problem.
+_INDICES: Sequence[Index] = (
+    lambda weight, chance, cost: weight,
+    lambda weight, chance, cost: weight - cost,
+    lambda weight, chance, cost: chance * (weight - cost),
+)
+
+
+def best_in_given_order(
+    instance: Instance, rules: Sequence[Rule], cells: float
+) -> tuple[Ordered, float] | None:
+    """The optimal policy for the listed order, and its value; None if its tables would be larger."""
+    if (blocks := whole_blocks(instance, rules, cells)) is None:
+        return None
+    links = sum(len(block.members) for block in blocks)
+    fit = Fit(instance, blocks, np.zeros((links, 2)), np.zeros((instance.size, 2)), exact=True)
+    value = fit.refit(instance.candidates, 1)
+    return Ordered(instance, instance.candidates, fit.tables), value
+
+
+def ordered_policies(
+    instance: Instance, rules: Sequence[Rule], solution: Solution, given_order: bool, seed: int
+) -> list[Ordered]:
+    """A few good policies, for a simulation to choose among."""
+    planner = _Planner(instance, rules, solution)
+    if given_order:
+        return [planner.policy(instance.candidates)]
+    orders = planner.sorted_orders()[: 1 if planner.is_exact else 2]
+    if (moved := planner.improved_by_moves(orders[0], seed)) is not None:
+        orders = [moved] if planner.is_exact else [moved, *orders]
+    return [planner.policy(order) for order in orders]
+
+
+class _Planner:
+    def __init__(self, instance: Instance, rules: Sequence[Rule], solution: Solution) -> None:
+        self._instance, self._solution = instance, solution
+        self._worth = dict(solution.capacity_values)
+        most_states = min(_MOST_STATES, _TABLE_CELLS // max(1, len(instance.candidates)))
+        blocks, self._untabulated = split_blocks(instance, rules, most_states)
+        self._fixed = self._duals(self._untabulated, np.arange(instance.size)) * _BREAK_EVEN
+        duals = np.concatenate(
+            [np.zeros((0, 2)), *(self._duals(each.rules, each.members) for each in blocks)]
+        )
+        self._fit = Fit(instance, blocks, duals, self._fixed)
+        self.is_exact = not self._fit.coupled and not self._untabulated
+        """Whether the tables' value of an order is its true value."""
+
+    def _duals(self, rules: Sequence[Rule], members: Ints) -> Floats:
+        """The relaxation's (serving, approaching) costs of these members under these rules."""
+        costs, order = np.zeros((len(members), 2)), np.argsort(members)
+        for rule in rules:
+            limited = rule.members if rule.limit else self._instance.matroids[rule.matroid].members
+            cost = self._worth[rule.limit] if rule.limit else self._solution.matroid_costs[rule.matroid]
+            at = order[members.searchsorted(limited, sorter=order) % len(members)]
+            np.add.at(costs[:, int(rule.outer)], at, cost * (members[at] == limited))
+        return costs
+
+    def _sorted(self, index: Index, serving: Floats) -> Ints:
+        members, menus = self._instance.candidates, self._instance.menus
+        costs = serving[members]
+        offers = np.maximum(best_offers(menus, members, costs)[0], menus.start[menus.of[members]])
+        return members[np.argsort(-index(menus.weight[offers], menus.chance[offers], costs), kind="stable")]
+
+    def sorted_orders(self) -> list[Ints]:
+        """Sort by an index, refit and repeat: each index's best order, the most promising first."""
+        fit, first_beliefs = self._fit, self._fit.beliefs.copy()
+        rounds = int(_SORTING_WORK / (fit.work * (3 if fit.coupled else 1)))
+        indices = _INDICES[: max(2, rounds // 3)]
+        found = []
+        for index in indices:
+            fit.beliefs[:] = first_beliefs
+            serving, tried = self._solution.inner_costs, []
+            for done in range(max(1, min(8, rounds // len(indices))) if len(fit.member) else 1):
+                order = self._sorted(index, serving)
+                tried.append((fit.refit(order, 3), order))
+                met = self._fixed[:, 0] + totals(fit.member, fit.beliefs[:, SERVING], len(serving))
+                serving = serving + (met - serving) / (done + 2)
+            found.append(max(tried, key=lambda pair: pair[0]))
+        return [order for _, order in sorted(found, key=lambda pair: -pair[0])]
+
+    def improved_by_moves(self, order: Ints, seed: int) -> Ints | None:
+        """Move one member at a time, keeping what the tables rate higher. None if few moves are affordable."""
+        fit, size = self._fit, len(order)
+        moves = min(80 * size, int(_MOVING_WORK / (2e4 + fit.work * (3 if fit.coupled else 1))))
+        if moves < 3 * size or self._untabulated:
+            return None
+        value = fit.refit(order, 10)
+        beliefs = fit.beliefs.copy()
+        for place, distance, side in draws.table(seed, draws.SEARCH, moves, 3):
+            source = int(place * size)
+            target = min(size - 1, max(0, source + int(size**distance) * (1 if side < 0.5 else -1)))
+            trial = order.copy()
+            low, high = sorted((source, target))
+            trial[low : high + 1] = np.roll(order[low : high + 1], 1 if target < source else -1)
+            if fit.refit(trial, 2) > value and (settled := fit.refit(trial, 4)) > value:
+                order, value = trial, settled
+                beliefs[:] = fit.beliefs
+            fit.beliefs[:] = beliefs
+        return order
+
+    def policy(self, order: Ints) -> Ordered:
+        self._fit.refit(order, 4 if self._fit.work > _SORTING_WORK / 50 else 10)
+        return Ordered(self._instance, order, self._fit.frozen(), self._fixed)

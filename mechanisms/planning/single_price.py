@@ -1,0 +1,80 @@
+"""The best single price: the same offer to everyone who may be made it, while stock lasts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mechanisms import draws
+from mechanisms.arrays import Floats, floats, ints, join_floats, starts_of
+from mechanisms.distributions.curve import Curve, chances_at
+from mechanisms.evaluation.simulation import play_runs
+from mechanisms.instance import Instance
+from mechanisms.menus import Menus
+from mechanisms.policies.ordered import Ordered
+
+_ROUNDS, _BATCH, _FINALISTS = 4, 16, 5
+_TRIAL_DRAWS = 20_000  # members × runs, for each price tried
+_SEARCH_WORK = 2e6
+
+
+def best_single_price(
+    instance: Instance, curves: Sequence[Curve], given_order: bool, seed: int
+) -> tuple[Ordered, float | None]:
+    """Branch and bound on simulated revenue: a higher price cannot sell more than a lower one did."""
+    in_play = np.unique(instance.menus.of[instance.candidates])
+    prices = np.unique(join_floats(curves[menu].prices for menu in in_play))
+    trial = _Trial(instance, curves, given_order, draws.derive(seed, draws.SEARCH, 1))
+    if not len(prices):
+        return trial.policy(0.0, np.zeros(len(curves))), None
+    runs = max(1, min(_TRIAL_DRAWS // max(40, instance.size), int(_SEARCH_WORK / instance.test_work)))
+    value, sales = np.full((2, len(prices)), np.nan)
+    batch = np.unique(ints(np.linspace(0, len(prices) - 1, _BATCH).round()))
+    for _ in range(_ROUNDS):
+        value[batch], sales[batch] = trial.play(prices[batch], runs)
+        tried = np.flatnonzero(~np.isnan(value))
+        low, high = tried[:-1], tried[1:]
+        hope = np.where(high - low > 1, value[low] + (prices[high - 1] - prices[low]) * sales[low], -1.0)
+        best = np.argsort(-hope, kind="stable")[
+            : min(_BATCH // 2, np.count_nonzero(hope > value[tried].max()))
+        ]
+        if not len(best):
+            break
+        cuts = _BATCH // len(best)
+        shares = np.arange(1, cuts + 1) / (cuts + 1)
+        batch = np.setdiff1d(ints((low[best, None] + np.outer((high - low)[best], shares)).round()), tried)
+    finalists = prices[tried[np.argsort(-value[tried], kind="stable")[:_FINALISTS]]]
+    price = float(finalists[trial.play(finalists, 10 * runs)[0].argmax()])
+    return trial.policy(price, chances_at(curves, floats([price]))[:, 0]), price
+
+
+class _Trial:
+    def __init__(self, instance: Instance, curves: Sequence[Curve], given_order: bool, seed: int) -> None:
+        self._instance, self._curves, self._given_order, self._seed = instance, curves, given_order, seed
+        self._costs = floats([curve.cost for curve in curves])
+
+    def policy(self, price: float, chances: Floats) -> Ordered:
+        instance, sells = self._instance, chances > 0
+        margins = price - self._costs
+        of = instance.menus.of
+        menus = Menus(
+            of,
+            starts_of(ints(sells)),
+            np.full(sells.sum(), price),
+            margins[sells],
+            chances[sells],
+            margins[sells],
+        )
+        order = np.flatnonzero(sells[of])
+        if not self._given_order:
+            # Where offers are limited, an unlikely sale wastes one.
+            rank = margins * chances if instance.outer else margins
+            order = order[np.argsort(-rank[of[order]], kind="stable")]
+        return Ordered(instance.with_menus(menus), order)
+
+    def play(self, prices: Floats, runs: int) -> tuple[Floats, Floats]:
+        """The mean value and number of sales at each price, on the same buyers."""
+        value, sales = np.zeros((2, len(prices)))
+        for at, (price, chances) in enumerate(zip(prices, chances_at(self._curves, prices).T, strict=True)):
+            tally = play_runs(self.policy(price, chances), runs, self._seed)
+            value[at], sales[at] = tally.steadied(tally.best_blend()).mean(), tally.served.sum() / runs
+        return value, sales

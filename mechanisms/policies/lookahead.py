@@ -1,0 +1,206 @@
+"""Choose the next member and its price afresh, from thresholds in stored scenarios.
+
+The cost of a sale is the member's mean threshold. Pricing by the mean, and not by the threshold that will
+turn out true, loses a regret that the scenarios also measure. The members who regret least go first; by
+the time that the others' turn comes, less is uncertain.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mechanisms import draws
+from mechanisms.arrays import Document, Flags, Floats, Ints, decode, encode, encode_all
+from mechanisms.compiled import inline, kernel
+from mechanisms.errors import DocumentError
+from mechanisms.instance import Instance
+from mechanisms.matroids.exchange import workspace
+from mechanisms.menus import Menus, best_offer
+from mechanisms.play import Play, Tally, World, answer, is_open, new_play, record, restart, settle
+from mechanisms.policies.base import Policy, Run
+from mechanisms.policies.thresholds import Scenarios, Scratch, add_thresholds
+
+_BREAK_EVEN = 1 - 1e-6  # equal members each cost what the other earns, yet one of them must be asked
+
+
+class _Agenda(NamedTuple):
+    """The offers of the current plan, from `ends[0]` to `ends[1]`; then scratch."""
+
+    ends: Ints
+    member: Ints
+    offer: Ints
+    cost: Floats
+    rank: Floats
+    is_open: Flags
+    thresholds: Floats  # [serving or approaching, member, scenario]
+
+
+class Lookahead(Policy):
+    type = "lookahead"
+
+    def __init__(self, instance: Instance, scenarios: Scenarios, pace: int) -> None:
+        """Each plan covers one in `pace` of the open members."""
+        self.instance, self.scenarios, self.pace = instance, scenarios, pace
+        self.work = len(scenarios.element) * plan_work(instance) * min(pace, instance.size / 3)
+
+    def fresh(self) -> tuple[Play, _Agenda, Scratch]:
+        instance, size = self.instance, self.instance.size
+        member, offer, held, others = np.zeros((4, size), np.int64)
+        cost, rank, *worths = np.zeros((5, size))
+        thresholds = np.zeros((2, size, len(self.scenarios.element)))
+        agenda = _Agenda(
+            np.zeros(2, np.int64), member, offer, cost, rank, np.zeros(size, np.bool_), thresholds
+        )
+        room = workspace(instance.matroids, max(len(matroid.members) for matroid in instance.matroids))
+        return new_play(instance.world), agenda, Scratch(held, others, worths[0], worths[1], worths[2], room)
+
+    def start(self, seed: int) -> Run:
+        return _LookaheadRun(self)
+
+    def simulate(self, tally: Tally, seed: int) -> None:
+        _simulate(self.instance.world, self.scenarios, self.pace, *self.fresh(), tally, seed)
+
+    def to_document(self) -> Document:
+        return encode_all(self.scenarios) | {"count": len(self.scenarios.element), "pace": self.pace}
+
+    @classmethod
+    def from_document(cls, instance: Instance, document: Document) -> Self:
+        element, worth = (decode(document[name]).reshape(document["count"], -1) for name in Scenarios._fields)
+        return cls(instance, Scenarios(element, worth), document["pace"])
+
+
+def plan_work(instance: Instance) -> float:
+    """The work of one scenario in a run's first plan."""
+    sizes = zip(instance.matroids, instance.ranks, strict=True)
+    return 25.0 * instance.size + sum(
+        60 + len(matroid.members) * (matroid.test_work + matroid.circuit_work(rank))
+        for matroid, rank in sizes
+    )
+
+
+class _LookaheadRun(Run):
+    def __init__(self, policy: Lookahead) -> None:
+        self._policy, self._world = policy, policy.instance.world
+        self._play, self._agenda, self._scratch = policy.fresh()
+
+    def propose(self, step: int) -> tuple[int, int] | None:
+        policy, agenda = self._policy, self._agenda
+        at = _propose(self._world, policy.scenarios, policy.pace, self._play, agenda, self._scratch)
+        return None if at < 0 else (int(agenda.member[at]), int(agenda.offer[at]))
+
+    def observe(self, step: int, member: int, accepted: bool) -> None:
+        record(self._world, self._play, member, accepted)
+
+    def snapshot(self) -> Document:
+        agenda = self._agenda
+        left = slice(*agenda.ends)
+        return {"members": encode(agenda.member[left]), "offers": encode(agenda.offer[left])}
+
+    def restore(self, snapshot: Document | None, answers: Sequence[tuple[int, int, bool]]) -> None:
+        if snapshot is None:
+            raise DocumentError("the checkpoint lacks the policy's plan")
+        super().restore(snapshot, answers)
+        members, agenda = decode(snapshot["members"]), self._agenda
+        agenda.member[: len(members)], agenda.offer[: len(members)] = members, decode(snapshot["offers"])
+        agenda.ends[:] = 0, len(members)
+
+
+@inline
+def _gain(menus: Menus, member: int, serving: float, approaching: float) -> tuple[int, float]:
+    offer = best_offer(menus, member, serving)
+    gain = menus.chance[offer] * (menus.weight[offer] - serving) - approaching if offer >= 0 else 0.0
+    return offer, max(0.0, gain)
+
+
+@kernel
+def _plan(
+    world: World, scenarios: Scenarios, pace: int, play: Play, agenda: _Agenda, scratch: Scratch
+) -> None:
+    system, menus, count = world.system, world.menus, len(scenarios.element)
+    waiting = 0
+    for member in range(len(play.status)):
+        has_offers = menus.start[menus.of[member]] < menus.start[menus.of[member] + 1]
+        agenda.is_open[member] = has_offers and is_open(world, play, member)
+        waiting += agenda.is_open[member]
+        agenda.thresholds[:, member] = 0
+    for index in range(len(system.layout) - 1):
+        side = agenda.thresholds[int(index >= system.inner_count)]
+        add_thresholds(system, scenarios, play, index, agenda.is_open, scratch, side)
+
+    planned, most = 0, -(waiting // -pace)
+    for member in range(len(play.status)):
+        if not agenda.is_open[member]:
+            continue
+        serving = approaching = knowing = 0.0
+        for scenario in range(count):
+            serve, approach = agenda.thresholds[0, member, scenario], agenda.thresholds[1, member, scenario]
+            serving, approaching = serving + serve / count, approaching + approach / count
+            knowing += _gain(menus, member, serve, approach)[1] / count
+        offer, gain = _gain(menus, member, serving * _BREAK_EVEN, approaching * _BREAK_EVEN)
+        if gain > 0:
+            # Regret against what asking early reveals: the gain at stake and the answer's uncertainty.
+            doubt = menus.chance[offer] * (1 - menus.chance[offer]) + 1e-3
+            stake = np.sqrt(max(knowing, gain) * doubt * menus.weight[offer])
+            rank = -1 / (1e-12 + max(0.0, knowing - gain) / stake)
+        else:
+            # Asked only if nobody gains, because stock left unsold earns nothing.
+            offer = menus.start[menus.of[member]]
+            rank = (serving + approaching / menus.chance[offer]) / menus.weight[offer]
+        at = planned
+        while at > 0 and agenda.rank[at - 1] > rank:
+            if at < most:
+                agenda.member[at], agenda.offer[at] = agenda.member[at - 1], agenda.offer[at - 1]
+                agenda.cost[at], agenda.rank[at] = agenda.cost[at - 1], agenda.rank[at - 1]
+            at -= 1
+        if at < most:
+            agenda.member[at], agenda.offer[at], agenda.cost[at], agenda.rank[at] = (
+                member,
+                offer,
+                serving,
+                rank,
+            )
+            planned = min(most, planned + 1)
+    while planned > 1 and agenda.rank[planned - 1] >= 0:
+        planned -= 1
+    agenda.ends[0], agenda.ends[1] = 0, planned
+
+
+@kernel
+def _propose(
+    world: World, scenarios: Scenarios, pace: int, play: Play, agenda: _Agenda, scratch: Scratch
+) -> int:
+    """The place on the agenda of the next offer, or -1."""
+    ends = agenda.ends
+    while ends[0] < ends[1] and not is_open(world, play, agenda.member[ends[0]]):
+        ends[0] += 1
+    if ends[0] == ends[1]:
+        _plan(world, scenarios, pace, play, agenda, scratch)
+    return ends[0] if ends[0] < ends[1] else -1  # type: ignore[no-any-return]
+
+
+@kernel
+def _simulate(
+    world: World,
+    scenarios: Scenarios,
+    pace: int,
+    play: Play,
+    agenda: _Agenda,
+    scratch: Scratch,
+    tally: Tally,
+    seed: int,
+) -> None:
+    for run in range(len(tally.value)):
+        run_seed = draws.derive(seed, draws.RUNS, run)
+        restart(play)
+        while True:
+            at = _propose(world, scenarios, pace, play, agenda, scratch)
+            if at < 0:
+                break
+            member = agenda.member[at]
+            settle(
+                world,
+                play,
+                member,
+                answer(world, tally, run, run_seed, member, agenda.offer[at], agenda.cost[at]),
+            )
