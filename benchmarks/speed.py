@@ -33,8 +33,9 @@ def scaling() -> None:
 
 def relaxation() -> None:
     problem = mechanisms.parse_problem(yardstick_problem())
-    instances = [problem.reduce().instance for _ in range(3)]
-    in_yardsticks("Relaxation, 1,000 agents", seconds(lambda: solve_relaxation(instances.pop())), 0.02)
+    in_yardsticks(
+        "Relaxation, 1,000 agents", seconds(lambda: solve_relaxation(problem.reduce().instance)), 0.02
+    )
 
 
 def other_matroids() -> None:
@@ -78,15 +79,11 @@ def simulation_speedup(label: str, problem: Json, runs: int) -> None:
 def steps() -> None:
     simulation_speedup("1,000 agents", yardstick_problem(), 5000)
     simulation_speedup("graphic, 40 agents", pricing("graphic", 40), 200)
-    small, large = (
-        step_seconds(mechanisms.design(yardstick_problem(size)), 20_000)[0] for size in (100, 10_000)
-    )
-    row(
-        "Step, 10,000 agents",
-        f"{large * 1e6:.0f} µs",
-        f"{large / small:.2f} × that at 100",
-        verdict(large / small, 2),
-    )
+    for label, order in (("`auto`", "free"), ("in a given order", "given")):
+        problems = (yardstick_problem(size) | {"order": order} for size in (100, 10_000))
+        small, large = (step_seconds(mechanisms.design(each), 20_000)[0] for each in problems)
+        ratio = f"{large / small:.2f} × that at 100"
+        row(f"Step, 10,000 agents, {label}", f"{large * 1e6:.0f} µs", ratio, verdict(large / small, 2))
 
 
 def rounding() -> None:

@@ -60,7 +60,7 @@ def best_offers(menus: Menus, members: Ints, costs: Floats) -> tuple[Ints, Float
 
 
 def virtual_values(menus: Menus, members: Ints, quantiles: Floats) -> Floats:
-    """[draw, member]: the virtual value of a buyer who accepts the offers with a chance above its quantile."""
+    """[draw, member]: the virtual value of one who accepts offers with a chance above its quantile."""
     values = np.zeros(quantiles.shape)
     _virtual_values(menus, members, quantiles, values)
     return values

@@ -1,5 +1,6 @@
 """The work that a worker process does. Documents go in and out as bytes, so the API never parses them."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -17,7 +18,7 @@ class Design(NamedTuple):
 
 
 def design(body: bytes) -> Design:
-    with _as_api_errors():
+    with _as_api_errors(), _without_collection():
         mechanism = mechanisms.design(decode_json(body))
     report = mechanism.report
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
@@ -36,3 +37,14 @@ def _as_api_errors() -> Iterator[None]:
         raise InvalidInput.at(error.faults) from None
     except mechanisms.SolverError as error:
         raise SolverFailed(f"{error} Nothing was stored.") from None
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Full collections would walk a large problem's millions of numbers again and again."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(*thresholds[:2], 10**9)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

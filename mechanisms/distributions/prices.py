@@ -21,6 +21,10 @@ class Grid(NamedTuple):
 
     def below(self, amounts: Floats) -> Floats:
         """The highest allowed price at or below each amount; -1 where there is none."""
+        if self.step == 1 and self.low == 0 and amounts.max(initial=0) < min(1e9, self.high / MILLION):
+            nearest = np.rint(amounts * MILLION) / MILLION
+            if np.array_equal(nearest, amounts):  # the common case, where each already is a price
+                return floats(np.where(amounts >= 0, amounts, -1.0))
         wanted = floor_millionths(np.minimum(amounts, limits.MONEY))
         # A step with too many digits is offered rounded down, so it counts from there.
         wanted = np.minimum(wanted + resolution(wanted) - 1, self.high)

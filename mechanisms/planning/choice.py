@@ -65,7 +65,7 @@ class Contest:
             raise ProblemError.at(
                 "/policy",
                 "this problem has too many states for the exact policy, which covers any 10 members that "
-                "share constraints, and more where they are identical or limited only by capacities; use auto",
+                "share constraints, and more where they are identical or only capacities limit them; use auto",
             )
         policies = ordered_policies(self._instance, rules, self._solution, self._given_order, self._seed)
         entries = [Entry("adaptive", policy) for policy in policies]

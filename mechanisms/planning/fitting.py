@@ -80,7 +80,7 @@ class Fit:
         return value
 
     def frozen(self) -> Tables:
-        """A copy for a policy to keep. Single precision halves a saved mechanism, and moves no price that matters."""
+        """A copy for a policy to keep, in single precision, which halves a saved mechanism."""
         values = floats(self.tables.values.astype(np.float32))
         return self.tables._replace(later=self.tables.later.copy(), values=values)
 
@@ -89,7 +89,7 @@ class Fit:
 def _elsewhere(
     tables: Tables, sweep: _Sweep, beliefs: Floats, member: int, link: int
 ) -> tuple[float, float, float, float]:
-    """The member's other blocks, as one: room, the mean and spread of the serving cost, the approaching cost."""
+    """The member's other blocks as one: room, the serving cost and its spread, the approaching cost."""
     room, serving, variance, approaching = 1.0, sweep.outside[member, 0], 0.0, sweep.outside[member, 1]
     for other in range(tables.link_start[member], tables.link_start[member + 1]):
         if other != link:
@@ -104,7 +104,7 @@ def _elsewhere(
 def _outcome(
     menus: Menus, member: int, serving: float, spread: float, approaching: float
 ) -> tuple[float, float, float, float]:
-    """With the cost `spread` above or below `serving`: the surplus, the chances of an offer and a sale, the value."""
+    """At a cost of `serving` ± `spread`: the surplus, the chances of an offer and of a sale, the value."""
     surplus = offered = sold = value = 0.0
     share = 0.5 if spread > 0 else 1.0
     for side in range(2 if spread > 0 else 1):

@@ -49,7 +49,7 @@ def ordered_policies(
     planner = _Planner(instance, rules, solution)
     if given_order:
         return [planner.policy(instance.candidates)]
-    orders = planner.sorted_orders()[: 1 if planner.is_exact else 2]
+    orders = planner.sorted_orders()[: 1 if planner.is_exact or planner.is_large else 2]
     if (moved := planner.improved_by_moves(orders[0], seed)) is not None:
         orders = [moved] if planner.is_exact else [moved, *orders]
     return [planner.policy(order) for order in orders]
@@ -68,6 +68,7 @@ class _Planner:
         self._fit = Fit(instance, blocks, duals, self._fixed)
         self.is_exact = not self._fit.coupled and not self._untabulated
         """Whether the tables' value of an order is its true value."""
+        self.is_large = self._fit.work > _SORTING_WORK / 4
 
     def _duals(self, rules: Sequence[Rule], members: Ints) -> Floats:
         """The relaxation's (serving, approaching) costs of these members under these rules."""
@@ -103,7 +104,7 @@ class _Planner:
         return [order for _, order in sorted(found, key=lambda pair: -pair[0])]
 
     def improved_by_moves(self, order: Ints, seed: int) -> Ints | None:
-        """Move one member at a time, keeping what the tables rate higher. None if few moves are affordable."""
+        """Move one member at a time, keeping what the tables rate higher. None if that is too costly."""
         fit, size = self._fit, len(order)
         moves = min(80 * size, int(_MOVING_WORK / (2e4 + fit.work * (3 if fit.coupled else 1))))
         if moves < 3 * size or self._untabulated:

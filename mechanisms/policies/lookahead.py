@@ -176,7 +176,7 @@ def _propose(
         ends[0] += 1
     if ends[0] == ends[1]:
         _plan(world, scenarios, pace, play, agenda, scratch)
-    return ends[0] if ends[0] < ends[1] else -1  # type: ignore[no-any-return]
+    return ends[0] if ends[0] < ends[1] else -1
 
 
 @kernel
