@@ -1,0 +1,123 @@
+"""The diagram, ordered and lookahead policies in play."""
+
+import random
+
+import numpy as np
+import pytest
+
+from mechanisms.evaluation.simulation import play_runs, summarise
+from mechanisms.play import record
+from mechanisms.policies.thresholds import add_thresholds
+from mechanisms.session import start_session
+from tests.mechanisms import planned, playing
+from tests.mechanisms.planned import adaptive_of, buyers, capacity, entry_of, lookahead_of, walked_value
+from tests.reference import literal, optimum
+from tests.reference.problems import SHAPES, TYPES, random_problem, shape_name
+
+BUILDERS = {
+    "diagram": lambda problem: entry_of(problem, "exact").policy,
+    "given order": lambda problem: entry_of(problem | {"order": "given"}, "exact").policy,
+    "adaptive": adaptive_of,
+    "lookahead": lambda problem: lookahead_of(problem, scenarios=16),
+    "long plans": lambda problem: lookahead_of(problem, pace=2, scenarios=16),
+}
+builders = pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
+
+
+@builders
+@pytest.mark.parametrize("shape", SHAPES, ids=shape_name)
+def test_every_outcome_is_safe_and_simulation_and_saving_change_nothing(shape, build):
+    problem = random_problem(2, *shape, size=7)
+    policy = build(problem)
+    playing.assert_every_outcome_is_safe(problem, policy, 0)
+    planned.assert_it_plays_by_the_rules(problem, policy)
+
+
+@builders
+@pytest.mark.parametrize("shape", [(("graphic",), ()), (("uniform",), ("transversal",))], ids=shape_name)
+def test_the_smoothed_figure_has_the_mean_of_the_enumerated_value(shape, build):
+    problem = random_problem(3, *shape, size=7)
+    policy = build(problem)
+    smoothed, truth = summarise(play_runs(policy, 1500, seed=0).smoothed), walked_value(problem, policy)
+    assert truth > 0
+    assert smoothed.mean == pytest.approx(truth, abs=4 * smoothed.std_error + 1e-9)
+
+
+@pytest.mark.parametrize("side", ["constraints", "offer_constraints"])
+def test_a_large_capacity_is_tabulated_in_strides(side):
+    problem = {"agents": [buyers("a", 200, 4, 6, 9), buyers("b", 150, 5, 8)], side: [capacity(170)]}
+    if side == "offer_constraints":
+        problem["constraints"] = [capacity(131)]
+    problem["agents"].append(buyers("c", 700, 1, 3))
+    policy = adaptive_of(problem)
+    assert policy.plan.tables.stride.max() > 1
+    playing.assert_simulation_is_the_live_sessions(problem, policy, runs=1, seed=0)
+    assert literal.feasible(problem, *planned.assert_it_survives_saving_at_every_step(policy, 0))
+
+
+def test_coupled_blocks_play_by_the_rules():
+    problem = random_problem(4, ("partition", "partition", "laminar"), ("partition",), size=60)
+    policy = adaptive_of(problem)
+    assert np.diff(policy.plan.tables.link_start).max() > 1
+    planned.assert_it_plays_by_the_rules(problem, policy)
+
+
+@builders
+def test_a_sale_raises_the_next_price(build):
+    policy = build({"agents": [buyers("a", 8, *range(1, 41))], "constraints": [capacity(3)]})
+    prices = {}
+    for outcome in ("accepted", "rejected"):
+        session = start_session(policy, 0)
+        session.respond(outcome)
+        session.respond(outcome)
+        while session.offer.step < 5:
+            session.respond("rejected")
+        prices[outcome] = session.offer.price
+    assert prices["accepted"] > prices["rejected"]
+
+
+@pytest.mark.parametrize(("build", "share"), [(adaptive_of, 0.96), (lookahead_of, 0.95)])
+@pytest.mark.parametrize("shape", [*SHAPES[:6], *SHAPES[17:20]], ids=shape_name)
+def test_it_comes_near_the_optimum(shape, build, share):
+    problem = random_problem(4, *shape, size=13)
+    best = entry_of(problem, "exact").exact_value
+    assert share * best <= walked_value(problem, build(problem)) <= best + 1e-9
+
+
+@pytest.mark.parametrize("side", ["constraints", "offer_constraints"])
+@pytest.mark.parametrize("kind", TYPES)
+def test_a_threshold_is_what_the_others_lose(kind, side):
+    positive = 0
+    for seed in range(4):
+        problem = random_problem(seed, *(((kind,), ()) if side == "constraints" else ((), (kind,))), size=8)
+        policy = lookahead_of(problem, scenarios=3)
+        for index in range(len(policy.instance.matroids)):  # a partition becomes one a group
+            positive += _compare_thresholds(problem, side, policy, index, random.Random(seed))
+    assert positive
+
+
+def _compare_thresholds(problem, side, policy, index, rng):
+    """After each of some random answers. Returns how many thresholds were above zero."""
+    instance, allowed = policy.instance, optimum.allowed_sets(problem, side)
+    (play, _, scratch), scope = policy.fresh(), instance.matroids[index].members
+    first = sum(len(matroid.members) for matroid in instance.matroids[:index])
+    own = [part[:, first : first + len(scope)] for part in policy.scenarios]
+    waiting, taken, positive = [instance.ids[member] for member in scope], frozenset(), 0
+    while waiting := [name for name in waiting if allowed(taken | {name})]:
+        found, is_open = np.zeros((instance.size, 3)), np.isin(instance.ids, waiting)
+        add_thresholds(instance.world.system, policy.scenarios, play, index, is_open, scratch, found)
+        for scenario, (elements, worths) in enumerate(zip(*own, strict=True)):
+            worth = dict(zip((instance.ids[member] for member in scope[elements]), worths, strict=True))
+            totals = {
+                each: sum(map(worth.get, each)) for each in literal.subsets(waiting) if allowed(taken | each)
+            }
+            for name in waiting:
+                without = max(total for each, total in totals.items() if name not in each)
+                beside = max(total for each, total in totals.items() if name in each) - worth[name]
+                assert found[instance.index_of[name], scenario] == pytest.approx(without - beside, abs=1e-9)
+        positive += np.count_nonzero(found)
+        name, accepted = waiting.pop(rng.randrange(len(waiting))), rng.random() < 0.5
+        record(instance.world, play, instance.index_of[name], accepted)
+        if accepted or side == "offer_constraints":
+            taken |= {name}
+    return positive
