@@ -43,7 +43,7 @@ def test_it_is_optimal_when_a_state_outgrows_64_bits(order):
 
 @orders
 def test_any_ten_agents_are_covered(order):
-    for problem in (crossing_capacities(1, 110, 1), random_problem(0, TYPES[3:], TYPES[3:], size=10)):
+    for problem in (crossing_capacities(1, 110, 1), random_problem(136, TYPES[3:], TYPES[3:], size=10)):
         entry = entry_of(problem | {"order": order}, "exact")
         assert walked_value(problem, entry.policy) == pytest.approx(entry.exact_value)
 
