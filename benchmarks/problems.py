@@ -96,3 +96,38 @@ def pricing(
         "agents": [{"id": each, "distribution": values(rng, prices)} for each in ids],
         "constraints": CONSTRAINTS[family](ids, rng),
     }
+
+
+def matching(edges: int, seed: int = 0) -> Json:
+    """A general graph of mean degree 10, whose vertices each allow one to three tries."""
+    rng = np.random.default_rng(seed)
+    ends = [rng.choice(edges // 5, 2, False).tolist() for _ in range(edges)]
+    return {
+        "kind": "matching",
+        "edges": [
+            {"id": f"e{at}", "ends": pair, "probability": _chance(rng), "weight": int(rng.integers(1, 20))}
+            for at, pair in enumerate(ends)
+        ],
+        "patience": {str(vertex): int(rng.integers(1, 4)) for vertex in np.unique(ends)},
+    }
+
+
+def coverage(elements: int, seed: int = 0) -> Json:
+    """Each covers 8 of as many weighted items; a tenth may be taken, in groups, and a quarter probed."""
+    rng = np.random.default_rng(seed)
+    ids = [f"e{at}" for at in range(elements)]
+    return {
+        "kind": "probing",
+        "elements": [{"id": each, "probability": _chance(rng)} for each in ids],
+        "inner": [{"type": "partition", "groups": _groups(ids, 20, 2)}],
+        "outer": [{"type": "uniform", "capacity": elements // 4}],
+        "objective": {
+            "type": "coverage",
+            "covers": {each: rng.choice(elements, 8, False).tolist() for each in ids},
+            "weights": {str(item): int(rng.integers(1, 10)) for item in range(elements)},
+        },
+    }
+
+
+def _chance(rng: Rng) -> float:
+    return round(rng.uniform(0.1, 0.9), 2)

@@ -1,4 +1,4 @@
-"""Sequential posted pricing under matroid constraints.
+"""Sequential posted pricing, stochastic probing and matching under matroid constraints.
 
     mechanism = mechanisms.design({"agents": [...], "constraints": [...]})
     session = mechanism.session()
@@ -14,7 +14,10 @@ from mechanisms.mechanism import Mechanism
 from mechanisms.problems import Problem, parse_problem
 from mechanisms.problems.constraints import CustomConstraint
 from mechanisms.problems.faults import faults_of
+from mechanisms.problems.matching import MatchingProblem
+from mechanisms.problems.objectives import CustomObjective
 from mechanisms.problems.pricing import PricingProblem
+from mechanisms.problems.probing import ProbingProblem
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import (
     Benchmarks,
@@ -35,16 +38,19 @@ __all__ = [
     "Benchmarks",
     "CapacityValue",
     "CustomConstraint",
+    "CustomObjective",
     "DocumentError",
     "Estimate",
     "Fault",
     "Histogram",
+    "MatchingProblem",
     "Mechanism",
     "MechanismError",
     "MemberStatistics",
     "Offer",
     "Outcome",
     "PricingProblem",
+    "ProbingProblem",
     "Problem",
     "ProblemError",
     "Relaxation",

@@ -6,11 +6,17 @@ from typing import Any
 from mechanisms.mechanism import Mechanism
 from mechanisms.planning.choice import Contest
 from mechanisms.problems import Problem, read_problem
-from mechanisms.relaxation.linear import solve_relaxation, thinning_error
+from mechanisms.relaxation.relax import relax
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report
 
 Progress = Callable[[str, float], None]
+
+_SAMPLED = (
+    "The objective is your own function, so its multilinear extension was sampled. upper_bound is a true "
+    "bound but may be loose. Unless its basis is exact_value, guarantee holds to three standard errors, and "
+    "may be under the paper's ratio; more samples narrow that."
+)
 
 
 def design(problem: Problem | Mapping[str, Any], *, progress: Progress | None = None) -> Mechanism:
@@ -25,10 +31,10 @@ def design(problem: Problem | Mapping[str, Any], *, progress: Progress | None = 
     reduction = problem.reduce()
     instance = reduction.instance
     tell("solving the relaxation", 0.1)
-    solution = solve_relaxation(instance)
-    bound = solution.value + thinning_error(instance, solution, reduction.curves)
+    relaxed = relax(reduction, problem.seed)
+    bound = relaxed.bound
     tell("searching for a policy", 0.25)
-    contest = Contest(reduction, solution, bound, problem.seed)
+    contest = Contest(reduction, relaxed, problem.seed)
     entry, guarantee, basis = contest.choose(problem.policy)
     tell("evaluating", 0.7)
     value = contest.report(entry)
@@ -36,7 +42,7 @@ def design(problem: Problem | Mapping[str, Any], *, progress: Progress | None = 
     report = Report(
         kind=problem.kind,
         name=problem.name,
-        currency=problem.currency,
+        currency=getattr(problem, "currency", None),
         policy=entry.name,
         upper_bound=bound,
         guarantee=guarantee,
@@ -44,5 +50,6 @@ def design(problem: Problem | Mapping[str, Any], *, progress: Progress | None = 
         expected_value=value,
         certified_ratio=min(1.0, (value.mean - 3 * value.std_error) / bound) if bound else 1.0,
         benchmarks=contest.benchmarks(entry, value),
+        notes=[_SAMPLED] if instance.objective and instance.objective.is_sampled else [],
     )
-    return Mechanism(report, Relaxation._of(instance, solution), entry.policy)
+    return Mechanism(report, Relaxation._of(instance, relaxed.solution), entry.policy)

@@ -25,6 +25,8 @@ from mechanisms.matroids.projection import greedy
 from mechanisms.matroids.registry import TYPES
 from mechanisms.matroids.system import build_system
 from mechanisms.menus import Menus
+from mechanisms.objectives import registry as objectives
+from mechanisms.objectives.base import Objective, linear_gains
 from mechanisms.play import World, open_members
 
 Functions = Mapping[str, Callable[..., Any]]
@@ -40,6 +42,8 @@ class Instance:
     outer: Sequence[Matroid]
     costs: Floats | None
     """What serving each member costs the seller; None where offers carry no price."""
+    objective: Objective | None = None
+    """None for the sum of the accepted offers' weights. Otherwise a weight is its member's value alone."""
 
     @property
     def size(self) -> int:
@@ -55,7 +59,8 @@ class Instance:
 
     @cached_property
     def world(self) -> World:
-        return World(build_system(self.inner, self.outer, self.size), self.menus)
+        gains = self.objective.gains if self.objective else linear_gains()
+        return World(build_system(self.inner, self.outer, self.size), self.menus, gains)
 
     def with_menus(self, menus: Menus) -> Self:
         other = replace(self, menus=menus)
@@ -86,6 +91,8 @@ class Instance:
     @cached_property
     def classes(self) -> Ints:
         """A number for each member, shared by those that nothing in the problem tells apart."""
+        if self.objective:
+            return np.arange(self.size)
         traits: list[list[Hashable]] = [[menu] for menu in self.menus.of.tolist()]
         for index, matroid in enumerate(self.matroids):
             for member, signature in zip(matroid.members.tolist(), matroid.signatures(), strict=True):
@@ -109,6 +116,7 @@ class Instance:
             "menus": encode_all(self.menus),
             "inner": [{"type": matroid.type, **matroid.to_document()} for matroid in self.inner],
             "outer": [{"type": matroid.type, **matroid.to_document()} for matroid in self.outer],
+            "objective": self.objective and {"type": self.objective.type, **self.objective.to_document()},
         }
 
     @classmethod
@@ -119,7 +127,9 @@ class Instance:
         )
         menus = decode_all(Menus, document["menus"])
         costs = None if document["costs"] is None else decode(document["costs"])
-        return cls(document["members"], menus, inner, outer, costs)
+        saved = document["objective"]
+        objective = saved and objectives.TYPES[saved["type"]].from_document(_with_function(saved, functions))
+        return cls(document["members"], menus, inner, outer, costs, objective)
 
 
 def _with_function(document: Document, functions: Functions) -> Document:

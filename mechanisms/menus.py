@@ -38,12 +38,14 @@ def build_menus(of: Ints, curves: Sequence[tuple[Floats, Floats]], costs: Floats
     return Menus(ints(of), start, price[kept], weight[kept], chance[kept], slope[:count].copy())
 
 
-def single_offers(price: Floats, weight: Floats, chance: Floats) -> Menus:
-    """One offer for each member, or none where its chance is 0. Equal members share a menu."""
-    rows, of = np.unique(np.column_stack([price, weight, chance]), axis=0, return_inverse=True)
-    possible = rows[:, 2] > 0
-    price, weight, chance = (floats(column) for column in rows[possible].T)
-    return Menus(ints(of.ravel()), starts_of(ints(possible)), price, weight, chance, weight)
+def single_offers(weight: Floats, chance: Floats, merge: bool) -> Menus:
+    """One offer, with no price, for each member that can gain. If `merge`, equal members share a menu."""
+    rows, of = np.column_stack([weight, chance]), np.arange(len(weight))
+    if merge:
+        rows, of = np.unique(rows, axis=0, return_inverse=True)
+    possible = (rows > 0).all(axis=1)
+    weight, chance = (floats(column) for column in rows[possible].T)
+    return Menus(ints(of.ravel()), starts_of(ints(possible)), np.zeros(len(weight)), weight, chance, weight)
 
 
 def chance_steps(menus: Menus) -> Floats:

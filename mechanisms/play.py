@@ -9,6 +9,8 @@ from mechanisms.arrays import Flags, Floats, Ints
 from mechanisms.compiled import inline, kernel, raise_callback_error
 from mechanisms.matroids.system import System, allows, contract, empty_state
 from mechanisms.menus import Menus
+from mechanisms.objectives.base import LINEAR, Gains
+from mechanisms.objectives.registry import gain, take
 
 WAITING, REJECTED, ACCEPTED = range(3)
 
@@ -16,13 +18,16 @@ WAITING, REJECTED, ACCEPTED = range(3)
 class World(NamedTuple):
     system: System
     menus: Menus
+    gains: Gains
 
 
 class Play(NamedTuple):
     """All zero at the start."""
 
     status: Ints
-    state: Ints
+    state: Ints  # of the matroids
+    gained: Floats  # the state of a submodular objective
+    held: Ints
 
 
 class Tally(NamedTuple):
@@ -41,15 +46,14 @@ class Tally(NamedTuple):
     def best_blend(self) -> float:
         noise = self.value - self.smoothed
         square = float(np.sum(noise * noise))
-        return (
-            float(np.clip(np.sum((self.smoothed.mean() - self.smoothed) * noise) / square, 0, 1))
-            if square
-            else 0.0
-        )
+        if not square:
+            return 0.0
+        return float(np.clip(np.sum((self.smoothed.mean() - self.smoothed) * noise) / square, 0, 1))
 
 
 def new_play(world: World) -> Play:
-    return Play(np.zeros(len(world.menus.of), np.int64), empty_state(world.system))
+    status, held = np.zeros((2, len(world.menus.of)), np.int64)
+    return Play(status, empty_state(world.system), np.zeros(len(world.gains.limit)), held)
 
 
 def new_tally(world: World, runs: int) -> Tally:
@@ -68,6 +72,7 @@ def open_members(world: World) -> Flags:
 def restart(play: Play) -> None:
     play.status[:] = 0
     play.state[:] = 0
+    play.gained[:] = 0
 
 
 @inline
@@ -84,16 +89,27 @@ def is_contracted(system: System, status: Ints, matroid: int, member: int) -> bo
 def settle(world: World, play: Play, member: int, accepted: bool) -> None:
     play.status[member] = ACCEPTED if accepted else REJECTED
     contract(world.system, play.state, member, accepted)
+    if accepted and world.gains.kind != LINEAR:
+        take(world.gains, play.gained, play.held, member)
 
 
 @inline
-def answer(world: World, tally: Tally, run: int, seed: int, member: int, offer: int, cost: float) -> bool:
+def gain_of(world: World, play: Play, member: int, offer: int) -> float:
+    if world.gains.kind == LINEAR:
+        return float(world.menus.weight[offer])
+    return gain(world.gains, play.gained, play.held, member)
+
+
+@inline
+def answer(
+    world: World, play: Play, tally: Tally, run: int, seed: int, member: int, offer: int, cost: float
+) -> bool:
     """Draw the member's answer and tally it. `cost` guesses how much later value a sale would displace.
 
     The smoothed figure takes the expected surplus over that cost in place of the realised one. It is
     unbiased for any guess, and has no variance at all for a perfect one.
     """
-    chance, weight = world.menus.chance[offer], world.menus.weight[offer]
+    chance, weight = world.menus.chance[offer], gain_of(world, play, member, offer)
     accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance
     tally.smoothed[run] += chance * (weight - cost)
     tally.approached[member] += 1

@@ -29,6 +29,8 @@ class Benchmarks(Result):
     rounding: Estimate | None = None
     single_price: SinglePriceEstimate | None = None
     optimal_auction: Estimate | None = None
+    greedy: Estimate | None = None
+    """For probing and matching: the best of the plain greedy policies."""
 
 
 class Report(Result):
@@ -46,6 +48,8 @@ class Report(Result):
     certified_ratio: float
     """(mean − 3 × std_error) / upper_bound."""
     benchmarks: Benchmarks
+    notes: list[str] = []
+    """Whatever makes these figures weaker than usual."""
 
 
 class RelaxedOffer(Result):

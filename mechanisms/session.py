@@ -55,6 +55,7 @@ class Session:
         self._instance, self._run, self._ledger = policy.instance, policy.start(seed), Ledger(policy.instance)
         self.seed, self.offer, self.history = seed, None, []
         self.value = self.revenue = Decimal(0)
+        self._add = self._instance.objective.accumulator() if self._instance.objective else None
 
     def respond(self, outcome: Outcome) -> Offer | None:
         """Record the answer to the pending offer, and return the next one."""
@@ -134,11 +135,16 @@ class Session:
         if answer.price is not None and not isinstance(answer.price, Decimal):
             answer = answer._replace(price=Decimal(str(answer.price)))
         self.history.append(answer)
-        if accepted and answer.price is not None and self._instance.costs is not None:
-            self.revenue = EXACT.add(self.revenue, answer.price)
-            margin = EXACT.subtract(answer.price, to_decimal(self._instance.costs[member]))
-            self.value = EXACT.add(self.value, margin)
+        if accepted:
+            self.value = EXACT.add(self.value, self._gain(member, answer.price))
+            self.revenue = EXACT.add(self.revenue, answer.price or 0)
         return answer.step, member, accepted
+
+    def _gain(self, member: int, price: Decimal | None) -> Decimal:
+        menus, costs = self._instance.menus, self._instance.costs
+        if costs is not None:
+            return EXACT.subtract(price or 0, to_decimal(costs[member]))
+        return self._add(member) if self._add else to_decimal(menus.weight[menus.start[menus.of[member]]])
 
     def _member(self, name: str) -> int:
         if (member := self._instance.index_of.get(name)) is None:
@@ -161,7 +167,7 @@ class _Checkpoint(BaseModel):
     seed: Seed
     answered: int
     offer: _Pending | None
-    state: Document | None
+    state: Document
 
 
 def read_checkpoint(checkpoint: Document) -> _Checkpoint:

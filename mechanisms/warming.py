@@ -18,10 +18,13 @@ def _samples() -> list[dict[str, Any]]:
         {"id": name, "distribution": {"type": "samples", "values": [1, 2, 3 + index]}}
         for index, name in enumerate(names)
     ]
-    graphic = {"type": "graphic", "edges": {name: [at % 4, 4 + at % 5] for at, name in enumerate(names)}}
+    pairs = {name: [at % 4, 4 + at % 5] for at, name in enumerate(names)}
+    graphic = {"type": "graphic", "edges": pairs}
     linear = {"type": "linear", "vectors": {name: [1, at % 4] for at, name in enumerate(names)}}
     stock = {"type": "uniform", "capacity": 2}
     crowd = [{"id": "a", "count": 30, "distribution": {"type": "exponential", "mean": 100}}]
+    edges = [{"id": name, "ends": ends, "probability": 0.5} for name, ends in pairs.items()]
+    covers, capped = {name: [at % 5] for at, name in enumerate(names)}, {"members": names[:2], "cap": 1}
     return [
         {"agents": agents, "constraints": [graphic, linear, stock], "policy": "rounding"},
         {"agents": agents[:3], "constraints": [stock]},
@@ -33,4 +36,6 @@ def _samples() -> list[dict[str, Any]]:
             "policy": "single_price",
         },
         {"agents": crowd, "constraints": [stock]},
+        {"kind": "matching", "edges": edges, "objective": {"type": "coverage", "covers": covers}},
+        {"kind": "matching", "edges": edges[:2], "objective": {"type": "capped", "groups": [capped]}},
     ]

@@ -54,8 +54,10 @@ def build_automaton(
     touched: dict[int, list[int]] = {member: [] for member in members.tolist()}
     bits = 0
     for rule in rules:
-        add_counters = _count_group if rule.limit else _count_kinds
-        made, bits = add_counters(instance.matroids[rule.matroid], rule, bits)
+        if rule.limit:
+            made, bits = _count_group(rule.limit.capacity, rule, bits)
+        else:
+            made, bits = _count_kinds(instance.matroids[rule.matroid], rule, bits)
         for counter, counted in made:
             for member in counted:
                 touched[member].append(len(counters))
@@ -103,8 +105,7 @@ class _Move:
 _Made = tuple[list[tuple[_Counter, list[int]]], int]
 
 
-def _count_group(matroid: Matroid, rule: Rule, shift: int) -> _Made:
-    capacity = rule.limit.capacity if rule.limit else 0
+def _count_group(capacity: int, rule: Rule, shift: int) -> _Made:
     width = capacity.bit_length()
     counter = _Counter(1 << shift, rule.outer, lambda keys: (keys >> shift) % (1 << width) < capacity)
     return [(counter, rule.members.tolist())], shift + width

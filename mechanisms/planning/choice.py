@@ -12,14 +12,16 @@ from mechanisms.errors import ProblemError
 from mechanisms.evaluation.auction import optimal_auction
 from mechanisms.evaluation.simulation import FEWEST_RUNS, estimate, play_runs, summarise, trial_runs
 from mechanisms.planning.exact import optimal_diagram
+from mechanisms.planning.greedy import plain_greedy_policies, priced_greedy_policies
 from mechanisms.planning.ordering import best_in_given_order, ordered_policies
-from mechanisms.planning.rules import binding_rules
+from mechanisms.planning.rules import Rule, binding_rules
 from mechanisms.planning.scenarios import lookahead_policy
 from mechanisms.planning.single_price import best_single_price
 from mechanisms.policies.base import Policy
+from mechanisms.policies.matchings import Matchings
 from mechanisms.policies.rounding import Rounding, run_work
 from mechanisms.problems.base import Reduction
-from mechanisms.relaxation.solution import Solution
+from mechanisms.relaxation.relax import Relaxed
 from mechanisms.results import Basis, Benchmarks, Estimate, SinglePriceEstimate
 
 _EXACT_WHEN_ASKED = 1e10
@@ -28,7 +30,7 @@ _GIVEN_ORDER_CELLS = 2e6
 _CHOOSING = 3e8  # for each entry
 _REPORTING, _LONGEST_REPORTING = 2e9, 6e9
 _BENCHMARK = 1.5e8
-_COSTLIEST_BENCHMARK = 6e8
+_ROUNDING_AS_BENCHMARK, _ROUNDING_AS_CANDIDATE = 6e8, 5e9  # in pricing; in probing and matching
 
 
 class Entry(NamedTuple):
@@ -44,10 +46,11 @@ class Choice(NamedTuple):
 
 
 class Contest:
-    def __init__(self, reduction: Reduction, solution: Solution, bound: float, seed: int) -> None:
-        self._instance, self._curves, self._given_order = reduction
-        self._solution, self._bound, self._seed = solution, bound, seed
-        self._ratio = 1 / self._instance.k
+    def __init__(self, reduction: Reduction, relaxed: Relaxed, seed: int) -> None:
+        self._instance, self._curves, self._given_order, self._ends = reduction
+        self._solution, self._bound, self._ratio, self._proven = relaxed
+        self._seed = seed
+        self._trials: dict[Policy, Estimate] = {}
 
     def choose(self, asked: str) -> Choice:
         if asked == "rounding":
@@ -64,21 +67,13 @@ class Contest:
         if asked == "exact":
             raise ProblemError.at(
                 "/policy",
-                "this problem has too many states for the exact policy, which covers any 10 members that "
-                "share constraints, and more where they are identical or only capacities limit them; use auto",
+                "this problem has too many states for the exact policy, which covers any 10 members, and "
+                "more where they are identical, unconnected or limited only by capacities; use auto",
             )
-        policies = ordered_policies(self._instance, rules, self._solution, self._given_order, self._seed)
-        entries = [Entry("adaptive", policy) for policy in policies]
-        if not self._given_order and (
-            lookahead := lookahead_policy(self._instance, rules, self._solution, self._seed)
-        ):
-            entries.append(Entry("lookahead", lookahead))
-        if self._curves:
-            entries.append(self._single_price[0])
-        best, trial = self._best_of(entries)
+        best, trial = self._best_of(self._candidates(rules))
         if self._given_order:
             return Choice(best)
-        if self._certifies(trial):
+        if best.name != "rounding" and self._certifies(trial):
             return Choice(best, self._ratio, "simulation")
         return self._by_theorem()
 
@@ -93,14 +88,39 @@ class Contest:
         def measured(entry: Entry) -> Estimate:
             return value if entry is chosen else estimate(entry.policy, _BENCHMARK, self._seed)
 
-        rounding = single_price = auction = None
-        if chosen.name == "rounding" or (not self._given_order and self._rounding_is_affordable()):
+        rounding = single_price = auction = greedy = None
+        if chosen.name == "rounding" or self._rounding_is_affordable():
             rounding = measured(self._rounding)
         if self._curves:
             entry, price = self._single_price
             single_price = SinglePriceEstimate(**measured(entry).model_dump(), price=price)
             auction = optimal_auction(self._instance, self._solution.inner_costs, _BENCHMARK, self._seed)
-        return Benchmarks(rounding=rounding, single_price=single_price, optimal_auction=auction)
+        else:
+            greedy = measured(self._best_of(self._greedy)[0])
+        return Benchmarks(
+            rounding=rounding, single_price=single_price, optimal_auction=auction, greedy=greedy
+        )
+
+    def _candidates(self, rules: Sequence[Rule]) -> list[Entry]:
+        instance, solution, entries = self._instance, self._solution, []
+        if not instance.objective:
+            policies = ordered_policies(instance, rules, solution, self._given_order, self._seed)
+            entries += [Entry("adaptive", policy) for policy in policies]
+            if not self._given_order and (
+                lookahead := lookahead_policy(instance, rules, solution, self._seed)
+            ):
+                entries.append(Entry("lookahead", lookahead))
+        if self._curves:
+            entries.append(self._single_price[0])
+        else:
+            entries += [Entry("priced_greedy", each) for each in priced_greedy_policies(instance, solution)]
+            entries += self._greedy
+        return entries + ([self._rounding] if self._rounding_is_affordable() else [])
+
+    @cached_property
+    def _greedy(self) -> list[Entry]:
+        policies = plain_greedy_policies(self._instance, self._solution, self._ends)
+        return [Entry("matchings" if isinstance(each, Matchings) else "greedy", each) for each in policies]
 
     @cached_property
     def _rounding(self) -> Entry:
@@ -112,24 +132,31 @@ class Contest:
         return Entry("single_price", policy), price
 
     def _rounding_is_affordable(self) -> bool:
-        return run_work(self._instance, self._solution.point) * FEWEST_RUNS <= _COSTLIEST_BENCHMARK
+        budget = _ROUNDING_AS_BENCHMARK if self._curves else _ROUNDING_AS_CANDIDATE
+        return (
+            not self._given_order and run_work(self._instance, self._solution.point) * FEWEST_RUNS <= budget
+        )
 
     def _by_theorem(self) -> Choice:
-        """The theorem speaks of the relaxation, which a thinned grid leaves a hair under the bound."""
-        if self._bound <= self._solution.value * (1 + 1e-9):
-            return Choice(self._rounding, self._ratio, "theorem")
-        if self._certifies(self._best_of([self._rounding])[1]):
+        """The theorem speaks of the relaxation's point, which a thinned grid or finite steps leave short."""
+        basis: Basis = (
+            "simulation" if self._instance.objective and self._instance.objective.is_sampled else "theorem"
+        )
+        if self._proven < self._ratio and self._certifies(self._trial(self._rounding.policy)):
             return Choice(self._rounding, self._ratio, "simulation")
-        return Choice(self._rounding, self._ratio * self._solution.value / self._bound, "theorem")
+        return Choice(self._rounding, self._proven, basis)
 
     def _certifies(self, trial: Estimate) -> bool:
         return trial.mean - 3 * trial.std_error >= self._ratio * self._bound
 
     def _best_of(self, entries: Sequence[Entry]) -> tuple[Entry, Estimate]:
         """The best on common draws, which the report never uses. A noisy figure must win by its error."""
-        seed, trials = draws.derive(self._seed, draws.CHOOSING, 0), []
-        for entry in entries:
-            runs = trial_runs(self._instance.size, entry.policy.work, _CHOOSING)
-            tally = play_runs(entry.policy, runs, seed)
-            trials.append(summarise(tally.steadied(tally.best_blend())))
+        trials = [self._trial(entry.policy) for entry in entries]
         return max(zip(entries, trials, strict=True), key=lambda pair: pair[1].mean - pair[1].std_error)
+
+    def _trial(self, policy: Policy) -> Estimate:
+        if policy not in self._trials:
+            runs = trial_runs(self._instance.size, policy.work, _CHOOSING)
+            tally = play_runs(policy, runs, draws.derive(self._seed, draws.CHOOSING, 0))
+            self._trials[policy] = summarise(tally.steadied(tally.best_blend()))
+        return self._trials[policy]

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints, ints, join_ints, starts_of
+from mechanisms.arrays import Floats, Ints, floats, ints, join_ints, starts_of
 from mechanisms.compiled import inline, kernel
 from mechanisms.instance import Instance
+from mechanisms.matroids.base import Capacity
 from mechanisms.menus import Menus, best_offer, best_offers
 from mechanisms.planning.automaton import build_automaton
 from mechanisms.planning.rules import Rule, components, members_of
@@ -33,14 +34,22 @@ class _Game(NamedTuple):
     radix: Ints
     inner: Ints  # [class, state]
     outer: Ints
+    shortfall: Floats  # [class, state]: how much less than its weight a member adds
 
 
 def optimal_diagram(instance: Instance, rules: Sequence[Rule], budget: float) -> tuple[Diagram, float] | None:
     """The policy and its value; None, and quickly, if finding it would take more than this work."""
     games, bound = [], []
-    for component in components(rules, instance.size):
-        bound.append(members_of(component))
-        if (game := _game(instance, component, bound[-1], budget)) is None:
+    parts_of_problem = [(part, members_of(part)) for part in components(rules, instance.size)]
+    if instance.objective and len(instance.candidates):
+        # A submodular objective ties all members together, and tells every set of them apart.
+        each_once = [
+            Rule(ints([each]), -1, False, Capacity("", None, 1)) for each in instance.candidates[:65]
+        ]
+        parts_of_problem = [([*rules, *each_once], instance.candidates)]
+    for component, members in parts_of_problem:
+        bound.append(members)
+        if (game := _game(instance, component, members, budget)) is None:
             return None
         if (budget := budget - _COMPONENT_WORK - _MOVE_WORK * game.radix[-1] * game.inner.size) < 0:
             return None
@@ -78,8 +87,23 @@ def _game(instance: Instance, rules: Sequence[Rule], members: Ints, budget: floa
     if inner is None or outer is None:
         return None
     first = starts_of(sizes)
-    moves = (ints(each.on_accept[each.symbols[first[:-1]]]) for each in (inner, outer))
-    return _Game(members, first, ints(np.append(1, np.cumprod(sizes + 1))), *moves)
+    on_accept, on_probe = (ints(each.on_accept[each.symbols[first[:-1]]]) for each in (inner, outer))
+    radix = ints(np.append(1, np.cumprod(sizes + 1)))
+    return _Game(members, first, radix, on_accept, on_probe, _shortfalls(instance, members, on_accept))
+
+
+def _shortfalls(instance: Instance, members: Ints, on_accept: Ints) -> Floats:
+    if not instance.objective:
+        return np.zeros(on_accept.shape)
+    sets: dict[int, list[int]] = {0: []}
+    values = np.zeros(on_accept.shape[1])
+    for state, moves in enumerate(on_accept.T.tolist()):  # moves lead to higher states only
+        values[state] = sum(map(instance.objective.accumulator(), sets[state]))
+        for member, reached in zip(members.tolist(), moves, strict=True):
+            if reached >= 0 and reached not in sets:
+                sets[reached] = [*sets[state], member]
+    weights = instance.menus.weight[instance.menus.start[instance.menus.of[members]]]
+    return floats(weights[:, None] - (values[on_accept] - values))
 
 
 @inline
@@ -117,7 +141,10 @@ def _solve(menus: Menus, game: _Game, outer_state: Ints, table: Floats) -> None:
             for state in range(len(values)):
                 sold = game.inner[kind, state]
                 if sold >= 0:
-                    values[state] = max(values[state], _move(menus, member, later[state], later[sold])[1])
+                    values[state] = max(
+                        values[state],
+                        _move(menus, member, later[state], later[sold] - game.shortfall[kind, state])[1],
+                    )
 
 
 @kernel
@@ -137,7 +164,9 @@ def _trace(menus: Menus, game: _Game, outer_state: Ints, table: Floats, number: 
             if place == game.first[kind + 1] or outer_state[following] < 0 or game.inner[kind, state] < 0:
                 continue
             member, later = game.members[place], table[following]
-            offer, value = _move(menus, member, later[state], later[game.inner[kind, state]])
+            offer, value = _move(
+                menus, member, later[state], later[game.inner[kind, state]] - game.shortfall[kind, state]
+            )
             if value > best:
                 best, after, sold = value, following, game.inner[kind, state]
                 nodes[0, node], nodes[1, node] = member, offer

@@ -9,7 +9,7 @@ from mechanisms.arrays import Floats, Ints, totals
 from mechanisms.instance import Instance
 from mechanisms.menus import best_offers
 from mechanisms.planning.blocks import split_blocks, whole_blocks
-from mechanisms.planning.fitting import SERVING, Fit
+from mechanisms.planning.fitting import APPROACHING, SERVING, Fit
 from mechanisms.planning.rules import Rule
 from mechanisms.policies.ordered import Ordered
 from mechanisms.relaxation.solution import Solution
@@ -22,11 +22,12 @@ _MOVING_WORK = 1e9
 _BREAK_EVEN = 1 - 1e-6
 
 Index = Callable[[Floats, Floats, Floats], Floats]
-# Whom to approach first, by the best offer's (weight, chance, cost). Which is best depends on the problem.
+# Whom to approach first, by the best offer's (weight, chance, cost of a sale). The best varies by problem.
 _INDICES: Sequence[Index] = (
     lambda weight, chance, cost: weight,
     lambda weight, chance, cost: weight - cost,
     lambda weight, chance, cost: chance * (weight - cost),
+    lambda weight, chance, cost: weight / (cost + 0.05 * weight.mean()),
 )
 
 
@@ -48,11 +49,11 @@ def ordered_policies(
     """A few good policies, for a simulation to choose among."""
     planner = _Planner(instance, rules, solution)
     if given_order:
-        return [planner.policy(instance.candidates)]
+        return [planner.policy(instance.candidates, passes=1)]
     orders = planner.sorted_orders()[: 1 if planner.is_exact or planner.is_large else 2]
     if (moved := planner.improved_by_moves(orders[0], seed)) is not None:
         orders = [moved] if planner.is_exact else [moved, *orders]
-    return [planner.policy(order) for order in orders]
+    return [planner.policy(order, passes=2) for order in orders]
 
 
 class _Planner:
@@ -80,26 +81,29 @@ class _Planner:
             np.add.at(costs[:, int(rule.outer)], at, cost * (members[at] == limited))
         return costs
 
-    def _sorted(self, index: Index, serving: Floats) -> Ints:
+    def _sorted(self, index: Index, costs: Floats) -> Ints:
         members, menus = self._instance.candidates, self._instance.menus
-        costs = serving[members]
-        offers = np.maximum(best_offers(menus, members, costs)[0], menus.start[menus.of[members]])
-        return members[np.argsort(-index(menus.weight[offers], menus.chance[offers], costs), kind="stable")]
+        serving, approaching = costs[members].T.copy()
+        offers = np.maximum(best_offers(menus, members, serving)[0], menus.start[menus.of[members]])
+        weight, chance = menus.weight[offers], menus.chance[offers]
+        return members[np.argsort(-index(weight, chance, serving + approaching / chance), kind="stable")]
 
     def sorted_orders(self) -> list[Ints]:
         """Sort by an index, refit and repeat: each index's best order, the most promising first."""
         fit, first_beliefs = self._fit, self._fit.beliefs.copy()
         rounds = int(_SORTING_WORK / (fit.work * (3 if fit.coupled else 1)))
-        indices = _INDICES[: max(2, rounds // 3)]
+        indices = _INDICES[: max(2, rounds)]
         found = []
         for index in indices:
             fit.beliefs[:] = first_beliefs
-            serving, tried = self._solution.inner_costs, []
+            costs, tried = np.column_stack([self._solution.inner_costs, self._solution.outer_costs]), []
             for done in range(max(1, min(8, rounds // len(indices))) if len(fit.member) else 1):
-                order = self._sorted(index, serving)
+                order = self._sorted(index, costs)
                 tried.append((fit.refit(order, 3), order))
-                met = self._fixed[:, 0] + totals(fit.member, fit.beliefs[:, SERVING], len(serving))
-                serving = serving + (met - serving) / (done + 2)
+                met = [
+                    totals(fit.member, fit.beliefs[:, side], len(costs)) for side in (SERVING, APPROACHING)
+                ]
+                costs += (self._fixed + np.column_stack(met) - costs) / (done + 2)
             found.append(max(tried, key=lambda pair: pair[0]))
         return [order for _, order in sorted(found, key=lambda pair: -pair[0])]
 
@@ -123,6 +127,6 @@ class _Planner:
             fit.beliefs[:] = beliefs
         return order
 
-    def policy(self, order: Ints) -> Ordered:
+    def policy(self, order: Ints, passes: int) -> Ordered:
         self._fit.refit(order, 4 if self._fit.work > _SORTING_WORK / 50 else 10)
-        return Ordered(self._instance, order, self._fit.frozen(), self._fixed)
+        return Ordered(self._instance, order, self._fit.frozen(), self._fixed, passes)

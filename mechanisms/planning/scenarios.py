@@ -42,7 +42,11 @@ def _draw(instance: Instance, solution: Solution, count: int, seed: int) -> Scen
     # A Latin hypercube: each member meets each of `count` strata once.
     shuffle, within = draws.table(seed, draws.SCENARIOS, 2 * count, instance.size).reshape(2, count, -1)
     quantiles = (shuffle.argsort(axis=0) + within) / count
-    values = virtual_values(instance.menus, np.arange(instance.size), floats(quantiles))
+    # Where offers are limited, a member takes part only as often as the relaxation approaches it.
+    takes_part = np.where(instance.limiting(instance.outer) > 0, solution.point.approached(instance), 1.0)
+    values = virtual_values(
+        instance.menus, np.arange(instance.size), quantiles / np.maximum(takes_part, 1e-12)
+    )
     worth_of = dict(solution.capacity_values)
     elements, worths = [], []
     for index, matroid in enumerate(instance.matroids):
@@ -54,7 +58,7 @@ def _draw(instance: Instance, solution: Solution, count: int, seed: int) -> Scen
         serving = np.maximum(0, solution.inner_costs[members] - (0 if outer else own))
         approaching = solution.outer_costs[members] - (own if outer else 0)
         gain = best_offers(instance.menus, members, serving)[1] - approaching
-        worth: Floats = np.tile(gain, (count, 1)) if outer else (values[:, members] - serving) * (gain > 0)
+        worth: Floats = np.tile(gain, (count, 1)) if outer else (values[:, members] - serving)
         elements.append(np.argsort(-worth, axis=1, kind="stable"))
         worths.append(np.take_along_axis(np.maximum(worth, 0), elements[-1], axis=1))
     return Scenarios(ints(np.hstack(elements)), floats(np.hstack(worths).astype(np.float32)))

@@ -7,6 +7,7 @@ import numpy as np
 from mechanisms import draws
 from mechanisms.arrays import Floats, floats, ints, join_floats, starts_of
 from mechanisms.distributions.curve import Curve, chances_at
+from mechanisms.distributions.prices import Grid
 from mechanisms.evaluation.simulation import play_runs
 from mechanisms.instance import Instance
 from mechanisms.menus import Menus
@@ -15,6 +16,7 @@ from mechanisms.policies.ordered import Ordered
 _ROUNDS, _BATCH, _FINALISTS = 4, 16, 5
 _TRIAL_DRAWS = 20_000  # members × runs, for each price tried
 _SEARCH_WORK = 2e6
+_SHARING_ROUNDS, _MOST_SHARED = 6, 1_000_000
 
 
 def best_single_price(
@@ -22,7 +24,8 @@ def best_single_price(
 ) -> tuple[Ordered, float | None]:
     """Branch and bound on simulated revenue: a higher price cannot sell more than a lower one did."""
     in_play = np.unique(instance.menus.of[instance.candidates])
-    prices = np.unique(join_floats(curves[menu].prices for menu in in_play))
+    grids = list({id(curves[menu].grid): curves[menu].grid for menu in in_play}.values())
+    prices = _with_shared(np.unique(join_floats(curves[menu].prices for menu in in_play)), grids)
     trial = _Trial(instance, curves, given_order, draws.derive(seed, draws.SEARCH, 1))
     if not len(prices):
         return trial.policy(0.0, np.zeros(len(curves))), None
@@ -34,9 +37,9 @@ def best_single_price(
         tried = np.flatnonzero(~np.isnan(value))
         low, high = tried[:-1], tried[1:]
         hope = np.where(high - low > 1, value[low] + (prices[high - 1] - prices[low]) * sales[low], -1.0)
-        best = np.argsort(-hope, kind="stable")[
-            : min(_BATCH // 2, np.count_nonzero(hope > value[tried].max()))
-        ]
+        # Under several price rules, a higher price may be open to more agents, so nothing can be pruned.
+        floor = value[tried].max() if len(grids) == 1 else -1.0
+        best = np.argsort(-hope, kind="stable")[: min(_BATCH // 2, np.count_nonzero(hope > floor))]
         if not len(best):
             break
         cuts = _BATCH // len(best)
@@ -45,6 +48,16 @@ def best_single_price(
     finalists = prices[tried[np.argsort(-value[tried], kind="stable")[:_FINALISTS]]]
     price = float(finalists[trial.play(finalists, 10 * runs)[0].argmax()])
     return trial.policy(price, chances_at(curves, floats([price]))[:, 0]), price
+
+
+def _with_shared(prices: Floats, grids: Sequence[Grid]) -> Floats:
+    """Add the lower prices that several rules allow, though no agent alone would be offered them."""
+    for _ in range(_SHARING_ROUNDS):
+        if len(grids) < 2 or len(grids) * len(prices) > _MOST_SHARED:
+            break
+        lower = np.unique(join_floats([prices, *(grid.below(prices) for grid in grids)]))
+        prices = lower[lower > 0]
+    return prices
 
 
 class _Trial:

@@ -19,11 +19,11 @@ class Run(ABC):
     @abstractmethod
     def observe(self, step: int, member: int, accepted: bool) -> None: ...
 
-    def snapshot(self) -> Document | None:
+    def snapshot(self) -> Document:
         """The state that the answers alone do not determine, as plain data."""
-        return None
+        return {}
 
-    def restore(self, snapshot: Document | None, answers: Sequence[tuple[int, int, bool]]) -> None:
+    def restore(self, snapshot: Document, answers: Sequence[tuple[int, int, bool]]) -> None:
         """Move on by these (step, member, accepted) answers, to the point where the snapshot was taken."""
         for answer in answers:
             self.observe(*answer)

@@ -63,6 +63,6 @@ def _simulate(world: World, nodes: Nodes, play: Play, tally: Tally, seed: int) -
             if not is_open(world, play, member):
                 tally.value[run] = np.nan  # reported by the caller
                 return
-            accepted = answer(world, tally, run, run_seed, member, nodes.offer[at], 0.0)
+            accepted = answer(world, play, tally, run, run_seed, member, nodes.offer[at], 0.0)
             settle(world, play, member, accepted)
             at = nodes.on_accept[at] if accepted else nodes.on_reject[at]

@@ -13,7 +13,6 @@ import numpy as np
 from mechanisms import draws
 from mechanisms.arrays import Document, Flags, Floats, Ints, decode, encode, encode_all
 from mechanisms.compiled import inline, kernel
-from mechanisms.errors import DocumentError
 from mechanisms.instance import Instance
 from mechanisms.matroids.exchange import workspace
 from mechanisms.menus import Menus, best_offer
@@ -97,9 +96,7 @@ class _LookaheadRun(Run):
         left = slice(*agenda.ends)
         return {"members": encode(agenda.member[left]), "offers": encode(agenda.offer[left])}
 
-    def restore(self, snapshot: Document | None, answers: Sequence[tuple[int, int, bool]]) -> None:
-        if snapshot is None:
-            raise DocumentError("the checkpoint lacks the policy's plan")
+    def restore(self, snapshot: Document, answers: Sequence[tuple[int, int, bool]]) -> None:
         super().restore(snapshot, answers)
         members, agenda = decode(snapshot["members"]), self._agenda
         agenda.member[: len(members)], agenda.offer[: len(members)] = members, decode(snapshot["offers"])
@@ -143,10 +140,12 @@ def _plan(
             doubt = menus.chance[offer] * (1 - menus.chance[offer]) + 1e-3
             stake = np.sqrt(max(knowing, gain) * doubt * menus.weight[offer])
             rank = -1 / (1e-12 + max(0.0, knowing - gain) / stake)
+        elif offer >= 0:
+            # These are asked only if nobody gains, because what is left unused earns nothing.
+            rank = 1 - menus.chance[offer] * (menus.weight[offer] - serving * _BREAK_EVEN) / approaching
         else:
-            # Asked only if nobody gains, because stock left unsold earns nothing.
             offer = menus.start[menus.of[member]]
-            rank = (serving + approaching / menus.chance[offer]) / menus.weight[offer]
+            rank = 1 + serving / menus.weight[offer]
         at = planned
         while at > 0 and agenda.rank[at - 1] > rank:
             if at < most:
@@ -202,5 +201,5 @@ def _simulate(
                 world,
                 play,
                 member,
-                answer(world, tally, run, run_seed, member, agenda.offer[at], agenda.cost[at]),
+                answer(world, play, tally, run, run_seed, member, agenda.offer[at], agenda.cost[at]),
             )

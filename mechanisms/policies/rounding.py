@@ -8,7 +8,6 @@ import numpy as np
 from mechanisms import draws
 from mechanisms.arrays import Document, Floats, decode, decode_all, encode, encode_all, owners_of, totals
 from mechanisms.compiled import kernel
-from mechanisms.errors import DocumentError
 from mechanisms.instance import Instance
 from mechanisms.matroids.exchange import workspace
 from mechanisms.matroids.laminar import Laminar
@@ -105,9 +104,7 @@ class _RoundingRun(Run):
     def snapshot(self) -> Document:
         return {"scale": encode(self._fractional.scale), "present": encode(self._fractional.present)}
 
-    def restore(self, snapshot: Document | None, answers: Sequence[tuple[int, int, bool]]) -> None:
-        if snapshot is None:
-            raise DocumentError("the checkpoint lacks the rounding policy's state")
+    def restore(self, snapshot: Document, answers: Sequence[tuple[int, int, bool]]) -> None:
         self._fractional.scale[:] = decode(snapshot["scale"])
         self._fractional.present[:] = decode(snapshot["present"])
         for _, member, accepted in answers:
@@ -138,6 +135,6 @@ def _simulate(
             if not is_open(world, play, member):
                 tally.value[run] = np.nan  # reported by the caller
                 return
-            accepted = answer(world, tally, run, run_seed, member, point.offer[entry], costs[member])
+            accepted = answer(world, play, tally, run, run_seed, member, point.offer[entry], costs[member])
             settle(world, play, member, accepted)
             advance(world.system, supports, fractional, play.status, member, accepted, run_seed, step)

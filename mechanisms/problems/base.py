@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mechanisms.arrays import Ints
 from mechanisms.distributions.curve import Curve
 from mechanisms.fields import Seed, Spec, Text
 from mechanisms.instance import Instance
@@ -16,6 +17,8 @@ class Reduction(NamedTuple):
     curves: Sequence[Curve] = ()
     """For pricing, the full curve behind each menu."""
     given_order: bool = False
+    ends: Ints | None = None
+    """For a matching, each edge's two vertices."""
 
 
 class BaseProblem(Spec):

@@ -9,6 +9,8 @@ from pydantic_core import ErrorDetails
 from mechanisms.errors import Fault, pointer_to
 from mechanisms.fields import NO_NUL, NO_NUL_OR_HASH, FieldFault
 
+UNKNOWN_KIND = "unknown_kind"
+
 _MOST_FAULTS = 20
 _DETAILS = {
     "extra_forbidden": "unknown field",
@@ -46,6 +48,8 @@ def _fault(error: ErrorDetails, data: object) -> Fault:
         detail = "is too large"
     elif error["type"] == "string_pattern_mismatch":
         detail = _PATTERNS.get(context["pattern"], detail)
+    elif error["type"] == UNKNOWN_KIND:
+        pointer += "/kind"
     elif error["type"] == "union_tag_not_found":
         pointer, detail = pointer + "/type", _DETAILS["missing"]
     elif error["type"] == "union_tag_invalid":

@@ -1,4 +1,4 @@
 """The paper's relaxation: maximise Σ w·p·x with p·x in each inner polytope and x in each outer one.
 
-Only `program` uses cvxpy, and it is imported on first use: a process that steps sessions never loads it.
+Only `solver` uses cvxpy, and `program` is imported on first use: stepping sessions never loads it.
 """

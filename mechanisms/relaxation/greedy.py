@@ -4,13 +4,13 @@ import numpy as np
 
 from mechanisms.instance import Instance
 from mechanisms.matroids.base import Matroid
-from mechanisms.menus import chance_steps
+from mechanisms.menus import Menus, chance_steps
 from mechanisms.relaxation.solution import Classes, Solution
 
 
-def solve_greedily(instance: Instance, matroid: Matroid) -> Solution:
+def solve_greedily(instance: Instance, matroid: Matroid, menus: Menus | None = None) -> Solution:
     """`matroid` is the only constraint, and has a `filler`."""
-    fill, menus, classes = matroid.filler(), instance.menus, Classes.among(instance)
+    fill, menus, classes = matroid.filler(), menus or instance.menus, Classes.among(instance)
     assert fill is not None
     owner, offer = classes.offers(instance)
     amounts, slopes = chance_steps(menus)[offer] * classes.size[owner], menus.slope[offer]

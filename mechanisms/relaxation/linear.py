@@ -1,6 +1,7 @@
 """The relaxation for a linear objective: how it is solved, and the bound that it gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from mechanisms.distributions.curve import Curve
 from mechanisms.instance import Instance
 from mechanisms.matroids.laminar import merge
 from mechanisms.matroids.projection import greedy, span_ranks
-from mechanisms.menus import best_offers
+from mechanisms.menus import Menus, best_offers
 from mechanisms.relaxation.greedy import solve_greedily
 from mechanisms.relaxation.solution import Point, Solution
 
@@ -19,26 +20,27 @@ _GREEDY_FROM_MEMBERS_WITH_CUTS = 100
 
 
 def solve_relaxation(instance: Instance) -> Solution:
-    return _with_empty_capacities(instance, _solve(instance))
+    if len(instance.candidates):
+        return with_empty_capacities(instance, solver_for(instance)(instance.menus))
+    nothing, costs = Point(instance.candidates, instance.candidates, np.zeros(0)), np.zeros(instance.size)
+    worth = [(each, 0.0) for matroid in instance.matroids for each in matroid.polytope().capacities]
+    return with_empty_capacities(instance, Solution(0.0, nothing, costs, costs, worth, {}))
 
 
-def _solve(instance: Instance) -> Solution:
-    if not len(instance.candidates):
-        nothing = Point(instance.candidates, instance.candidates, np.zeros(0))
-        worth = [(each, 0.0) for matroid in instance.matroids for each in matroid.polytope().capacities]
-        return Solution(0.0, nothing, np.zeros(instance.size), np.zeros(instance.size), worth, {})
+def solver_for(instance: Instance) -> Callable[[Menus], Solution]:
+    """Solves the instance, which has candidates, under any weights on its menus."""
     only = None if instance.outer else merge(instance.inner, instance.size)
     if only is not None and only.filler() is not None:
         offers = np.diff(instance.menus.start)[instance.menus.of].sum()
         many_cuts = not only.polytope_is_complete and len(only.members) > _GREEDY_FROM_MEMBERS_WITH_CUTS
         if offers > _GREEDY_FROM_OFFERS or many_cuts:
-            return solve_greedily(instance, only)
+            return partial(solve_greedily, instance, only)
     from mechanisms.relaxation.program import Program
 
-    return Program(instance).solve()
+    return Program(instance).solve
 
 
-def _with_empty_capacities(instance: Instance, solution: Solution) -> Solution:
+def with_empty_capacities(instance: Instance, solution: Solution) -> Solution:
     """Price each capacity of 0: its members are left out of the program, so it has no dual there."""
     if all(capacity.capacity for capacity, _ in solution.capacity_values):
         return solution

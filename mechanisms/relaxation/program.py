@@ -1,28 +1,25 @@
 """The relaxation as a linear program in cvxpy, grown by cutting planes and by columns of offers."""
 
-import contextlib
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import cvxpy
 import numpy as np
 from scipy import sparse
 
 from mechanisms.arrays import Floats, Ints, floats, join_floats, join_ints, starts_of
 from mechanisms.errors import SolverError
 from mechanisms.instance import Instance
-from mechanisms.matroids.base import Inequalities, inequalities_of
+from mechanisms.matroids.base import Capacity, Inequalities, inequalities_of
 from mechanisms.matroids.laminar import Laminar
 from mechanisms.matroids.projection import violated_cuts
-from mechanisms.menus import best_offers
+from mechanisms.menus import Menus, best_offers
 from mechanisms.relaxation.solution import Classes, Solution
+from mechanisms.relaxation.solver import TOLERANCE, maximise
 
 _ALL_COLUMNS_UP_TO = 6_000
 _FIRST_COLUMNS = 4  # of each menu, when there are too many to list
-_INTERIOR_POINT_FROM = 700  # rows
 _MOST_ROUNDS = 500
-_TOLERANCE = 1e-7
+_OBJECTIVE = -1  # in place of a matroid's position
 
 
 class Block(NamedTuple):
@@ -42,12 +39,17 @@ class _Rows(NamedTuple):
 
 
 class Program:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, objective: tuple[Inequalities, Floats] | None = None) -> None:
+        """`objective` adds rows on the chances of being served, and rewards for their extra variables."""
         self._instance, self._classes = instance, Classes.among(instance)
         self._blocks = [
             Block(matroid.polytope(), matroid.members, index >= len(instance.inner), index)
             for index, matroid in enumerate(instance.matroids)
         ]
+        self._rewards = np.zeros(0)
+        if objective:
+            self._blocks.insert(0, Block(objective[0], np.arange(instance.size), False, _OBJECTIVE))
+            self._rewards = objective[1]
         self._owner, self._offer = self._classes.offers(instance)
         self._class_start = starts_of(np.bincount(self._owner))
         self._listed = np.full(len(self._offer), len(self._offer) <= _ALL_COLUMNS_UP_TO)
@@ -55,11 +57,11 @@ class Program:
         for step in range(_FIRST_COLUMNS):
             self._listed[first + (last - first) * step // (_FIRST_COLUMNS - 1)] = True
 
-    def solve(self) -> Solution:
+    def solve(self, menus: Menus | None = None) -> Solution:
         """The optimum, checked against the dual bound and against every constraint."""
         for _ in range(_MOST_ROUNDS):
-            solution, dual_bound = self._solve_listed()
-            closed = dual_bound - solution.value <= _TOLERANCE * solution.value
+            solution, dual_bound = self._solve_listed(menus or self._instance.menus)
+            closed = dual_bound - solution.value <= TOLERANCE * solution.value
             priced = dual_bound - solution.value > 1e-10 * solution.value and self._list_better_offers(
                 solution
             )
@@ -71,8 +73,8 @@ class Program:
                 return solution
         raise SolverError(f"the relaxation did not settle in {_MOST_ROUNDS} rounds")
 
-    def _solve_listed(self) -> tuple[Solution, float]:
-        instance, classes, menus = self._instance, self._classes, self._instance.menus
+    def _solve_listed(self, menus: Menus) -> tuple[Solution, float]:
+        instance, classes = self._instance, self._classes
         owner, offer = self._owner[self._listed], self._offer[self._listed]
         rows = _stack(self._blocks, instance.size)
         columns = np.arange(len(offer))
@@ -85,7 +87,7 @@ class Program:
         usage += rows.on_approached @ of_member @ of_class
         matrix = sparse.block_array([[usage, rows.on_extras], [of_class, None]], format="csr")
         revenue = menus.chance[offer] * menus.weight[offer] * classes.size[owner]
-        reward = np.append(revenue, np.zeros(rows.on_extras.shape[1]))
+        reward = join_floats([revenue, self._rewards, np.zeros(rows.on_extras.shape[1] - len(self._rewards))])
         x, duals = maximise(reward, matrix, np.append(rows.limit, np.ones(len(classes.first))))
 
         duals = duals[: len(rows.limit)]
@@ -95,21 +97,23 @@ class Program:
         outer_costs[classes.members] = (outer_costs @ of_member / classes.size)[classes.of]
         _, surplus = best_offers(menus, classes.first, inner_costs[classes.first])
         dual_bound = duals @ rows.limit + classes.size @ np.maximum(0, surplus - outer_costs[classes.first])
-        firsts = starts_of([len(block.inequalities.limit) for block in self._blocks])
-        worth = [
-            (capacity, float(duals[first + index]))
-            for first, block in zip(firsts, self._blocks, strict=False)
-            for index, capacity in enumerate(block.inequalities.capacities)
-        ]
-        shares: dict[int, Floats] = {}
-        for first, (rows_of, _, _, matroid) in zip(firsts, self._blocks, strict=False):
-            if not isinstance(instance.matroids[matroid], Laminar):
-                shares[matroid] = (
-                    shares.get(matroid, 0.0)
-                    + duals[first : first + len(rows_of.limit)] @ rows_of.on_elements.tocsr()
-                )
+        worth, shares = self._prices(duals)
+        if self._blocks and self._blocks[0].matroid == _OBJECTIVE:
+            inner_costs = np.maximum(0, inner_costs - shares.pop(_OBJECTIVE))
         point = classes.point(owner, offer, x[: len(offer)])
         return Solution(float(reward @ x), point, inner_costs, outer_costs, worth, shares), float(dual_bound)
+
+    def _prices(self, duals: Floats) -> tuple[list[tuple[Capacity, float]], dict[int, Floats]]:
+        """The duals by capacity, and, for what is more than capacities, by element."""
+        worth: list[tuple[Capacity, float]] = []
+        shares: dict[int, Floats] = {}
+        first = 0
+        for rows, _, _, matroid in self._blocks:
+            own, first = duals[first : first + len(rows.limit)], first + len(rows.limit)
+            worth += zip(rows.capacities, own.tolist(), strict=False)
+            if matroid == _OBJECTIVE or not isinstance(self._instance.matroids[matroid], Laminar):
+                shares[matroid] = shares.get(matroid, 0.0) + own @ rows.on_elements.tocsr()
+        return worth, shares
 
     def _list_better_offers(self, solution: Solution) -> bool:
         first, menus = self._classes.first, self._instance.menus
@@ -152,41 +156,3 @@ def _stack(blocks: Sequence[Block], size: int) -> _Rows:
             width += part.on_extras.shape[1]
     limit = join_floats(part.limit for part in parts)
     return _Rows(gather(sides[0], size), gather(sides[1], size), gather(extras, width), limit)
-
-
-def maximise(reward: Floats, matrix: Any, limit: Floats) -> tuple[Floats, Floats]:
-    """Maximise reward @ x over matrix @ x <= limit and x >= 0: a checked point, and the rows' duals."""
-    unscaled_simplex = {"solver": "simplex", "presolve": "off", "simplex_scale_strategy": 0}
-    interior_point = {"solver": "ipm", "presolve": "off"}
-    # Chances of 1e-9 beside chances of 1 trip each method now and then, but seldom the same one.
-    methods: list[dict[str, Any]] = [unscaled_simplex, {"solver": "simplex"}]
-    methods.insert(0 if len(limit) >= _INTERIOR_POINT_FROM else 2, interior_point)
-    for method in methods[:-1]:
-        with contextlib.suppress(SolverError):
-            return _maximise_by(method, reward, matrix, limit)
-    return _maximise_by(methods[-1], reward, matrix, limit)
-
-
-def _maximise_by(method: dict[str, Any], reward: Floats, matrix: Any, limit: Floats) -> tuple[Floats, Floats]:
-    scale = reward.max() or 1.0  # the solver's tolerances are absolute
-    x = cvxpy.Variable(len(reward), nonneg=True)
-    rows = matrix @ x <= limit
-    problem = cvxpy.Problem(cvxpy.Maximize((reward / scale) @ x), [rows])
-    options: dict[str, Any] = {
-        "primal_feasibility_tolerance": 1e-9,
-        "dual_feasibility_tolerance": 1e-10,
-        "small_matrix_value": 1e-12,
-        **method,
-    }
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the status says the same
-            problem.solve(solver=cvxpy.HIGHS, highs_options=options)
-    except (cvxpy.SolverError, ValueError) as error:
-        raise SolverError(f"the solver failed: {error}") from error
-    if problem.status != cvxpy.OPTIMAL:
-        raise SolverError(f"the solver ended with the status {problem.status}")
-    point = np.maximum(floats(x.value), 0)
-    if not (matrix @ point <= limit + _TOLERANCE * np.maximum(1, limit)).all():
-        raise SolverError("the solver's point breaks a constraint")
-    return point, np.maximum(floats(rows.dual_value), 0) * scale

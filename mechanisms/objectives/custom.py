@@ -1,0 +1,98 @@
+"""A user's own monotone submodular function, whose multilinear extension is sampled.
+
+Gains: the one slot holds the function's address. State: the value so far, and how many members are held.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Self
+
+import numpy as np
+
+from mechanisms import draws, limits
+from mechanisms.arrays import Document, Floats, Ints, floats, ints
+from mechanisms.compiled import Callback, call_back, inline
+from mechanisms.errors import ProblemError
+from mechanisms.money import EXACT, to_decimal
+from mechanisms.objectives.base import Extension, Gains, Objective
+
+KIND = 3
+
+
+class Custom(Objective):
+    type = "custom"
+    is_sampled = True
+
+    def __init__(
+        self, ids: Sequence[str], name: str, function: Callable[[frozenset[str]], float], samples: int
+    ) -> None:
+        self._ids, self._name, self._function, self._samples = ids, name, function, samples
+        self._callback = Callback(self._value)
+        self.gains = Gains(KIND, ints([]), ints([self._callback.address]), floats([]), np.zeros(2))
+        self.gain_work = 4000.0 + 50 * len(ids)
+
+    def _value(self, members: Sequence[int]) -> float:
+        chosen = frozenset([self._ids[member] for member in members])
+        value = float(self._function(chosen))
+        if not 0 <= value <= limits.MONEY * limits.MEMBERS or (value and not chosen):
+            detail = (
+                f"gives {value} for {sorted(chosen)}; it must be 0 for no members, and never negative or huge"
+            )
+            raise ProblemError.at("/objective/value", detail)
+        return value
+
+    def singles(self) -> Floats:
+        return floats([self._value([member]) - self._value([]) for member in range(len(self._ids))])
+
+    def accumulator(self) -> Callable[[int], Decimal]:
+        held: list[int] = []
+
+        def add(member: int) -> Decimal:
+            before = to_decimal(self._value(held))
+            held.append(member)
+            return EXACT.subtract(to_decimal(self._value(held)), before)
+
+        return add
+
+    def extension(self, y: Floats, seed: int) -> Extension:
+        """Each sampled set bounds f by itself, so their mean does too: only `value` is uncertain."""
+        drawn = draws.table(seed, draws.SCENARIOS, self._samples if y.any() else 2, len(y)) < y
+        sets, counts = np.unique(drawn, axis=0, return_counts=True)
+        values, marginals, singles = np.zeros(len(sets)), np.zeros(len(y)), self.singles()
+        for index, holds in enumerate(sets):
+            members = np.flatnonzero(holds).tolist()
+            values[index] = self._value(members)
+            for member in np.flatnonzero(~holds).tolist():
+                gain = self._value([*members, member]) - values[index]
+                slack = 1e-9 * (values[index] + singles[member])
+                if not -slack <= gain <= singles[member] + slack:
+                    raise ProblemError.at(
+                        "/objective/value",
+                        f"is not monotone and submodular: {self._ids[member]!r} is worth {singles[member]:g} "
+                        f"alone, and adds {gain:g} to {[self._ids[each] for each in members]}",
+                    )
+                marginals[member] += max(0.0, gain) * counts[index] / len(drawn)
+        values = np.repeat(values, counts)
+        error = values.std(ddof=1) / math.sqrt(len(values))
+        return Extension(max(0.0, float(values.mean() - 3 * error)), marginals, float(values.mean()))
+
+    def to_document(self) -> Document:
+        return {"ids": self._ids, "function": self._name, "samples": self._samples}
+
+    @classmethod
+    def from_document(cls, document: Document) -> Self:
+        return cls(document["ids"], document["function"], document["callable"], document["samples"])
+
+
+@inline
+def gain(gains: Gains, state: Floats, held: Ints, member: int) -> float:
+    held[int(state[1])] = member
+    return call_back(gains.slot[0], held, int(state[1]) + 1) - state[0]  # type: ignore[no-any-return]
+
+
+@inline
+def take(gains: Gains, state: Floats, held: Ints, member: int) -> None:
+    held[int(state[1])] = member
+    state[1] += 1
+    state[0] = call_back(gains.slot[0], held, int(state[1]))

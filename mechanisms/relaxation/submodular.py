@@ -1,0 +1,65 @@
+"""Continuous greedy on F(p·x), with a bound that certifies the point it reaches.
+
+For any y, no policy expects more than F(y) plus the linear relaxation's optimum under the marginal gains
+at y. Each step solves just that program, so the ratio to the bound is measured, step size and all.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms import draws
+from mechanisms.arrays import Floats
+from mechanisms.instance import Instance
+from mechanisms.menus import Menus
+from mechanisms.objectives.base import Objective
+from mechanisms.relaxation.linear import solve_relaxation, solver_for, with_empty_capacities
+from mechanisms.relaxation.solution import Point, Solution
+
+CONTINUOUS_GREEDY = 1 - 1 / math.e
+
+_STEPS = (25, 100, 400)  # each is tried if the one before falls short of the ratio
+_SHORTFALL = 0.005
+
+
+class Climb(NamedTuple):
+    solution: Solution
+    """Its value is F at its point; its prices are those of the program that gave the bound."""
+    bound: float
+
+
+def continuous_greedy(instance: Instance, objective: Objective, seed: int) -> Climb:
+    members = instance.candidates
+    if not len(members):
+        return Climb(solve_relaxation(instance), 0.0)
+    offers = instance.menus.start[instance.menus.of[members]]
+    chance = np.zeros(instance.size)
+    chance[members] = instance.menus.chance[offers]
+    solve, bound, prices = solver_for(instance), math.inf, None
+
+    def weighted(weights: Floats) -> Menus:
+        weight = np.zeros(len(instance.menus.weight))
+        weight[offers] = weights[members]
+        return instance.menus._replace(weight=weight, slope=weight)
+
+    if concave := objective.concave_bound():
+        from mechanisms.relaxation.program import Program
+
+        prices = Program(instance, concave).solve(weighted(np.zeros(instance.size)))
+        bound = prices.value
+    for steps in _STEPS:
+        x = np.zeros(instance.size)
+        for step in range(steps + 1):
+            extension = objective.extension(np.minimum(1, chance * x), draws.derive(seed, draws.SEARCH, step))
+            direction = solve(weighted(extension.marginals))
+            if extension.ceiling + direction.value < bound or prices is None:
+                bound, prices = extension.ceiling + direction.value, direction if not concave else prices
+            if step < steps:
+                x += direction.point.approached(instance) / steps
+        if extension.value >= (CONTINUOUS_GREEDY - _SHORTFALL) * bound or objective.is_sampled:
+            break
+    assert prices is not None
+    used = x[members] > 0
+    point = Point(members[used], offers[used], x[members[used]])
+    return Climb(with_empty_capacities(instance, prices._replace(value=extension.value, point=point)), bound)
