@@ -37,7 +37,7 @@ def respond(url: str, step: int, outcome: str) -> Any:
     return post(url, body)
 
 
-def ask_buyer(agent: str, price: Decimal, chance: random.Random) -> str:
+def ask_buyer(who: str, price: Decimal | None, chance: random.Random) -> str:
     """A stand-in for real buyers: it answers at random, whatever the price."""
     return chance.choice(["accepted", "rejected", "no_reply"])
 
@@ -49,10 +49,13 @@ def sell(service: str, problem: Path, seed: int | None) -> None:
     chance = random.Random(seed)
     session = post(f"{service}/v1/mechanisms/{mechanism['id']}/sessions", json.dumps({"seed": seed}).encode())
     while offer := session["offer"]:
-        outcome = ask_buyer(offer["agent"], offer["price"], chance)
-        print(f"{offer['step']:3}. {offer['agent']} at {offer['price']}: {outcome}")
+        who, price = offer.get("agent") or offer["element"], offer.get("price")  # a probe has no price
+        outcome = ask_buyer(who, price, chance)
+        print(f"{offer['step']:3}. {who}{'' if price is None else f' at {price}'}: {outcome}")
         session = respond(f"{service}/v1/sessions/{session['id']}/responses", offer["step"], outcome)
-    print(f"Session {session['id']} {session['status']} with revenue {session['revenue']}")
+    print(
+        f"Session {session['id']} {session['status']} with value {session['value']} and revenue {session['revenue']}"
+    )
 
 
 def main() -> None:

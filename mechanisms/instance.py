@@ -21,6 +21,7 @@ from mechanisms.arrays import (
 )
 from mechanisms.errors import DocumentError
 from mechanisms.matroids.base import Matroid
+from mechanisms.matroids.laminar import merge
 from mechanisms.matroids.projection import greedy
 from mechanisms.matroids.registry import TYPES
 from mechanisms.matroids.system import build_system
@@ -77,6 +78,11 @@ class Instance:
     def k(self) -> int:
         """The k of the ratio 1/k."""
         return int((self.limiting(self.inner) + np.maximum(1, self.limiting(self.outer))).max(initial=1))
+
+    @cached_property
+    def is_one_matroid(self) -> bool:
+        """Whether offers are unlimited and the inner matroids together are plainly one."""
+        return not self.outer and (self.k <= 2 or merge(self.inner, self.size) is not None)
 
     @cached_property
     def possible(self) -> Flags:

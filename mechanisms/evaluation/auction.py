@@ -7,7 +7,6 @@ from mechanisms.arrays import Floats, Ints
 from mechanisms.compiled import kernel, raise_callback_error
 from mechanisms.evaluation.simulation import FEWEST_RUNS, measure
 from mechanisms.instance import Instance
-from mechanisms.matroids.laminar import merge
 from mechanisms.menus import best_offers, virtual_values
 from mechanisms.play import Play, World, is_open, new_play, restart, settle
 from mechanisms.results import Estimate
@@ -17,7 +16,7 @@ _BATCH_CELLS = 200_000
 
 def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int) -> Estimate | None:
     """Its revenue, where the constraints form one matroid. `costs` are the relaxation's dual prices."""
-    if instance.outer or (instance.k > 2 and merge(instance.inner, instance.size) is None):
+    if not instance.is_one_matroid:
         return None
     members, world = instance.candidates, instance.world
     work = instance.test_work + 100 * len(members)

@@ -28,7 +28,9 @@ def lookahead_policy(
         return None
     efforts, budget = _EFFORTS, _RUN_WORK
     if all(rule.limit for rule in rules):
-        # Tables serve capacities well: only a full lookahead on a small problem can beat them.
+        # Tables serve capacities well: only a full lookahead on one small matroid can beat them.
+        if not instance.is_one_matroid:
+            return None
         efforts, budget = _EFFORTS[:1], _RUN_WORK_ON_CAPACITIES
     work = plan_work(instance)
     for count, pace in efforts:

@@ -33,5 +33,5 @@ def test_the_example_back_end_completes_a_sale(sqlite_server, problem):
     ]
     output = subprocess.check_output(command, text=True)
     session = sqlite_server.get(f"/v1/sessions/{re.search(r'sess_[0-9a-f]+', output)[0]}")
-    assert session["status"] == "completed" and session["revenue"] > 0
+    assert session["status"] == "completed" and session["value"] > 0
     assert output.endswith(f"revenue {session['revenue']}\n")

@@ -12,6 +12,7 @@ from mechanisms.planning.scenarios import _draw
 from mechanisms.policies.lookahead import Lookahead
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.linear import solve_relaxation
+from mechanisms.relaxation.relax import Relaxed
 from mechanisms.session import Session, start_session
 from tests.mechanisms import playing
 from tests.reference import literal
@@ -19,7 +20,8 @@ from tests.reference import literal
 
 def entry_of(problem, asked):
     """For `exact` and `single_price`, which need no relaxation."""
-    return Contest(parse_problem(problem | {"policy": asked}).reduce(), None, 0.0, 0).choose(asked).entry
+    reduction = parse_problem(problem | {"policy": asked}).reduce()
+    return Contest(reduction, Relaxed(None, 0.0, 1.0, 1.0), 0).choose(asked).entry
 
 
 def adaptive_of(problem):

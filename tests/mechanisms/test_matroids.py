@@ -136,7 +136,7 @@ def test_a_decomposition_mixes_independent_sets_into_the_point(kind):
 
 
 def exchange_map(matroid, guide, other):
-    room = exchange.workspace([matroid], np.ones(matroid.members.max() + 1, bool))
+    room = exchange.workspace([matroid], len(matroid.members))
     shared, leaving, entering = sorted(guide & other), sorted(other - guide), ints(sorted(guide - other))
     held = ints(shared + leaving)
     places = {

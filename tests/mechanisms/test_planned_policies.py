@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from mechanisms.evaluation.simulation import play_runs, summarise
+from mechanisms.planning.rules import binding_rules
+from mechanisms.planning.scenarios import lookahead_policy
 from mechanisms.play import record
 from mechanisms.policies.thresholds import add_thresholds
+from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.session import start_session
 from tests.mechanisms import planned, playing
 from tests.mechanisms.planned import adaptive_of, buyers, capacity, entry_of, lookahead_of, walked_value
@@ -76,12 +79,16 @@ def test_a_sale_raises_the_next_price(build):
     assert prices["accepted"] > prices["rejected"]
 
 
-@pytest.mark.parametrize(("build", "share"), [(adaptive_of, 0.96), (lookahead_of, 0.95)])
 @pytest.mark.parametrize("shape", [*SHAPES[:6], *SHAPES[17:20]], ids=shape_name)
-def test_it_comes_near_the_optimum(shape, build, share):
+def test_each_policy_that_auto_tries_comes_near_the_optimum(shape):
     problem = random_problem(4, *shape, size=13)
-    best = entry_of(problem, "exact").exact_value
-    assert share * best <= walked_value(problem, build(problem)) <= best + 1e-9
+    best, instance = entry_of(problem, "exact").exact_value, playing.instance_of(problem)
+    assert 0.96 * best <= walked_value(problem, adaptive_of(problem)) <= best + 1e-9
+    lookahead = lookahead_policy(instance, binding_rules(instance), solve_relaxation(instance), 0)
+    if shape == (("partition",) * 3, ()):
+        assert lookahead is None  # crossing capacities are left to the tables
+    else:
+        assert 0.95 * best <= walked_value(problem, lookahead) <= best + 1e-9
 
 
 @pytest.mark.parametrize("side", ["constraints", "offer_constraints"])
