@@ -34,16 +34,26 @@ class Custom(Objective):
 
     def _value(self, members: Sequence[int]) -> float:
         chosen = frozenset([self._ids[member] for member in members])
-        value = float(self._function(chosen))
+        given: object = self._function(chosen)
+        value = float(given) if hasattr(given, "__float__") else math.nan
         if not 0 <= value <= limits.MONEY * limits.MEMBERS or (value and not chosen):
             detail = (
-                f"gives {value} for {sorted(chosen)}; it must be 0 for no members, and never negative or huge"
+                f"gives {given!r} for {sorted(chosen)}; it must be a number, 0 for no members, "
+                "and never negative or huge"
             )
             raise ProblemError.at("/objective/value", detail)
         return value
 
     def singles(self) -> Floats:
-        return floats([self._value([member]) - self._value([]) for member in range(len(self._ids))])
+        everyone, nothing = range(len(self._ids)), self._value([])
+        singles = floats([self._value([member]) - nothing for member in everyone])
+        # Members worth nothing alone are never sampled, so only this shows that they gain together.
+        if (together := self._value(everyone)) > singles.sum() * (1 + 1e-9):
+            detail = (
+                f"is not submodular: all members are worth {together:g} together, {singles.sum():g} apart"
+            )
+            raise ProblemError.at("/objective/value", detail)
+        return singles
 
     def accumulator(self) -> Callable[[int], Decimal]:
         held: list[int] = []
