@@ -80,6 +80,10 @@ class Instance:
         return int((self.limiting(self.inner) + np.maximum(1, self.limiting(self.outer))).max(initial=1))
 
     @cached_property
+    def calls_user_code(self) -> bool:
+        return any(part and part.type == "custom" for part in (self.objective, *self.matroids))
+
+    @cached_property
     def is_one_matroid(self) -> bool:
         """Whether offers are unlimited and the inner matroids together are plainly one."""
         return not self.outer and (self.k <= 2 or merge(self.inner, self.size) is not None)

@@ -52,20 +52,54 @@ class Session:
     """The sum of the accepted prices."""
 
     def __init__(self, policy: Policy, seed: int) -> None:
-        self._instance, self._run, self._ledger = policy.instance, policy.start(seed), Ledger(policy.instance)
-        self.seed, self.offer, self.history = seed, None, []
-        self.value = self.revenue = Decimal(0)
+        self._policy, self._instance, self.seed = policy, policy.instance, seed
+        self._reset()
+
+    def _reset(self) -> None:
+        self._run, self._ledger = self._policy.start(self.seed), Ledger(self._instance)
         self._add = self._instance.objective.accumulator() if self._instance.objective else None
+        self._undone: Document | None = None  # the checkpoint before a step that failed part way
+        self.offer, self.history = None, []
+        self.value = self.revenue = Decimal(0)
 
     def respond(self, outcome: Outcome) -> Offer | None:
         """Record the answer to the pending offer, and return the next one."""
         if self.offer is None:
             raise SessionError("the session is over: there is no offer to answer")
-        self._run.observe(*self._record(Answer(*self.offer, outcome)))
+        if not self._instance.calls_user_code:
+            return self._step(self.offer, outcome)
+        offer, checkpoint, history, totals = (
+            self.offer,
+            self.checkpoint(),
+            self.history[:],
+            (self.value, self.revenue),
+        )
+        try:
+            self._rebuild()
+            return self._step(offer, outcome)
+        except BaseException:
+            self.offer, self._undone, self.history, (self.value, self.revenue) = (
+                offer,
+                checkpoint,
+                history,
+                totals,
+            )
+            raise
+
+    def _step(self, offer: Offer, outcome: Outcome) -> Offer | None:
+        self._run.observe(*self._record(Answer(*offer, outcome)))
         return self._ask()
+
+    def _rebuild(self) -> None:
+        """Put off until now, because it calls the very function that failed."""
+        if checkpoint := self._undone:
+            history = self.history
+            self._reset()
+            self.catch_up(checkpoint, history)
 
     def allocation(self) -> list[Award]:
         """Who is served, in the order of sale. Options can move until the session ends."""
+        self._rebuild()
         options, index_of = self._ledger.options(), self._instance.index_of
         return [
             Award(answer.member, answer.price, options.get(index_of[answer.member]))
@@ -75,6 +109,8 @@ class Session:
 
     def checkpoint(self) -> Document:
         """Plain JSON data from which, with `history`, `Mechanism.resume` continues this session."""
+        if self._undone:
+            return self._undone
         offer = self.offer
         pending = offer and {
             "member": offer.member,
@@ -90,6 +126,7 @@ class Session:
 
     def catch_up(self, checkpoint: Document, later_answers: Iterable[Answer]) -> None:
         """Move on to a later checkpoint of the same session, given the answers since this one's last."""
+        self._rebuild()
         later, answers = read_checkpoint(checkpoint), [Answer(*answer) for answer in later_answers]
         if later.seed != self.seed:
             raise DocumentError("the checkpoint belongs to another session")

@@ -4,6 +4,7 @@ For any y, no policy expects more than F(y) plus the linear relaxation's optimum
 at y. Each step solves just that program, so the ratio to the bound is measured, step size and all.
 """
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from mechanisms import draws
 from mechanisms.arrays import Floats
+from mechanisms.errors import SolverError
 from mechanisms.instance import Instance
 from mechanisms.menus import Menus
 from mechanisms.objectives.base import Objective
@@ -46,15 +48,18 @@ def continuous_greedy(instance: Instance, objective: Objective, seed: int) -> Cl
     if concave := objective.concave_bound():
         from mechanisms.relaxation.program import Program
 
-        prices = Program(instance, concave).solve(weighted(np.zeros(instance.size)))
-        bound = prices.value
+        # This bound is an extra. Chances near 1e-10 defeat its program, and each step gives another.
+        with contextlib.suppress(SolverError):
+            prices = Program(instance, concave).solve(weighted(np.zeros(instance.size)))
+            bound = prices.value
+    priced = prices is not None
     for steps in _STEPS:
         x = np.zeros(instance.size)
         for step in range(steps + 1):
             extension = objective.extension(np.minimum(1, chance * x), draws.derive(seed, draws.SEARCH, step))
             direction = solve(weighted(extension.marginals))
             if extension.ceiling + direction.value < bound or prices is None:
-                bound, prices = extension.ceiling + direction.value, direction if not concave else prices
+                bound, prices = extension.ceiling + direction.value, prices if priced else direction
             if step < steps:
                 x += direction.point.approached(instance) / steps
         if extension.value >= (CONTINUOUS_GREEDY - _SHORTFALL) * bound or objective.is_sampled:
