@@ -1,8 +1,8 @@
 """The service's errors. Nothing heavy is imported here: workers and the command line raise them too."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from http import HTTPStatus
-from typing import Any
+from typing import Any, ClassVar
 
 
 class SetupError(Exception):
@@ -15,6 +15,7 @@ class ApiError(Exception):
     status = HTTPStatus.INTERNAL_SERVER_ERROR
     code = "internal-error"
     title = "Internal error"
+    headers: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, detail: str) -> None:
         super().__init__(detail)
@@ -37,6 +38,15 @@ class MalformedJson(ApiError):
     status, code, title = HTTPStatus.BAD_REQUEST, "malformed-json", "Malformed JSON"
 
 
+class Unauthorized(ApiError):
+    status, code, title = HTTPStatus.UNAUTHORIZED, "unauthorized", "API key needed"
+    headers: ClassVar = {"WWW-Authenticate": "Bearer"}
+
+
+class Forbidden(ApiError):
+    status, code, title = HTTPStatus.FORBIDDEN, "forbidden", "Forbidden"
+
+
 class NotFound(ApiError):
     status, code, title = HTTPStatus.NOT_FOUND, "not-found", "Not found"
 
@@ -47,6 +57,15 @@ class Conflict(ApiError):
 
 class TooLarge(ApiError):
     status, code, title = HTTPStatus.REQUEST_ENTITY_TOO_LARGE, "too-large", "Body too large"
+
+
+class WrongMediaType(ApiError):
+    status, code, title = HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "wrong-media-type", "Unsupported media type"
+
+
+class QueueFull(ApiError):
+    status, code, title = HTTPStatus.TOO_MANY_REQUESTS, "queue-full", "Too much work is waiting"
+    headers: ClassVar = {"Retry-After": "5"}
 
 
 class InvalidInput(ApiError):
@@ -73,3 +92,4 @@ class WorkerLost(ApiError):
 
 class Unavailable(ApiError):
     status, code, title = HTTPStatus.SERVICE_UNAVAILABLE, "unavailable", "Service unavailable"
+    headers: ClassVar = {"Retry-After": "1"}

@@ -1,7 +1,7 @@
 """Settings, read from the environment."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from platformdirs import user_data_path
 from sqlalchemy import URL, make_url
@@ -21,12 +21,22 @@ DRIVERS = {
 class Settings:
     database_url: URL
     solver_processes: int
+    design_seconds: int
+    design_memory_mib: int
+    queued_designs: int
+    external_workers: bool
+    api_keys: tuple[str, ...] = field(repr=False)
 
     @classmethod
     def from_environment(cls) -> "Settings":
         return cls(
             database_url=database_url(os.environ.get("OFFERLINE_DATABASE_URL")),
             solver_processes=_positive_integer("OFFERLINE_SOLVER_PROCESSES", default=2),
+            design_seconds=_positive_integer("OFFERLINE_DESIGN_SECONDS", default=600),
+            design_memory_mib=_positive_integer("OFFERLINE_DESIGN_MEMORY_MIB", default=4096),
+            queued_designs=_positive_integer("OFFERLINE_QUEUED_DESIGNS", default=100),
+            external_workers=_choice("OFFERLINE_DESIGNER", "local", "queue") == "queue",
+            api_keys=tuple(filter(None, map(str.strip, os.environ.get("OFFERLINE_API_KEYS", "").split(",")))),
         )
 
 
@@ -51,3 +61,9 @@ def _positive_integer(name: str, *, default: int) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise SetupError(f"{name} must be a whole number of at least 1, not {text!r}")
     return int(text)
+
+
+def _choice(name: str, default: str, *others: str) -> str:
+    if (text := os.environ.get(name) or default) not in (default, *others):
+        raise SetupError(f"{name} must be one of {', '.join((default, *others))}, not {text!r}")
+    return text

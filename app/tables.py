@@ -125,3 +125,13 @@ offers = Table(
     Column("answered_at", Instant),
     UniqueConstraint("session_id", "member"),
 )
+
+# A row is written in the transaction that creates its resource, so the primary key picks one winner.
+idempotency_keys = Table(
+    "idempotency_keys",
+    schema,
+    Column("key", Text, primary_key=True),  # a hash of the API key, the path and the client's key
+    Column("body", Text, nullable=False),  # a hash
+    Column("resource_id", Text, nullable=False, index=True),
+    Column("created_at", Instant, nullable=False, index=True),
+)

@@ -38,7 +38,7 @@ class ErrorDetails(BaseModel):
 def handle_failures(app: FastAPI) -> None:
     @app.exception_handler(ApiError)
     async def refused(request: Request, error: ApiError) -> Response:
-        return _respond(error.as_problem())
+        return _respond(error.as_problem(), error.headers)
 
     @app.exception_handler(RequestValidationError)
     async def bad_query(request: Request, error: RequestValidationError) -> Response:

@@ -171,7 +171,9 @@ def test_a_counted_agents_name_means_each_copy():
 
 def test_the_examples_in_the_modelling_guide_are_valid():
     guide = (Path(__file__).parents[2] / "docs/modelling.md").read_text(encoding="utf-8")
-    whole, *constraints, probing, matching = map(json.loads, re.findall(r"```json\n(.*?)```", guide, re.DOTALL))
+    whole, *constraints, probing, matching = map(
+        json.loads, re.findall(r"```json\n(.*?)```", guide, re.DOTALL)
+    )
     assert [parse_problem(each).kind for each in (probing, matching)] == ["probing", "matching"]
     assert len({each["type"] for each in constraints}) == 7
     for data in [whole, *(whole | {"constraints": [each]} for each in constraints)]:

@@ -30,7 +30,7 @@ def wait_for(condition, seconds=60):
 
 
 class Server:
-    def __init__(self, database_url, *options):
+    def __init__(self, database_url, *options, environment=None):
         self.database_url = database_url
         self._folder = tempfile.TemporaryDirectory(prefix="offerline-")
         self._log = Path(self._folder.name) / "log"
@@ -38,7 +38,7 @@ class Server:
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [COMMAND, "serve", "--port", "0", *options],
-                env={**os.environ, **settings},
+                env={**os.environ, **settings, **(environment or {})},
                 cwd=self._folder.name,
                 stdout=log,
                 stderr=log,
