@@ -26,6 +26,7 @@ class Database:
         )
         # SQLite has one writer and makes the others poll; a lock hands over without the sleep.
         self._write_turn: AbstractContextManager[object] = threading.Lock() if is_sqlite else nullcontext()
+        self.writers = 1 if is_sqlite else 2  # transactions of steps worth running at once
         if is_sqlite:
             event.listen(self.engine, "connect", _configure_sqlite)
 

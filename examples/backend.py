@@ -53,9 +53,7 @@ def sell(service: str, problem: Path, seed: int | None) -> None:
         outcome = ask_buyer(who, price, chance)
         print(f"{offer['step']:3}. {who}{'' if price is None else f' at {price}'}: {outcome}")
         session = respond(f"{service}/v1/sessions/{session['id']}/responses", offer["step"], outcome)
-    print(
-        f"Session {session['id']} {session['status']} with value {session['value']} and revenue {session['revenue']}"
-    )
+    print("Session {id} {status} with value {value} and revenue {revenue}".format(**session))
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from app.mechanisms.routes import store_of
 from app.sessions import schemas
 from app.sessions.sales import Sales
 from app.web.bodies import Json, created, read_model
+from app.web.claims import IdempotencyKey, claim_of
 from app.web.openapi import takes
 from app.web.pages import Paging
 
@@ -23,7 +24,7 @@ def sales_of(request: Request) -> Sales:
 async def respond_to_offer(request: Request, session_id: str) -> Response:
     """Record the buyer's answer and get the next offer. Sending the same response again is harmless."""
     answer = await read_model(request, schemas.OfferResponse)
-    record = await run_in_threadpool(sales_of(request).respond, session_id, answer.step, answer.outcome)
+    record = await sales_of(request).respond(session_id, answer.step, answer.outcome)
     return Json(schemas.session_body(record))
 
 
@@ -33,11 +34,12 @@ async def respond_to_offer(request: Request, session_id: str) -> Response:
     response_model=schemas.Session,
     openapi_extra=takes("SessionRequest", required=False),
 )
-async def create_session(request: Request, mechanism_id: str) -> Response:
+async def create_session(request: Request, mechanism_id: str, key: IdempotencyKey = None) -> Response:
     """Start one sale of the whole stock, and get its first offer."""
     asked = await read_model(request, schemas.SessionRequest)
     metadata = schemas.metadata_text(asked.metadata)
-    record = await run_in_threadpool(sales_of(request).start, mechanism_id, asked.seed, metadata)
+    claim = claim_of(request, key, asked.model_dump_json().encode())
+    record = await run_in_threadpool(sales_of(request).start, mechanism_id, asked.seed, metadata, claim)
     return created(schemas.session_body(record), under="/v1/sessions")
 
 

@@ -4,10 +4,14 @@ import json
 import secrets
 from datetime import UTC, datetime
 
+from starlette.concurrency import run_in_threadpool
+
 from app.errors import Conflict
+from app.idempotency import Claim
 from app.mechanisms.store import MechanismStore
+from app.sessions.commits import GroupCommit
 from app.sessions.live import Live, LiveSessions
-from app.sessions.store import OfferRecord, SessionRecord, SessionStore
+from app.sessions.store import OfferRecord, SessionRecord, SessionStore, Step
 from app.tables import new_id
 from mechanisms import Outcome, Session
 
@@ -19,19 +23,34 @@ class Sales:
         self.store = store
         self._mechanisms = mechanisms
         self._live = LiveSessions(mechanisms, store)
+        self._commits = GroupCommit(store.advance, store.writers)
 
-    def start(self, mechanism_id: str, seed: int | None, metadata: str) -> SessionRecord:
+    def start(self, mechanism_id: str, seed: int | None, metadata: str, claim: Claim | None) -> SessionRecord:
+        if claim and (first := self.store.claimed(claim)):
+            return self.store.get(first)
         kind = self._mechanisms.get(mechanism_id).kind
         if seed is None:
             seed = secrets.randbelow(FRESH_SEEDS)
         session = self._mechanisms.load(mechanism_id).session(seed)
         blank = SessionRecord(new_id("sess"), mechanism_id, kind, seed, metadata, datetime.now(UTC))
         record = _mirror(blank, session, step=1)
-        self.store.add(record)
+        if (first := self.store.add(record, claim)) != record.id:
+            return self.store.get(first)
         self._live.put(Live(record, session))
         return record
 
-    def respond(self, session_id: str, step: int, outcome: Outcome) -> SessionRecord:
+    async def respond(self, session_id: str, step: int, outcome: Outcome) -> SessionRecord:
+        moved = await run_in_threadpool(self._move, session_id, step, outcome)
+        if isinstance(moved, SessionRecord):
+            return moved
+        live, change = moved
+        if not await self._commits.commit(change):
+            return await run_in_threadpool(lambda: self._repeat(self.store.get(session_id), step, outcome))
+        self._live.put(live)
+        return live.record
+
+    def _move(self, session_id: str, step: int, outcome: Outcome) -> tuple[Live, Step] | SessionRecord:
+        """The session after this answer, not yet stored; or, for a repeat, the session as it is."""
         # The usual case reads nothing: the conditional write finds out if the cache was wrong.
         live = self._live.take(session_id)
         if live is None or live.record.step != step:
@@ -44,18 +63,16 @@ class Sales:
         session = live.session
         session.respond(outcome)
         record = _mirror(live.record, session, step=step + 1)
-        awards = () if record.active else session.allocation()
-        if not self.store.advance(record, at=step, outcome=outcome, awards=awards):
-            return self._repeat(self.store.get(session_id), step, outcome)
-        self._live.put(Live(record, session))
-        return record
+        return Live(record, session), Step(
+            record, step, outcome, () if record.active else session.allocation()
+        )
 
     def cancel(self, session_id: str) -> SessionRecord:
         """End the session at its pending offer. One that has ended already stays as it is."""
         while (record := self.store.get(session_id)).active:
             awards = self._live.take_at(record).session.allocation()
             cancelled = record._replace(status="cancelled", member=None, price=None, checkpoint=None)
-            if self.store.advance(cancelled, at=record.step, outcome=None, awards=awards):
+            if all(self.store.advance([Step(cancelled, record.step, None, awards)])):
                 return cancelled
         return record
 

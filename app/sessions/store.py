@@ -5,11 +5,12 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import bindparam, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from app.database import Database
 from app.errors import NotFound
+from app.idempotency import Claim, claimed_resource, stake
 from app.mechanisms.store import no_such_mechanism
 from app.tables import could_be_id, offers, sessions
 from mechanisms import Answer, Award, Outcome
@@ -51,6 +52,16 @@ class OfferRecord(NamedTuple):
     answered_at: datetime | None
 
 
+class Step(NamedTuple):
+    """`record` is the session after the outcome of step `at`, or after it was cancelled there."""
+
+    record: SessionRecord
+    at: int
+    outcome: Outcome | None
+    awards: Sequence[Award]
+    """The final allocation, if the session ends here."""
+
+
 _CHANGING = ("status", "step", "member", "price", "value", "revenue", "checkpoint", "held_mechanism_id")
 _COLUMNS = [sessions.c[name] for name in SessionRecord._fields]
 
@@ -76,39 +87,52 @@ _SALES = _OFFERS.where(offers.c.outcome == "accepted")
 class SessionStore:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self.writers = database.writers
 
-    def add(self, record: SessionRecord) -> None:
+    def add(self, record: SessionRecord, claim: Claim | None) -> str:
+        """Store a new session, unless its key already made one. Returns the id of the one that stands."""
         row = {**record._asdict(), "held_mechanism_id": record.held_mechanism_id}
         try:
             with self._database.write() as connection:
+                if claim and (first := stake(connection, claim, record.id)) != record.id:
+                    return first
                 connection.execute(_ADD_SESSION, row)
-                _add_pending_offer(connection, record, record.created_at)
+                if record.active:
+                    connection.execute(_ADD_OFFER, _pending_offer(record, record.created_at))
         except IntegrityError:
             raise no_such_mechanism(record.mechanism_id) from None
+        return record.id
 
-    def advance(
-        self, record: SessionRecord, *, at: int, outcome: Outcome | None, awards: Sequence[Award]
-    ) -> bool:
-        """Store `record` and the outcome of step `at`, or return False if that step is no longer pending.
+    def claimed(self, claim: Claim) -> str | None:
+        with self._database.read() as connection:
+            return claimed_resource(connection, claim)
 
-        `awards` is the final allocation of a session that ends here.
-        """
-        key, now = {"session": record.id, "at": at}, datetime.now(UTC)
-        changes = {name: getattr(record, name) for name in _CHANGING}
-        options = [
-            {"session": record.id, "served": award.member, "option": award.option}
-            for award in awards
-            if award.option is not None
-        ]
+    def advance(self, steps: Sequence[Step]) -> list[bool]:
+        """Store these steps in one transaction. For each, False if it was no longer pending."""
+        now, applied = datetime.now(UTC), [False] * len(steps)
+        answers, pending, options = [], [], []
         with self._database.write() as connection:
-            if connection.execute(_ADVANCE, {**key, **changes}).rowcount == 0:
-                return False
-            if outcome is not None:
-                connection.execute(_ANSWER, {**key, "outcome": outcome, "answered_at": now})
-            _add_pending_offer(connection, record, now)
-            if options:
-                connection.execute(_FIX_OPTION, options)
-        return True
+            # In one order everywhere, so that two processes' transactions cannot deadlock.
+            for index in sorted(range(len(steps)), key=lambda index: steps[index].record.id):
+                record, at, outcome, awards = steps[index]
+                key = {"session": record.id, "at": at}
+                changes = {name: getattr(record, name) for name in _CHANGING}
+                if connection.execute(_ADVANCE, {**key, **changes}).rowcount == 0:
+                    continue
+                applied[index] = True
+                if outcome is not None:
+                    answers.append({**key, "outcome": outcome, "answered_at": now})
+                if record.active:
+                    pending.append(_pending_offer(record, now))
+                options += [
+                    {"session": record.id, "served": award.member, "option": award.option}
+                    for award in awards
+                    if award.option is not None
+                ]
+            for statement, rows in ((_ADD_OFFER, pending), (_ANSWER, answers), (_FIX_OPTION, options)):
+                if rows:
+                    connection.execute(statement, rows)
+        return applied
 
     def get(self, session_id: str) -> SessionRecord:
         if could_be_id(session_id):
@@ -138,7 +162,6 @@ class SessionStore:
         return [Answer(row.step, row.member, row.price, row.outcome) for row in rows if row.outcome]
 
 
-def _add_pending_offer(connection: Connection, record: SessionRecord, now: datetime) -> None:
-    if record.active:
-        offer = {"step": record.step, "member": record.member, "price": record.price}
-        connection.execute(_ADD_OFFER, {"session_id": record.id, **offer, "offered_at": now})
+def _pending_offer(record: SessionRecord, now: datetime) -> dict[str, object]:
+    offer = {"step": record.step, "member": record.member, "price": record.price}
+    return {"session_id": record.id, **offer, "offered_at": now}
