@@ -10,8 +10,14 @@ from app.settings import Settings
 from app.tables import schema
 
 
+def is_ours(name: str | None, kind: str, _parents: object) -> bool:
+    return not (kind == "table" and name and name.startswith("procrastinate_"))
+
+
 def run(connection: Connection) -> None:
-    context.configure(connection=connection, target_metadata=schema, render_as_batch=True)
+    context.configure(
+        connection=connection, target_metadata=schema, render_as_batch=True, include_name=is_ours
+    )
     with context.begin_transaction():
         context.run_migrations()
 

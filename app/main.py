@@ -8,10 +8,14 @@ from fastapi import FastAPI
 
 from app import health
 from app.database import Database
+from app.designs.designer import Designer
 from app.mechanisms import routes as mechanism_routes
-from app.mechanisms.designer import LocalDesigner
+from app.mechanisms.intake import Intake
+from app.mechanisms.relaxations import Relaxations
 from app.mechanisms.schemas import SimulationRequest
+from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
+from app.operations import install
 from app.sessions import routes as session_routes
 from app.sessions.sales import Sales
 from app.sessions.schemas import OfferResponse, SessionRequest
@@ -20,6 +24,7 @@ from app.settings import Settings
 from app.web.failures import handle_failures
 from app.web.openapi import ERROR_RESPONSES, add_schemas
 from app.workers.pool import WorkerPool
+from app.workers.process import Caps
 from mechanisms import Problem
 
 REQUEST_BODIES = {
@@ -44,6 +49,7 @@ def create_app() -> FastAPI:
         app.include_router(router)
     handle_failures(app)
     add_schemas(app, REQUEST_BODIES)
+    install(app)
     return app
 
 
@@ -51,14 +57,18 @@ def create_app() -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
     """What routes find in `request.state`."""
     settings = Settings.from_environment()
+    caps = Caps(settings.design_seconds, settings.design_memory_mib)
     with (
         closing(Database(settings.database_url)) as database,
-        closing(WorkerPool(settings.solver_processes)) as pool,
+        closing(WorkerPool(settings.solver_processes, caps)) as pool,
     ):
         store = MechanismStore(database)
-        yield {
-            "pool": pool,
-            "mechanisms": store,
-            "designer": LocalDesigner(pool, store),
-            "sales": Sales(store, SessionStore(database)),
-        }
+        async with Designer(database, pool, settings).running() as designer:
+            yield {
+                "database": database,
+                "mechanisms": store,
+                "intake": Intake(designer),
+                "simulator": Simulator(pool, store, settings.queued_designs),
+                "relaxations": Relaxations(store),
+                "sales": Sales(store, SessionStore(database)),
+            }

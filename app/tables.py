@@ -10,6 +10,7 @@ from sqlalchemy import (
     Column,
     DateTime,
     Dialect,
+    Double,
     ForeignKey,
     Index,
     Integer,
@@ -87,6 +88,17 @@ documents = Table(
     Column("mechanism_id", Text, ForeignKey("mechanisms.id", ondelete="CASCADE"), primary_key=True),
     Column("role", Text, primary_key=True),
     Column("content", LargeBinary, nullable=False),
+)
+
+# A row lasts while its mechanism is being designed. The leases are in seconds since 1970.
+designs = Table(
+    "designs",
+    schema,
+    Column("mechanism_id", Text, ForeignKey("mechanisms.id", ondelete="CASCADE"), primary_key=True),
+    Column("holder", Text),  # the one run whose result counts
+    Column("held_until", Double, nullable=False),
+    Column("awaited_until", Double),  # set if a plain request is waiting for it
+    Column("starts", Integer, nullable=False),
 )
 
 sessions = Table(

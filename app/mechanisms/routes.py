@@ -1,18 +1,22 @@
-from functools import partial
+import re
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Header, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from app.mechanisms import schemas
-from app.mechanisms.designer import Designer
+from app.mechanisms.intake import Intake
+from app.mechanisms.relaxations import Relaxations
+from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
-from app.web.bodies import Json, created, read_bytes, read_model
+from app.web.bodies import Json, created, read_model
+from app.web.claims import IdempotencyKey
 from app.web.openapi import content, takes
 from app.web.pages import Paging
-from app.workers import jobs
-from app.workers.pool import WorkerPool
 
-PROBLEM_BYTES = 256 * 1024 * 1024
+Prefer = Annotated[
+    str | None, Header(alias="Prefer", description="`respond-async` gives 202 at once; then poll `Location`.")
+]
 
 router = APIRouter(prefix="/v1/mechanisms", tags=["mechanisms"])
 
@@ -22,12 +26,26 @@ def store_of(request: Request) -> MechanismStore:
     return store
 
 
-@router.post("", status_code=201, response_model=schemas.Mechanism, openapi_extra=takes("Problem"))
-async def create_mechanism(request: Request) -> Response:
+@router.post(
+    "",
+    status_code=201,
+    response_model=schemas.Mechanism,
+    responses={202: {"model": schemas.AnyMechanism, "description": "Accepted, to be designed."}},
+    openapi_extra=takes("Problem"),
+)
+async def create_mechanism(request: Request, key: IdempotencyKey = None, prefer: Prefer = None) -> Response:
     """Design a mechanism for a problem."""
-    designer: Designer = request.state.designer
-    record = await designer.design(await read_bytes(request, PROBLEM_BYTES))
-    return created(schemas.mechanism_body(record), under=router.prefix)
+    preferences = ",".join(request.headers.getlist("prefer")).lower()  # the header can be repeated
+    at_once = re.search(r"(^|,)\s*respond-async\s*($|[,;])", preferences) is not None
+    intake: Intake = request.state.intake
+    mechanism_id = await intake.submit(request, key, awaited=not at_once)
+    record = await run_in_threadpool(store_of(request).get, mechanism_id)
+    response = created(schemas.mechanism_body(record), under=router.prefix)
+    if at_once:
+        response.headers["Preference-Applied"] = "respond-async"
+    if at_once or record.status != "ready":
+        response.status_code = 202
+    return response
 
 
 @router.get("", response_model=schemas.MechanismPage)
@@ -36,14 +54,14 @@ def list_mechanisms(request: Request, page: Paging) -> Response:
     return Json(page.of((serial, schemas.mechanism_body(record)) for serial, record in records))
 
 
-@router.get("/{mechanism_id}", response_model=schemas.Mechanism)
+@router.get("/{mechanism_id}", response_model=schemas.AnyMechanism)
 def get_mechanism(request: Request, mechanism_id: str) -> Response:
     return Json(schemas.mechanism_body(store_of(request).get(mechanism_id)))
 
 
 @router.delete("/{mechanism_id}", status_code=204)
 def delete_mechanism(request: Request, mechanism_id: str) -> Response:
-    """Refused with 409 while a session is active. Ended sessions stay readable."""
+    """Stops a design. Refused with 409 while a session is active. Ended sessions stay readable."""
     store_of(request).delete(mechanism_id)
     return Response(status_code=204)
 
@@ -63,13 +81,8 @@ def get_policy(request: Request, mechanism_id: str) -> Response:
 @router.get("/{mechanism_id}/relaxation", response_model=schemas.RelaxationPage)
 def get_relaxation(request: Request, mechanism_id: str, page: Paging) -> Response:
     """The offers with x > 0, and what one more unit of each capacity is worth."""
-    store = store_of(request)
-    kind = store.get(mechanism_id).kind
-    relaxation = store.load(mechanism_id).relaxation
-    offers = (schemas.member_body(kind, offer) for offer in relaxation.offers()[page.position :])
-    capacities = [capacity.model_dump() for capacity in relaxation.capacities]
-    listed = page.of(enumerate(offers, start=page.position + 1))
-    return Json({**listed, "value": relaxation.value, "capacities": capacities})
+    relaxations: Relaxations = request.state.relaxations
+    return Json(relaxations.page(mechanism_id, page))
 
 
 @router.post(
@@ -79,10 +92,9 @@ def get_relaxation(request: Request, mechanism_id: str, page: Paging) -> Respons
 )
 async def simulate_mechanism(request: Request, mechanism_id: str) -> Response:
     """Play the policy against buyers drawn from the problem's distributions. Nothing is stored."""
-    asked = await read_model(request, schemas.SimulationRequest)
-    store = store_of(request)
-    record = await run_in_threadpool(store.get, mechanism_id)
-    policy = await run_in_threadpool(store.document, mechanism_id, "policy")
-    pool: WorkerPool = request.state.pool
-    simulation = await pool.run(partial(jobs.simulate, policy, asked.runs, asked.seed))
+    simulator: Simulator = request.state.simulator
+    with simulator.place():
+        asked = await read_model(request, schemas.SimulationRequest)
+        record = await run_in_threadpool(store_of(request).ready, mechanism_id)
+        simulation = await simulator.run(mechanism_id, asked.runs, asked.seed)
     return Json(await run_in_threadpool(schemas.simulation_body, record.kind, simulation))

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 import mechanisms
 from app.mechanisms.store import MechanismRecord
 from app.web.bodies import Body, Seed, member_key
+from app.web.failures import ErrorDetails
 from app.web.pages import Page
 
 
@@ -25,7 +26,32 @@ class Mechanism(mechanisms.Report):
     created_at: datetime
 
 
-class MechanismPage(Page[Mechanism]):
+class Progress(BaseModel):
+    stage: str
+    share: float = Field(description="Roughly how much of the work is done, from 0 to 1.")
+
+
+class _Unready(BaseModel):
+    id: str
+    kind: str | None = Field(description="With `name`, null if the problem is over 16 KiB.")
+    name: str | None
+    created_at: datetime
+
+
+class DesigningMechanism(_Unready):
+    status: Literal["designing"]
+    progress: Progress
+
+
+class FailedMechanism(_Unready):
+    status: Literal["failed"]
+    error: ErrorDetails
+
+
+AnyMechanism = Mechanism | DesigningMechanism | FailedMechanism
+
+
+class MechanismPage(Page[AnyMechanism]):
     """Mechanisms, newest first."""
 
 
@@ -54,12 +80,19 @@ class SimulationResult(mechanisms.Simulation):
 def mechanism_body(record: MechanismRecord) -> dict[str, Any]:
     return {
         "id": record.id,
-        "kind": record.kind,
+        "kind": record.kind or None,
         "name": record.name,
         "status": record.status,
         "created_at": record.created_at,
-        **json.loads(record.report),
+        **json.loads(record.report or "{}"),
+        **({"progress": json.loads(record.progress)} if record.progress else {}),
+        **({"error": _encodable(json.loads(record.error))} if record.error else {}),
     }
+
+
+def _encodable(value: object) -> object:
+    """An error can quote a lone surrogate from the problem, which UTF-8 cannot carry."""
+    return json.loads(json.dumps(value, ensure_ascii=False).encode(errors="replace"))
 
 
 def member_body(kind: str, item: mechanisms.RelaxedOffer | mechanisms.MemberStatistics) -> dict[str, Any]:

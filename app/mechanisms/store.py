@@ -1,32 +1,38 @@
 """Stored mechanisms, and a bounded cache of loaded ones."""
 
-import threading
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
-from cachetools import LRUCache, cached
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, func, insert, select
 from sqlalchemy.exc import IntegrityError
 
+from app import idempotency
 from app.database import Database
 from app.errors import Conflict, NotFound
-from app.tables import could_be_id, documents, mechanisms, new_id
+from app.mechanisms.cache import bounded_cache
+from app.tables import could_be_id, designs, documents, mechanisms, new_id
 from app.workers.jobs import Design
 from mechanisms import Mechanism
 
 LOADED_MECHANISMS = 32
+LOADED_POLICY_BYTES = 256 * 2**20
 
 
 class MechanismRecord(NamedTuple):
     id: str
     status: str
-    kind: str
+    kind: str  # empty until a large problem has been read
     name: str | None
-    report: str
+    report: str | None
     created_at: datetime
+    progress: str | None = None
+    error: str | None = None
 
 
-_COLUMNS = [mechanisms.c[name] for name in MechanismRecord._fields]
+_COLUMNS = [
+    func.coalesce(mechanisms.c.kind, "") if name == "kind" else mechanisms.c[name]
+    for name in MechanismRecord._fields
+]
 
 
 def no_such_mechanism(mechanism_id: str) -> NotFound:
@@ -37,8 +43,7 @@ class MechanismStore:
     def __init__(self, database: Database) -> None:
         self._database = database
         # A policy never changes, so an entry cannot go stale, but it can outlive a deleted mechanism.
-        loaded: LRUCache[object, Mechanism] = LRUCache(LOADED_MECHANISMS)
-        self.load = cached(loaded, condition=threading.Condition())(self._load)
+        self.load = bounded_cache(self._load, entries=LOADED_MECHANISMS, size=LOADED_POLICY_BYTES)
 
     def add(self, problem: bytes, design: Design) -> MechanismRecord:
         now = datetime.now(UTC)
@@ -61,14 +66,28 @@ class MechanismStore:
                     return MechanismRecord(*row)
         raise no_such_mechanism(mechanism_id)
 
+    def ready(self, mechanism_id: str) -> MechanismRecord:
+        """The record of a mechanism that has a policy."""
+        record = self.get(mechanism_id)
+        if record.status == "designing":
+            raise Conflict("The mechanism is still being designed. Wait until its status is ready.")
+        if record.status == "failed":
+            raise Conflict("The mechanism's design failed, so it has no policy. Its `error` has the cause.")
+        return record
+
     def newest(self, *, before: int, limit: int) -> list[tuple[int, MechanismRecord]]:
         query = select(mechanisms.c.serial, *_COLUMNS).order_by(mechanisms.c.serial.desc()).limit(limit)
+        # A plain request stores nothing if it fails, so its mechanism is not shown before it succeeds.
+        awaited = select(designs.c.mechanism_id).where(designs.c.awaited_until.is_not(None))
+        query = query.where(mechanisms.c.id.not_in(awaited))
         if before:
             query = query.where(mechanisms.c.serial < before)
         with self._database.read() as connection:
             return [(serial, MechanismRecord(*rest)) for serial, *rest in connection.execute(query)]
 
     def document(self, mechanism_id: str, role: Literal["problem", "policy"]) -> bytes:
+        if role == "policy":
+            self.ready(mechanism_id)
         if could_be_id(mechanism_id):
             query = select(documents.c.content).filter_by(mechanism_id=mechanism_id, role=role)
             with self._database.read() as connection:
@@ -81,8 +100,10 @@ class MechanismStore:
         try:
             with self._database.write() as connection:
                 connection.execute(delete(mechanisms).where(mechanisms.c.id == mechanism_id))
+                idempotency.release(connection, mechanism_id)
         except IntegrityError:
             raise Conflict("The mechanism has an active session. Finish or cancel it first.") from None
 
-    def _load(self, mechanism_id: str) -> Mechanism:
-        return Mechanism.from_json(self.document(mechanism_id, "policy"))
+    def _load(self, mechanism_id: str) -> tuple[Mechanism, int]:
+        policy = self.document(mechanism_id, "policy")
+        return Mechanism.from_json(policy), len(policy)

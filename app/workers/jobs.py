@@ -1,7 +1,7 @@
 """The work that a worker process does. Documents go in and out as bytes, so the API never parses them."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -17,9 +17,9 @@ class Design(NamedTuple):
     policy: bytes
 
 
-def design(body: bytes) -> Design:
+def design(body: bytes, progress: Callable[[str, float], None] | None = None) -> Design:
     with _as_api_errors(), _without_collection():
-        mechanism = mechanisms.design(decode_json(body))
+        mechanism = mechanisms.design(decode_json(body), progress=progress)
     report = mechanism.report
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
 
@@ -36,7 +36,7 @@ def _as_api_errors() -> Iterator[None]:
     except mechanisms.ProblemError as error:
         raise InvalidInput.at(error.faults) from None
     except mechanisms.SolverError as error:
-        raise SolverFailed(f"{error} Nothing was stored.") from None
+        raise SolverFailed(str(error)) from None
 
 
 @contextmanager

@@ -13,26 +13,33 @@ import mechanisms
 from app.errors import ApiError, SolverFailed, WorkerLost
 from app.workers import jobs
 from app.workers.pool import WorkerPool
+from app.workers.process import Caps, Progress, tell_parent
 from tests.support.sales import everyone_is_asked
 
 
 def test_a_worker_outlives_a_failed_job_and_is_replaced_when_dead_or_cancelled():
     async def scenario(pool):
-        first = await pool.run(os.getpid)
+        def run(job, hear=None):
+            return pool.run(partial(asyncio.sleep, 0, job), hear)
+
+        first = await run(os.getpid)
         with pytest.raises(ApiError, match="unexpectedly"):
-            await pool.run(partial(int, "not a number"))
-        assert await pool.run(os.getpid) == first
+            await run(partial(int, "not a number"))
+        heard = []
+        await run(partial(tell_parent, "thinking", 0.5), heard.append)
+        assert heard == [Progress("thinking", 0.5)]
+        assert await run(os.getpid) == first
 
         with pytest.raises(WorkerLost):
-            await pool.run(partial(os._exit, 1))
-        second = await pool.run(os.getpid)
+            await run(partial(os._exit, 1))
+        second = await run(os.getpid)
         assert second != first
 
         with pytest.raises(TimeoutError):
-            await asyncio.wait_for(pool.run(partial(time.sleep, 600)), 0.1)
+            await asyncio.wait_for(run(partial(time.sleep, 600)), 0.1)
         assert not psutil.pid_exists(second)
 
-    with closing(WorkerPool(1)) as pool:
+    with closing(WorkerPool(1, Caps(seconds=60, memory_mib=1024))) as pool:
         asyncio.run(scenario(pool))
 
 
@@ -65,7 +72,7 @@ def test_the_solver_is_loaded_in_workers_only(sqlite_server):
 
 
 def test_a_solver_failure_is_an_error(monkeypatch):
-    def fail(problem):
+    def fail(problem, progress):
         raise mechanisms.SolverError("The solver stopped early.")
 
     monkeypatch.setattr(mechanisms, "design", fail)

@@ -1,0 +1,99 @@
+"""What `offerline worker` does: run the queue's designs in capped child processes."""
+
+import asyncio
+import logging
+import signal
+from contextlib import closing, suppress
+
+import procrastinate
+from procrastinate.exceptions import ConnectorException
+from procrastinate.jobs import Status
+
+from app import logs
+from app.database import Database
+from app.designs.ledger import LEASE_SECONDS, Ledger
+from app.designs.queue import DESIGN_TASK, QUEUE, require_postgresql
+from app.designs.runner import Runner
+from app.migrations import migrate
+from app.settings import Settings
+from app.workers.pool import WorkerPool
+from app.workers.process import Caps
+
+GRACE_SECONDS = 5
+log = logging.getLogger(__name__)
+
+
+def work(settings: Settings) -> None:
+    require_postgresql(settings.database_url)
+    migrate(settings.database_url)
+    logs.configure()
+    asyncio.run(_work(settings))
+
+
+async def _work(settings: Settings) -> None:
+    caps = Caps(settings.design_seconds, settings.design_memory_mib)
+    with (
+        closing(Database(settings.database_url)) as database,
+        closing(WorkerPool(settings.solver_processes, caps)) as pool,
+    ):
+        ledger = Ledger(database, settings.queued_designs)
+        runner = Runner(ledger, pool, adopts=False)
+        async with runner.running():
+            consuming = asyncio.create_task(_consume(settings, ledger, runner))
+            loop = asyncio.get_running_loop()
+            for stop in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(stop, lambda *_: loop.call_soon_threadsafe(consuming.cancel))
+            with suppress(asyncio.CancelledError):
+                await consuming
+
+
+async def _consume(settings: Settings, ledger: Ledger, runner: Runner) -> None:
+    """Procrastinate's worker stops when it loses the database, so start it again until cancelled."""
+    task = asyncio.current_task()
+    assert task is not None
+    while not task.cancelling():
+        try:
+            async with _application(settings, ledger, runner).open_async() as app:
+                log.info("Taking designs from the queue")
+                await app.run_worker_async(
+                    queues=[QUEUE],
+                    concurrency=settings.solver_processes,
+                    delete_jobs="always",
+                    fetch_job_polling_interval=1,
+                    update_heartbeat_interval=1,
+                    shutdown_graceful_timeout=GRACE_SECONDS,
+                    install_signal_handlers=False,
+                )
+        except ConnectorException as error:
+            log.warning("The queue is unavailable; trying again: %s", error.__cause__ or error)
+        await asyncio.sleep(1)
+
+
+def _application(settings: Settings, ledger: Ledger, runner: Runner) -> procrastinate.App:
+    address = settings.database_url.set(drivername="postgresql").render_as_string(hide_password=False)
+    connector = procrastinate.PsycopgConnector(conninfo=address, min_size=1, max_size=4)
+    app = procrastinate.App(connector=connector)
+    jobs = app.job_manager
+
+    # The ledger bounds the starts, and fails the mechanism after the last.
+    @app.task(name=DESIGN_TASK, queue=QUEUE)
+    async def design(mechanism_id: str) -> None:
+        if run := await runner.take(mechanism_id, by_force=True):
+            await run
+
+    @app.periodic(cron="* * * * * */2")
+    @app.task(name="offerline.retry_stalled", queue=QUEUE, queueing_lock="offerline.retry", priority=1)
+    async def retry_stalled(timestamp: int) -> None:
+        for job in await jobs.get_stalled_jobs(queue=QUEUE, seconds_since_heartbeat=LEASE_SECONDS):
+            with suppress(ConnectorException):  # another worker was quicker
+                if job.task_name == DESIGN_TASK:
+                    await jobs.retry_job(job)
+                else:
+                    await jobs.finish_job(job, Status.FAILED, delete_job=True)
+        # A design has no job if a stopping worker handed it back, or a server accepted it as a local one.
+        unheld = set(await asyncio.to_thread(ledger.unheld))
+        listed = await jobs.list_jobs_async(task=DESIGN_TASK)
+        for mechanism_id in unheld - {str(job.task_kwargs["mechanism_id"]) for job in listed}:
+            await design.defer_async(mechanism_id=mechanism_id)
+
+    return app

@@ -1,0 +1,152 @@
+"""Runs designs in this process's pool, and keeps the leases that show it is alive."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+
+from app.designs.ledger import WAITING, Ledger
+from app.errors import ApiError, WorkerLost
+from app.metrics import record_design
+from app.tables import new_id
+from app.workers import jobs
+from app.workers.pool import WorkerPool
+from app.workers.process import Progress, tell_parent
+
+MOST_STARTS = 3
+BEAT_SECONDS = 0.5
+DATABASE_AWAY = (OperationalError, PoolTimeout)
+Value = TypeVar("Value")
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Run:
+    mechanism_id: str
+    holder: str
+    started_at: float | None = None
+    progress: Progress = WAITING
+    reported: Progress | None = None
+
+    def hear(self, progress: Progress) -> None:
+        self.progress = progress
+
+
+class _NotToStart(Exception):
+    """The design has had all its starts, or is no longer ours; then `close` ignores the failure."""
+
+
+class Runner:
+    def __init__(self, ledger: Ledger, pool: WorkerPool, *, adopts: bool) -> None:
+        self.awaited: set[str] = set()  # the designs that requests to this process are waiting for
+        self._ledger, self._pool, self._adopts = ledger, pool, adopts
+        self._runs: dict[asyncio.Task[None], _Run] = {}
+        self._beat_thread = ThreadPoolExecutor(1, "offerline-leases")  # busy requests must not delay it
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        beating = asyncio.create_task(self._keep_beating())
+        try:
+            yield
+        finally:
+            tasks = [beating, *self._runs]
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+            self._beat_thread.shutdown()
+
+    def start(self, mechanism_id: str, holder: str) -> asyncio.Task[None]:
+        """Run a design that `holder` holds."""
+        run = _Run(mechanism_id, holder)
+        task = asyncio.create_task(self._run(run))
+        self._runs[task] = run
+        task.add_done_callback(self._runs.pop)
+        return task
+
+    async def take(self, mechanism_id: str, *, by_force: bool = False) -> asyncio.Task[None] | None:
+        holder = new_id("run")
+        taken = await _patiently(partial(self._ledger.take, mechanism_id, holder, by_force=by_force))
+        return self.start(mechanism_id, holder) if taken else None
+
+    async def _run(self, run: _Run) -> None:
+        outcome = "cancelled"
+        try:
+            result = await self._result(run)
+            outcome = "failed" if isinstance(result, ApiError) else "ready"
+            await _patiently(partial(self._ledger.close, run.mechanism_id, run.holder, result))
+        except asyncio.CancelledError:
+            with suppress(*DATABASE_AWAY):  # then the lease runs out instead
+                await asyncio.to_thread(self._ledger.hand_back, run.holder, started=bool(run.started_at))
+            raise
+        finally:
+            if run.started_at:
+                record_design(outcome, time.monotonic() - run.started_at)
+
+    async def _result(self, run: _Run) -> jobs.Design | ApiError:
+        async def prepare() -> Callable[[], jobs.Design]:
+            start = await _patiently(partial(self._ledger.start, run.holder))
+            if start is None or start[0] > MOST_STARTS:
+                raise _NotToStart
+            run.started_at = time.monotonic()
+            return partial(jobs.design, start[1], tell_parent)
+
+        while True:
+            try:
+                return await self._pool.run(prepare, run.hear)
+            except WorkerLost:
+                log.warning("The process designing %s ended", run.mechanism_id)
+                run.hear(WAITING)
+            except _NotToStart:
+                return WorkerLost(
+                    f"The design was started {MOST_STARTS} times, and each time its process ended,"
+                    " perhaps out of memory."
+                )
+            except ApiError as error:
+                return error
+            except Exception:
+                log.exception("The design of %s failed", run.mechanism_id)
+                return ApiError("The design failed unexpectedly; the server's log has the cause.")
+
+    async def _keep_beating(self) -> None:
+        failing = False
+        while True:
+            try:
+                await self._beat()
+                failing = False
+            except Exception as error:
+                if not failing:
+                    log.warning("Cannot keep the leases of designs; trying on: %s", error)
+                failing = True
+            await asyncio.sleep(BEAT_SECONDS)
+
+    async def _beat(self) -> None:
+        in_thread = partial(asyncio.get_running_loop().run_in_executor, self._beat_thread)
+        if (runs := dict(self._runs)) or self.awaited:
+            holders = [run.holder for run in runs.values()]
+            held = await in_thread(self._ledger.renew, holders, list(self.awaited))
+            for task, run in runs.items():
+                if run.holder not in held:  # deleted, or taken over
+                    task.cancel()
+                elif run.started_at and (progress := run.progress) != run.reported:
+                    await in_thread(self._ledger.report, run.mechanism_id, progress)
+                    run.reported = progress
+        await in_thread(self._ledger.discard_abandoned)
+        if self._adopts:
+            for mechanism_id in await in_thread(self._ledger.unheld):
+                await self.take(mechanism_id)
+
+
+async def _patiently(call: Callable[[], Value]) -> Value:
+    """Outlast a database restart, so that it costs no design."""
+    while True:
+        with suppress(*DATABASE_AWAY):
+            return await asyncio.to_thread(call)
+        await asyncio.sleep(BEAT_SECONDS)

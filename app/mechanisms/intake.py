@@ -1,0 +1,67 @@
+"""Reading posted problems, within a bound on the memory that they hold together."""
+
+from fastapi import Request
+from pydantic import TypeAdapter
+from starlette.concurrency import run_in_threadpool
+from starlette.types import Message
+
+from app.designs.designer import Designer
+from app.designs.ledger import Order
+from app.errors import QueueFull
+from app.web.bodies import read_bytes, validated
+from app.web.claims import claim_of
+from mechanisms import Problem
+
+PROBLEM_BYTES = 256 * 1024 * 1024
+UPLOADING_BYTES = 2 * PROBLEM_BYTES
+CHECKED_AT_ONCE_BYTES = 16 * 1024
+_PROBLEM: TypeAdapter[Problem] = TypeAdapter(Problem)
+
+
+class Intake:
+    def __init__(self, designer: Designer) -> None:
+        self._designer = designer
+        self._held_bytes = 0
+
+    async def submit(self, request: Request, key: str | None, *, awaited: bool) -> str:
+        """The mechanism's id. While a request waits, its problem is in the database only."""
+        await self._designer.require_room()
+        mechanism_id, must_wait = await self._accept(request, key, awaited)
+        if must_wait:
+            await self._designer.wait(mechanism_id)
+        return mechanism_id
+
+    async def _accept(self, request: Request, key: str | None, awaited: bool) -> tuple[str, bool]:
+        received = 0
+
+        async def receive() -> Message:
+            nonlocal received
+            message = await request.receive()
+            size = len(message.get("body", b""))
+            self._require_memory(size)
+            received += size
+            self._held_bytes += size
+            return message
+
+        self._require_memory(min(int(request.headers.get("content-length", 0)), PROBLEM_BYTES))
+        try:
+            problem = await read_bytes(Request(request.scope, receive), PROBLEM_BYTES)
+            return await self._designer.accept(
+                await run_in_threadpool(_order, request, key, problem, awaited)
+            )
+        finally:
+            self._held_bytes -= received
+
+    def _require_memory(self, size: int) -> None:
+        if self._held_bytes + size > UPLOADING_BYTES:
+            raise QueueFull("Too many large problems are being uploaded at once.")
+
+
+def _order(request: Request, key: str | None, problem: bytes, awaited: bool) -> Order:
+    claim = claim_of(request, key, problem)
+    if len(problem) > CHECKED_AT_ONCE_BYTES:
+        return Order(problem, None, None, awaited, claim)
+    # A typo in a small problem should not have to wait for a busy or warming worker.
+    # Fields only: `count` can make the other checks costly, however small the body.
+    fields = validated(problem, _PROBLEM.validate_python)
+    return Order(problem, fields.kind, fields.name, awaited, claim)

@@ -1,0 +1,39 @@
+"""Simulations, in this process's pool. Only so many may wait."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from starlette.concurrency import run_in_threadpool
+
+from app.errors import QueueFull
+from app.mechanisms.store import MechanismStore
+from app.workers import jobs
+from app.workers.pool import WorkerPool
+from mechanisms import Simulation
+
+
+class Simulator:
+    def __init__(self, pool: WorkerPool, store: MechanismStore, capacity: int) -> None:
+        self._pool, self._store, self._capacity = pool, store, capacity
+        self._unfinished = 0
+
+    @contextmanager
+    def place(self) -> Iterator[None]:
+        if self._unfinished >= self._capacity:
+            raise QueueFull(
+                f"{self._capacity} simulations are unfinished,"
+                " which is all that OFFERLINE_QUEUED_DESIGNS allows."
+            )
+        self._unfinished += 1
+        try:
+            yield
+        finally:
+            self._unfinished -= 1
+
+    async def run(self, mechanism_id: str, runs: int, seed: int) -> Simulation:
+        async def prepare() -> Callable[[], Simulation]:
+            policy = await run_in_threadpool(self._store.document, mechanism_id, "policy")
+            return partial(jobs.simulate, policy, runs, seed)
+
+        return await self._pool.run(prepare)
