@@ -6,6 +6,8 @@ from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from filelock import FileLock
 from sqlalchemy import URL, Connection, func, select
 from sqlalchemy.exc import DBAPIError
@@ -16,10 +18,21 @@ from app.errors import SetupError
 ADVISORY_LOCK = int.from_bytes(b"offerlin")
 
 
-def migrate(url: URL) -> None:
+def migrate(url: URL) -> tuple[str | None, str]:
+    """Returns the schema's version before (None for an empty database) and after."""
     try:
         with closing(Database(url)) as database, _exclusive_transaction(database) as connection:
-            command.upgrade(alembic_config(connection), "head")
+            config = alembic_config(connection)
+            known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+            found, newest = MigrationContext.configure(connection).get_current_revision(), known[0]
+            if found is not None and found not in known:
+                raise SetupError(
+                    f"the database {url.set(query={})} is newer than this program: it has schema {found!r}, "
+                    f"and this release knows up to {newest!r}. Upgrade Offerline, or restore a backup. "
+                    "Nothing was changed."
+                )
+            command.upgrade(config, "head")
+            return found, newest
     except (DBAPIError, OSError) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
         raise SetupError(f"cannot use the database {url.set(query={})}: {cause}") from error

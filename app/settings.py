@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
+from ipaddress import ip_address
 
 from platformdirs import user_data_path
 from sqlalchemy import URL, make_url
@@ -9,6 +10,8 @@ from sqlalchemy.exc import ArgumentError
 
 from app.errors import SetupError
 
+METRICS_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
+OPEN_ACCESS_VARIABLE = "OFFERLINE_ALLOW_UNAUTHENTICATED"
 DRIVERS = {
     "sqlite": "sqlite",
     "postgres": "postgresql+psycopg",
@@ -25,19 +28,26 @@ class Settings:
     design_memory_mib: int
     queued_designs: int
     external_workers: bool
+    shutdown_seconds: int
+    allow_unauthenticated: bool
     api_keys: tuple[str, ...] = field(repr=False)
 
     @classmethod
     def from_environment(cls) -> "Settings":
-        return cls(
+        settings = cls(
             database_url=database_url(os.environ.get("OFFERLINE_DATABASE_URL")),
             solver_processes=_positive_integer("OFFERLINE_SOLVER_PROCESSES", default=2),
             design_seconds=_positive_integer("OFFERLINE_DESIGN_SECONDS", default=600),
             design_memory_mib=_positive_integer("OFFERLINE_DESIGN_MEMORY_MIB", default=4096),
             queued_designs=_positive_integer("OFFERLINE_QUEUED_DESIGNS", default=100),
             external_workers=_choice("OFFERLINE_DESIGNER", "local", "queue") == "queue",
-            api_keys=tuple(filter(None, map(str.strip, os.environ.get("OFFERLINE_API_KEYS", "").split(",")))),
+            shutdown_seconds=_positive_integer("OFFERLINE_SHUTDOWN_SECONDS", default=20),
+            allow_unauthenticated=_choice(OPEN_ACCESS_VARIABLE, "0", "1") == "1",
+            api_keys=_api_keys(os.environ.get("OFFERLINE_API_KEYS", "")),
         )
+        if settings.external_workers and settings.database_url.drivername == "sqlite":
+            raise SetupError("OFFERLINE_DESIGNER=queue: the design queue needs PostgreSQL")
+        return settings
 
 
 def database_url(text: str | None) -> URL:
@@ -54,6 +64,25 @@ def database_url(text: str | None) -> URL:
     if url.drivername == "sqlite" and url.database in (None, "", ":memory:"):
         raise SetupError("OFFERLINE_DATABASE_URL must name a file: SQLite in memory would lose sales")
     return url
+
+
+def is_loopback(host: str) -> bool:
+    """Decided from the text alone: what another name resolves to is up to whoever owns it."""
+    if host.lower() in ("127.0.0.1", "localhost"):
+        return True
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _api_keys(text: str) -> tuple[str, ...]:
+    keys = tuple(filter(None, map(str.strip, text.split(","))))
+    if text and not keys:  # such as "$OLD,$NEW" with neither set, which must not open the service
+        raise SetupError("OFFERLINE_API_KEYS is set, but holds no key")
+    if not all(key.isascii() and key.isprintable() for key in keys):
+        raise SetupError("OFFERLINE_API_KEYS must be printable ASCII, to fit in a header")
+    return keys
 
 
 def _positive_integer(name: str, *, default: int) -> int:

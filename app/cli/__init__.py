@@ -5,10 +5,10 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from app.cli import serve
+from app.cli import migrate, serve, worker
 from app.errors import SetupError
 
-COMMANDS = (serve,)
+COMMANDS = (serve, worker, migrate)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,9 +8,10 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
+from starlette.concurrency import run_in_threadpool
 
-from app.decoding import decode_json
-from app.errors import InvalidInput, TooLarge
+from app.decoding import check_nesting, decode_json
+from app.errors import InvalidInput, TooLarge, WrongMediaType
 from mechanisms import faults_of
 
 SMALL_BODY_BYTES = 64 * 1024
@@ -45,17 +46,35 @@ def member_key(kind: str) -> str:
 
 
 async def read_bytes(request: Request, limit: int) -> bytes:
+    """A JSON body, unparsed, that is within the limits on size and nesting."""
     size, chunks = int(request.headers.get("content-length", 0)), []
     if size <= limit:
         size = 0  # a chunked body declares no length
         async for chunk in request.stream():
+            if chunk and not size:
+                _check_declared_json(request)
             chunks.append(chunk)
             size += len(chunk)
             if size > limit:
                 break
     if size > limit:
         raise TooLarge(f"The body is over this route's limit of {limit:,} bytes.")
-    return b"".join(chunks).removeprefix(codecs.BOM_UTF8)
+    body = b"".join(chunks).removeprefix(codecs.BOM_UTF8)
+    if size <= SMALL_BODY_BYTES:
+        check_nesting(body)
+    else:
+        await run_in_threadpool(check_nesting, body)
+    return body
+
+
+def _check_declared_json(request: Request) -> None:
+    """A page on another origin can post forms and plain text unasked, but not JSON."""
+    declared = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if declared != Json.media_type:
+        raise WrongMediaType(
+            f"The body must be sent as application/json, and came as {declared[:100] or 'no type'}. "
+            "With curl, add -H 'Content-Type: application/json'."
+        )
 
 
 async def read_model(request: Request, model: type[Model]) -> Model:

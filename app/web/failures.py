@@ -9,7 +9,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -17,6 +17,7 @@ from starlette.requests import ClientDisconnect
 from app.errors import ApiError, InvalidInput, MalformedJson, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
+READ_ONLY_STATE = "25006"  # what a PostgreSQL standby answers until it is promoted
 log = logging.getLogger(__name__)
 
 
@@ -38,7 +39,7 @@ class ErrorDetails(BaseModel):
 def handle_failures(app: FastAPI) -> None:
     @app.exception_handler(ApiError)
     async def refused(request: Request, error: ApiError) -> Response:
-        return _respond(error.as_problem(), error.headers)
+        return response_to(error)
 
     @app.exception_handler(RequestValidationError)
     async def bad_query(request: Request, error: RequestValidationError) -> Response:
@@ -55,16 +56,25 @@ def handle_failures(app: FastAPI) -> None:
     async def cut_short(request: Request, error: ClientDisconnect) -> Response:
         return _respond(MalformedJson("The connection closed before the body ended.").as_problem())
 
-    @app.exception_handler(OperationalError)
+    @app.exception_handler(DBAPIError)
     @app.exception_handler(PoolTimeout)
     async def database_away(request: Request, error: Exception) -> Response:
-        log.error("The database is unavailable: %s", error)
-        problem = Unavailable("The database is unavailable. Send the request again.").as_problem()
-        return _respond(problem, {"Retry-After": "1"})
+        if isinstance(error, DBAPIError) and not _is_outage(error):
+            raise error
+        log.error("The database is unavailable: %s", getattr(error, "orig", error))
+        return response_to(Unavailable("The database is unavailable. Send the request again."))
 
-    @app.exception_handler(Exception)
-    async def unexpected(request: Request, error: Exception) -> Response:
-        return _respond(ApiError("The request failed; the server's log has the cause.").as_problem())
+
+def response_to(error: ApiError) -> Response:
+    return _respond(error.as_problem(), error.headers)
+
+
+def _is_outage(error: DBAPIError) -> bool:
+    return (
+        isinstance(error, OperationalError | InterfaceError)
+        or error.connection_invalidated
+        or getattr(error.orig, "sqlstate", None) == READ_ONLY_STATE
+    )
 
 
 def _query_fault(error: Mapping[str, Any]) -> tuple[str, str]:

@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic import TypeAdapter
 
+from app.web.access import needs_key
 from app.web.failures import MEDIA_TYPE, ErrorDetails
 
 REFERENCE = "#/components/schemas/{model}"
@@ -27,7 +28,7 @@ ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
 
 
 def add_schemas(app: FastAPI, types: Mapping[str, Any]) -> None:
-    """Put these types among the document's components, under these names."""
+    """Put these types among the document's components, under these names, and say what needs a key."""
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:
@@ -38,6 +39,15 @@ def add_schemas(app: FastAPI, types: Mapping[str, Any]) -> None:
                 schema = TypeAdapter(annotation).json_schema(ref_template=REFERENCE)
                 components.update(schema.pop("$defs", {}))
                 components.setdefault(name, schema)
+        _add_security(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _add_security(document: dict[str, Any]) -> None:
+    scheme = {"type": "http", "scheme": "bearer", "description": "One of OFFERLINE_API_KEYS, if that is set."}
+    document["components"]["securitySchemes"] = {"ApiKey": scheme}
+    for path in filter(needs_key, document["paths"]):
+        for operation in document["paths"][path].values():
+            operation["security"] = [{"ApiKey": []}]

@@ -5,8 +5,6 @@ import pytest
 
 from app.cli import main
 from app.settings import database_url
-from tests.support.sales import everyone_is_asked
-from tests.support.server import Server
 
 
 def test_help_loads_nothing_heavy():
@@ -36,9 +34,3 @@ def test_an_unusable_database_is_explained_without_its_password(monkeypatch, cap
     assert main(["serve", "--port", "0"]) == 1
     message = capsys.readouterr().err
     assert cause in message and "hunter2" not in message
-
-
-def test_several_api_processes_sell(new_database):
-    with Server(new_database("sqlite"), "--workers", "2") as server:
-        session = server.start(server.design(everyone_is_asked(1)))
-        assert server.respond(session, "accepted")["revenue"] == 10

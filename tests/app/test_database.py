@@ -8,7 +8,7 @@ from sqlalchemy.exc import IntegrityError
 from app.database import Database
 from app.mechanisms.store import MechanismStore
 from app.migrations import alembic_config, migrate
-from app.sessions.store import SessionRecord, SessionStore
+from app.sessions.store import SessionRecord, SessionStore, Step
 from app.settings import database_url
 from app.tables import new_id
 from app.workers.jobs import Design
@@ -31,8 +31,8 @@ def test_the_database_refuses_a_second_offer_to_a_member_and_keeps_no_part_of_th
     mechanism = MechanismStore(database).add(b"{}", Design("pricing", None, "{}", b"{}"))
     store = SessionStore(database)
     record = SessionRecord(new_id("sess"), mechanism.id, "pricing", 0, "{}", datetime.now(UTC), member="a")
-    store.add(record)
+    store.add(record, None)
     with pytest.raises(IntegrityError):
-        store.advance(record._replace(step=2), at=1, outcome="rejected", awards=())
+        store.advance([Step(record._replace(step=2), at=1, outcome="rejected", awards=())])
     assert store.get(record.id) == record
     assert [offer.outcome for offer in store.offers(record.id, after=0, limit=9)] == [None]

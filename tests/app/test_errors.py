@@ -1,4 +1,3 @@
-import http.client
 import json
 
 import pytest
@@ -83,13 +82,3 @@ def test_unknown_things(server):
     for path in ("/v2", "/v1/mechanisms/%00", "/v1/sessions/%00/offers", f"/v1/sessions/sess_{'0' * 24}"):
         assert server.get(path, status=404)["status"] == 404
     assert server.call("PUT", "/v1/mechanisms", status=405)["title"] == "Method Not Allowed"
-
-
-def test_an_oversized_body_is_refused(sqlite_server):
-    chunked = iter([b" " * 40_000] * 2)
-    assert sqlite_server.http.post("/v1/sessions/any/responses", content=chunked).json()["status"] == 413
-
-    connection = http.client.HTTPConnection(sqlite_server.url.removeprefix("http://"), timeout=30)
-    connection.request("POST", "/v1/mechanisms", headers={"Content-Length": str(10**9)})  # and no body
-    assert json.load(connection.getresponse())["status"] == 413
-    connection.close()

@@ -22,9 +22,12 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
         if body is not None:
             validate(operation["requestBody"], "application/json", body)
         described = operation["responses"][str(reply.status_code) if reply.is_success else "4XX"]
-        validate(described, reply.headers["Content-Type"], reply.json())
+        media_type = reply.headers["Content-Type"].partition(";")[0]
+        answer = reply.text if media_type == "text/plain" else reply.json()
+        assert ("security" in operation) == path.startswith("/v1/")
+        validate(described, media_type, answer)
         assert reply.is_success == (name != "delete_mechanism")
-        return reply.json()
+        return answer
 
     ids["mechanism_id"] = call("create_mechanism", example("sponsorships"))["id"]
     ids["session_id"] = call("create_session", {"seed": 1, "metadata": {"order": 7}})["id"]

@@ -1,5 +1,6 @@
 """A real `offerline serve` process on loopback, with a client for it."""
 
+import http.client
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
 
@@ -19,6 +21,11 @@ from tests.support.postgres import BACKENDS
 ROOT = Path(__file__).parents[2]
 # The install check points this at an installation outside the checkout.
 COMMAND = os.environ.get("OFFERLINE_TEST_COMMAND") or str(Path(sys.executable).with_name("offerline"))
+KEYS = ("first-key-for-tests", "second-key-for-tests")
+
+
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}
 
 
 def wait_for(condition, seconds=60):
@@ -71,6 +78,22 @@ class Server:
             return self.http.get("/healthz").is_success
         except httpx.TransportError:
             return False
+
+    def log(self):
+        return self._log.read_text()
+
+    def connect(self):
+        return http.client.HTTPConnection(self.url.removeprefix("http://"), timeout=30)
+
+    def begin_post(self, path, length, headers=None):
+        """A connection, for a `with` block, on which the headers of a POST are sent and its body is not."""
+        connection = self.connect()
+        connection.putrequest("POST", path)
+        declared = {"Content-Length": length} if length else {}
+        for name, value in {"Content-Type": "application/json", **declared, **(headers or {})}.items():
+            connection.putheader(name, value)
+        connection.endheaders()
+        return closing(connection)
 
     def solvers(self):
         children = psutil.Process(self.process.pid).children()
@@ -146,3 +169,11 @@ def server(request, shared_server):
 def sqlite_server(shared_server):
     """For behaviour in which the database plays no part."""
     return shared_server("sqlite")
+
+
+@pytest.fixture(scope="session")
+def keyed_server(new_database):
+    """Two API processes that ask for one of KEYS."""
+    keys = {"OFFERLINE_API_KEYS": ", ".join(KEYS)}
+    with Server(new_database("sqlite"), "--workers", "2", environment=keys) as server:
+        yield server

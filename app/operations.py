@@ -1,0 +1,90 @@
+"""What stands around every route: a request id, the access check, a log line and the metrics.
+
+It is one plain ASGI middleware, because a session step pays for every layer.
+"""
+
+import asyncio
+import logging
+import os
+import re
+import time
+
+from fastapi import FastAPI
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app import logs, metrics
+from app.errors import ApiError, Unavailable
+from app.settings import Settings
+from app.web.access import Access
+from app.web.failures import response_to
+
+SANE_REQUEST_ID = re.compile(rb"[\w.:/+=-]{1,128}")
+LOGGED_PATH_LENGTH = 200
+log = logging.getLogger(__name__)
+
+
+def install(app: FastAPI) -> None:
+    logging.captureWarnings(True)  # uvicorn passes the rest of the log set-up to each API process
+    settings = Settings.from_environment()
+    app.add_middleware(Gate, access=Access(settings.api_keys, any_host=settings.allow_unauthenticated))
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app = app
+        self._access = access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, status = time.perf_counter(), 0
+        headers = dict(scope["headers"])
+        request_id = headers.get(b"x-request-id", b"")
+        if not SANE_REQUEST_ID.fullmatch(request_id):
+            request_id = os.urandom(12).hex().encode()
+        outer_id = logs.request_id.set(request_id.decode())
+
+        async def send_marked(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                marks = (b"x-request-id", request_id), (b"x-content-type-options", b"nosniff")
+                message["headers"] = [*message.get("headers", ()), *marks]
+            await send(message)
+
+        try:
+            key = self._access.admit(scope["method"], scope["path"], headers)
+            scope.setdefault("state", {})["api_key"] = key
+            await self._app(scope, receive, send_marked)
+        except (Exception, asyncio.CancelledError) as error:
+            if status:  # too late for another answer: the server drops the connection
+                raise
+            await response_to(_as_api_error(error))(scope, receive, send_marked)
+        finally:
+            _record(scope, status, time.perf_counter() - started)
+            logs.request_id.reset(outer_id)
+
+
+def _as_api_error(error: BaseException) -> ApiError:
+    if isinstance(error, ApiError):
+        return error
+    if isinstance(error, asyncio.CancelledError):  # the grace period of a shutdown has run out
+        return Unavailable("The server is shutting down. Send the request again.")
+    log.error("A request failed", exc_info=error)
+    return ApiError("The request failed; the server's log has the cause, under this X-Request-ID.")
+
+
+def _record(scope: Scope, status: int, seconds: float) -> None:
+    """Headers, query and body stay out of the log: any of them could hold a key."""
+    method, route = scope["method"], getattr(scope.get("route"), "path", "other")
+    metrics.record_request(method, route, status, seconds)
+    logs.write(
+        "error" if status >= 500 else "info",
+        "app.requests",
+        "request",
+        method=method,
+        path=scope["path"][:LOGGED_PATH_LENGTH],
+        status=status,
+        ms=round(seconds * 1000, 2),
+        client=(scope.get("client") or [None])[0],
+    )
