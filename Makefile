@@ -20,6 +20,8 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 	$(BIN)/mypy examples benchmarks
 	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
 
 format: $(VENV)/.development
 	$(BIN)/ruff format .
