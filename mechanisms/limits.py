@@ -3,7 +3,7 @@
 MONEY = 10**12
 MEMBERS = 200_000  # after `count`
 EDGES = 50_000  # of a matching
-OFFERS = 20_000_000  # candidate prices, over distinct agents
+OFFERS = 12_000_000  # candidate prices, over distinct agents
 CONSTRAINTS = 1_000
 MEMBERSHIPS = 5_000_000  # (member, group or option) pairs, over all constraints
 
