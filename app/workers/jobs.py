@@ -18,6 +18,8 @@ class Design(NamedTuple):
 
 
 def design(body: bytes, progress: Callable[[str, float], None] | None = None) -> Design:
+    if progress:
+        progress("reading the problem", 0.0)
     with _as_api_errors(), _without_collection():
         mechanism = mechanisms.design(decode_json(body), progress=progress)
     report = mechanism.report
@@ -27,6 +29,13 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
 def simulate(policy: bytes, runs: int, seed: int) -> mechanisms.Simulation:
     with _as_api_errors():
         return mechanisms.Mechanism.from_json(policy).simulate(runs, seed)
+
+
+def warm_up() -> None:
+    """Compile every kernel before a job's caps apply. No design simulates an exact policy, so do that too."""
+    mechanisms.warm_up()
+    agents = [{"id": "a", "distribution": {"type": "samples", "values": [1, 2]}}]
+    mechanisms.design({"agents": agents, "policy": "exact"}).simulate(1, 0)
 
 
 @contextmanager

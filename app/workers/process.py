@@ -14,8 +14,8 @@ from typing import NamedTuple, TypeVar, cast
 
 import psutil
 
-import mechanisms
 from app.errors import ApiError, WorkerLost
+from app.workers.jobs import warm_up
 
 WATCH_SECONDS = 0.05
 Result = TypeVar("Result")
@@ -119,7 +119,7 @@ def _serve(pipe: Connection) -> None:
     _to_parent = pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the server decides
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    mechanisms.warm_up()
+    warm_up()
     try:
         pipe.send(_resident_mib(os.getpid()))
         while True:

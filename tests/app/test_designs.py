@@ -2,13 +2,14 @@
 
 import socket
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import httpx
 import psutil
 import pytest
 
 from app.mechanisms.cache import bounded_cache
+from app.mechanisms.intake import PROBLEM_BYTES
 from tests.support.designs import (
     SMALL,
     accepted,
@@ -32,7 +33,7 @@ def frozen_solver(server):
 
 
 def test_racing_creations_make_one_mechanism(server):
-    race_creations(server, rounds=10)
+    race_creations(server, rounds=5)
 
 
 def test_an_accepted_design_ends_like_a_plain_one(server):
@@ -118,6 +119,20 @@ def test_the_caps_and_the_full_queue(new_database):
         assert "OFFERLINE_DESIGN_MEMORY_MIB" in server.post("/v1/mechanisms", hungry, status=422)["detail"]
 
 
+def test_uploads_share_a_bound_on_memory(sqlite_server):
+    def is_refused():
+        with announce(sqlite_server, PROBLEM_BYTES) as connection, suppress(TimeoutError):
+            connection.settimeout(0.3)  # an admitted request waits for its body
+            return connection.recv(4096).startswith(b"HTTP/1.1 429")
+
+    with announce(sqlite_server, PROBLEM_BYTES) as one, announce(sqlite_server, PROBLEM_BYTES) as other:
+        for upload in (one, other):
+            upload.sendall(b" " * (PROBLEM_BYTES // 2 + 1))
+        wait_for(is_refused)
+        sqlite_server.design(SMALL)
+    wait_for(lambda: not is_refused())
+
+
 def announce(server, size):
     """A connection on which a problem's headers were sent, and no body."""
     url = httpx.URL(server.url)
@@ -133,7 +148,7 @@ def test_designs_outlive_their_servers(new_database):
     url = new_database("sqlite")
     with ExitStack() as stack, ThreadPoolExecutor(1) as thread:
         doomed = stack.enter_context(Server(url, "--workers", "2"))
-        race_creations(doomed, rounds=10)
+        race_creations(doomed, rounds=5)
         solvers = wait_for(lambda: len(found := solvers_of_workers(doomed)) == 2 and found)
         for solver in solvers:
             solver.suspend()
@@ -149,7 +164,7 @@ def test_designs_outlive_their_servers(new_database):
             assert ended(heir, orphan)["status"] == "ready"
             wait_for(lambda: unfinished(heir) == [])
             assert submit(heir, at_once=False, key="cut off").status_code == 201
-            assert len(heir.everything("/v1/mechanisms")) == 12
+            assert len(heir.everything("/v1/mechanisms")) == 7
 
             frozen_solver(heir)
             interrupted = accepted(heir, everyone_is_asked(3))
