@@ -18,6 +18,7 @@ import numba
 import numpy as np
 import platformdirs
 from llvmlite import ir
+from numba.core.caching import UserWideCacheLocator
 from numba.extending import intrinsic, register_jitable
 
 from mechanisms.arrays import Ints
@@ -43,17 +44,31 @@ def _fingerprint(module_name: str) -> str:
     return digest.hexdigest()[:16]
 
 
+class _ByContent(UserWideCacheLocator):  # type: ignore[misc]
+    """Cached kernels are found by fingerprint alone, so they outlive a move or a reinstall of the package."""
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        root = numba.config.CACHE_DIR or platformdirs.user_cache_dir("offerline")
+        self._folder = Path(root, _fingerprint(function.__module__))
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    configured = numba.config.CACHE_DIR
-    root = Path(configured or platformdirs.user_cache_dir("offerline"))
-    numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
+    configured = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}._ByContent"  # for our kernels only
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written: compile afresh in each process
         return cast(Function, numba.njit(**options)(function))
     finally:
-        numba.config.CACHE_DIR = configured
+        numba.config.CACHE_LOCATOR_CLASSES = configured
 
 
 def kernel(function: Function) -> Function:

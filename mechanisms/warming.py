@@ -8,7 +8,9 @@ from mechanisms.designer import design
 def warm_up() -> None:
     """Load the solver and every kernel: a minute or two on a new installation, then a few seconds."""
     for problem in _samples():
-        design(problem).session(0).respond("accepted")
+        mechanism = design(problem)
+        mechanism.session(0).respond("accepted")
+        mechanism.simulate(1)
 
 
 def _samples() -> list[dict[str, Any]]:

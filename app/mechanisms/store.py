@@ -1,17 +1,16 @@
 """Stored mechanisms, and a bounded cache of loaded ones."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Literal, NamedTuple
 
-from sqlalchemy import delete, func, insert, select
+from sqlalchemy import delete, func, select
 from sqlalchemy.exc import IntegrityError
 
 from app import idempotency
 from app.database import Database
 from app.errors import Conflict, NotFound
 from app.mechanisms.cache import bounded_cache
-from app.tables import could_be_id, designs, documents, mechanisms, new_id
-from app.workers.jobs import Design
+from app.tables import could_be_id, designs, documents, mechanisms
 from mechanisms import Mechanism
 
 LOADED_MECHANISMS = 32
@@ -44,18 +43,6 @@ class MechanismStore:
         self._database = database
         # A policy never changes, so an entry cannot go stale, but it can outlive a deleted mechanism.
         self.load = bounded_cache(self._load, entries=LOADED_MECHANISMS, size=LOADED_POLICY_BYTES)
-
-    def add(self, problem: bytes, design: Design) -> MechanismRecord:
-        now = datetime.now(UTC)
-        record = MechanismRecord(new_id("mech"), "ready", design.kind, design.name, design.report, now)
-        contents = {"problem": problem, "policy": design.policy}
-        with self._database.write() as connection:
-            connection.execute(insert(mechanisms), record._asdict())
-            for role, content in contents.items():
-                connection.execute(
-                    insert(documents), {"mechanism_id": record.id, "role": role, "content": content}
-                )
-        return record
 
     def get(self, mechanism_id: str) -> MechanismRecord:
         if could_be_id(mechanism_id):

@@ -31,13 +31,6 @@ def simulate(policy: bytes, runs: int, seed: int) -> mechanisms.Simulation:
         return mechanisms.Mechanism.from_json(policy).simulate(runs, seed)
 
 
-def warm_up() -> None:
-    """Compile every kernel before a job's caps apply. No design simulates an exact policy, so do that too."""
-    mechanisms.warm_up()
-    agents = [{"id": "a", "distribution": {"type": "samples", "values": [1, 2]}}]
-    mechanisms.design({"agents": agents, "policy": "exact"}).simulate(1, 0)
-
-
 @contextmanager
 def _as_api_errors() -> Iterator[None]:
     try:

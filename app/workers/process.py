@@ -14,8 +14,9 @@ from typing import NamedTuple, TypeVar, cast
 
 import psutil
 
+from app import logs
 from app.errors import ApiError, WorkerLost
-from app.workers.jobs import warm_up
+from mechanisms import warm_up
 
 WATCH_SECONDS = 0.05
 Result = TypeVar("Result")
@@ -119,6 +120,7 @@ def _serve(pipe: Connection) -> None:
     _to_parent = pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the server decides
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    logs.configure()
     warm_up()
     try:
         pipe.send(_resident_mib(os.getpid()))

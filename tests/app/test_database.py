@@ -5,13 +5,12 @@ import pytest
 from alembic import command
 from sqlalchemy.exc import IntegrityError
 
+from app import tables
 from app.database import Database
-from app.mechanisms.store import MechanismStore
 from app.migrations import alembic_config, migrate
 from app.sessions.store import SessionRecord, SessionStore, Step
 from app.settings import database_url
 from app.tables import new_id
-from app.workers.jobs import Design
 
 
 @pytest.fixture
@@ -28,9 +27,12 @@ def test_migrations_build_the_declared_schema(database):
 
 
 def test_the_database_refuses_a_second_offer_to_a_member_and_keeps_no_part_of_the_step(database):
-    mechanism = MechanismStore(database).add(b"{}", Design("pricing", None, "{}", b"{}"))
+    mechanism_id = new_id("mech")
+    with database.write() as connection:
+        row = {"id": mechanism_id, "status": "ready", "created_at": datetime.now(UTC)}
+        connection.execute(tables.mechanisms.insert(), row)
     store = SessionStore(database)
-    record = SessionRecord(new_id("sess"), mechanism.id, "pricing", 0, "{}", datetime.now(UTC), member="a")
+    record = SessionRecord(new_id("sess"), mechanism_id, "pricing", 0, "{}", datetime.now(UTC), member="a")
     store.add(record, None)
     with pytest.raises(IntegrityError):
         store.advance([Step(record._replace(step=2), at=1, outcome="rejected", awards=())])
