@@ -10,6 +10,7 @@ from app import health
 from app.database import Database
 from app.designs.designer import Designer
 from app.mechanisms import routes as mechanism_routes
+from app.mechanisms import segments
 from app.mechanisms.intake import Intake
 from app.mechanisms.relaxations import Relaxations
 from app.mechanisms.schemas import SimulationRequest
@@ -45,7 +46,7 @@ def create_app() -> FastAPI:
         responses=ERROR_RESPONSES,
         generate_unique_id_function=lambda route: route.name,
     )
-    for router in (session_routes.router, mechanism_routes.router, health.router):
+    for router in (session_routes.router, mechanism_routes.router, segments.router, health.router):
         app.include_router(router)
     handle_failures(app)
     add_schemas(app, REQUEST_BODIES)

@@ -31,13 +31,14 @@ class Play(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Per run, its value and a steadier figure with the same mean; per member, sums over the runs."""
+    """Per run, its value and a steadier figure with the same mean; per member and offer, sums."""
 
     value: Floats
     smoothed: Floats
     approached: Floats
     served: Floats
     paid: Floats
+    made: Floats  # per offer
 
     def steadied(self, blend: float) -> Floats:
         """Any blend of the two figures has the mean of the value."""
@@ -57,7 +58,7 @@ def new_play(world: World) -> Play:
 
 
 def new_tally(world: World, runs: int) -> Tally:
-    return Tally(*np.zeros((2, runs)), *np.zeros((3, len(world.menus.of))))
+    return Tally(*np.zeros((2, runs)), *np.zeros((3, len(world.menus.of))), np.zeros(len(world.menus.price)))
 
 
 def open_members(world: World) -> Flags:
@@ -113,6 +114,7 @@ def answer(
     accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance
     tally.smoothed[run] += chance * (weight - cost)
     tally.approached[member] += 1
+    tally.made[offer] += 1
     if accepted:
         tally.smoothed[run] += cost
         tally.value[run] += weight

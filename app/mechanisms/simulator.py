@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Literal
 
 from starlette.concurrency import run_in_threadpool
 
@@ -10,6 +11,7 @@ from app.errors import QueueFull
 from app.mechanisms.store import MechanismStore
 from app.workers import jobs
 from app.workers.pool import WorkerPool
+from app.workers.process import Result
 from mechanisms import Simulation
 
 
@@ -32,8 +34,15 @@ class Simulator:
             self._unfinished -= 1
 
     async def run(self, mechanism_id: str, runs: int, seed: int) -> Simulation:
-        async def prepare() -> Callable[[], Simulation]:
-            policy = await run_in_threadpool(self._store.document, mechanism_id, "policy")
-            return partial(jobs.simulate, policy, runs, seed)
+        return await self.on_documents(partial(jobs.simulate, runs=runs, seed=seed), mechanism_id, "policy")
+
+    async def on_documents(
+        self, job: Callable[..., Result], mechanism_id: str, *roles: Literal["problem", "policy"]
+    ) -> Result:
+        """Run a job on these documents of a mechanism, which are read only once a worker is free."""
+
+        async def prepare() -> Callable[[], Result]:
+            documents = [await run_in_threadpool(self._store.document, mechanism_id, role) for role in roles]
+            return partial(job, *documents)
 
         return await self._pool.run(prepare)

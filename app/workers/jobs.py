@@ -3,11 +3,12 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mechanisms
 from app.decoding import decode_json
 from app.errors import InvalidInput, SolverFailed
+from mechanisms.evaluation.segments import segments
 
 
 class Design(NamedTuple):
@@ -29,6 +30,13 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
 def simulate(policy: bytes, runs: int, seed: int) -> mechanisms.Simulation:
     with _as_api_errors():
         return mechanisms.Mechanism.from_json(policy).simulate(runs, seed)
+
+
+def list_segments(problem: bytes, policy: bytes, first: int, most: int) -> list[dict[str, Any]]:
+    with _as_api_errors(), _without_collection():
+        pricing = mechanisms.PricingProblem.model_validate(decode_json(problem))
+        found = segments(pricing, mechanisms.Mechanism.from_json(policy)._policy, first, most)
+    return [segment.model_dump() for segment in found]
 
 
 @contextmanager

@@ -63,7 +63,7 @@ class PricingProblem(BaseProblem):
 
     def reduce(self) -> Reduction:
         roster, inner, outer = self._structure()
-        curves, curve_of = self._curves()
+        curves, curve_of = self.curves()
         counts = [agent.count or 1 for agent in self.agents]
         menu_of, costs = np.repeat(curve_of, counts), floats([curve.cost for curve in curves])
         menus = build_menus(menu_of, [(curve.prices, curve.chances) for curve in curves], costs)
@@ -84,7 +84,7 @@ class PricingProblem(BaseProblem):
         inner = build_matroids(self.constraints, roster, "/constraints")
         return roster, inner, build_matroids(self.offer_constraints, roster, "/offer_constraints")
 
-    def _curves(self) -> tuple[list[Curve], list[int]]:
+    def curves(self) -> tuple[list[Curve], list[int]]:
         """The distinct curves, and each agent's."""
         curves: list[Curve] = []
         numbers: dict[Hashable, int] = {}

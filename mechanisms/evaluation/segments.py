@@ -1,0 +1,70 @@
+"""Each segment's demand curve, with the prices that a policy really offers it."""
+
+import numpy as np
+
+from mechanisms.arrays import Floats
+from mechanisms.distributions.curve import Curve
+from mechanisms.evaluation.simulation import play_runs, trial_runs
+from mechanisms.policies.base import Policy
+from mechanisms.problems.pricing import PricingProblem
+from mechanisms.results import Result
+
+_POINTS = 200
+_FAINTEST_PLOTTED = 0.005  # of the highest chance on offer
+_WORK = 5e8
+
+
+class OfferedPrice(Result):
+    price: float
+    acceptance: float
+    offers: float
+    """How many offers at this price a simulated sale makes, on average."""
+
+
+class Segment(Result):
+    """The agents that share a distribution, a cost and a price rule."""
+
+    name: str
+    agents: int
+    cost: float
+    prices: list[float]
+    acceptance: list[float]
+    """The chance that each of `prices` is accepted."""
+    offered: list[OfferedPrice]
+
+
+def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> list[Segment]:
+    """Up to `most` segments from the position `first`, in the order of their first agents."""
+    curves, curve_of = problem.curves()
+    menus, runs = policy.instance.menus, trial_runs(policy.instance.size, policy.work, _WORK)
+    made = play_runs(policy, runs, problem.seed).made / runs
+    names: dict[int, dict[str, None]] = {}
+    for agent, curve in zip(problem.agents, curve_of, strict=True):
+        name = agent.distribution if isinstance(agent.distribution, str) else agent.id
+        names.setdefault(curve, {})[name] = None
+    sizes, result = np.bincount(menus.of), []
+    for menu in range(first, min(first + most, len(curves))):
+        offers = [offer for offer in range(menus.start[menu], menus.start[menu + 1])[::-1] if made[offer]]
+        prices = _plotted_prices(curves[menu], menus.price[offers])
+        name, *others = names[menu]
+        segment = Segment(
+            name=f"{name} and {len(others)} more" if others else name,
+            agents=int(sizes[menu]),
+            cost=curves[menu].cost,
+            prices=prices.tolist(),
+            acceptance=curves[menu].acceptance(prices).tolist(),
+            offered=[
+                OfferedPrice(price=menus.price[offer], acceptance=menus.chance[offer], offers=made[offer])
+                for offer in offers
+            ],
+        )
+        result.append(segment)
+    return result
+
+
+def _plotted_prices(curve: Curve, offered: Floats) -> Floats:
+    visible = curve.prices[curve.chances >= _FAINTEST_PLOTTED * curve.chances.max(initial=0)]
+    top = 1.1 * np.append(visible, offered).max(initial=curve.cost) or 1.0
+    steps = visible[:: 1 + len(visible) // _POINTS]
+    # A point just past each listed price keeps the steps of a discrete distribution upright.
+    return np.unique(np.concatenate([np.linspace(0, top, _POINTS), steps, steps + top * 1e-6, offered]))
