@@ -7,8 +7,10 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from app import health
+from app.console import routes as console
 from app.database import Database
 from app.designs.designer import Designer
+from app.distributions import routes as distribution_routes
 from app.mechanisms import routes as mechanism_routes
 from app.mechanisms import segments
 from app.mechanisms.intake import Intake
@@ -22,6 +24,7 @@ from app.sessions.sales import Sales
 from app.sessions.schemas import OfferResponse, SessionRequest
 from app.sessions.store import SessionStore
 from app.settings import Settings
+from app.web import reference
 from app.web.failures import handle_failures
 from app.web.openapi import ERROR_RESPONSES, add_schemas
 from app.workers.pool import WorkerPool
@@ -42,12 +45,15 @@ def create_app() -> FastAPI:
         summary="Whom to approach next, and at what take-it-or-leave-it price.",
         version=version("offerline"),
         lifespan=_lifespan,
+        docs_url=None,
         redoc_url=None,
         responses=ERROR_RESPONSES,
         generate_unique_id_function=lambda route: route.name,
     )
-    for router in (session_routes.router, mechanism_routes.router, segments.router, health.router):
-        app.include_router(router)
+    for part in (session_routes, mechanism_routes, segments, distribution_routes, health):
+        app.include_router(part.router)
+    console.install(app)
+    reference.install(app)
     handle_failures(app)
     add_schemas(app, REQUEST_BODIES)
     install(app)
@@ -67,6 +73,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
         async with Designer(database, pool, settings).running() as designer:
             yield {
                 "database": database,
+                "pool": pool,
                 "mechanisms": store,
                 "intake": Intake(designer),
                 "simulator": Simulator(pool, store, settings.queued_designs),
