@@ -10,6 +10,7 @@ The names below are the whole public interface; the modules behind them are priv
 
 from mechanisms.designer import design
 from mechanisms.errors import DocumentError, Fault, MechanismError, ProblemError, SessionError, SolverError
+from mechanisms.fitting.fit import Column, Fit, Preview, fit_distributions, preview_file
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems import Problem, parse_problem
 from mechanisms.problems.constraints import CustomConstraint
@@ -37,11 +38,13 @@ __all__ = [
     "Award",
     "Benchmarks",
     "CapacityValue",
+    "Column",
     "CustomConstraint",
     "CustomObjective",
     "DocumentError",
     "Estimate",
     "Fault",
+    "Fit",
     "Histogram",
     "MatchingProblem",
     "Mechanism",
@@ -49,6 +52,7 @@ __all__ = [
     "MemberStatistics",
     "Offer",
     "Outcome",
+    "Preview",
     "PricingProblem",
     "ProbingProblem",
     "Problem",
@@ -62,6 +66,8 @@ __all__ = [
     "SolverError",
     "design",
     "faults_of",
+    "fit_distributions",
     "parse_problem",
+    "preview_file",
     "warm_up",
 ]

@@ -45,22 +45,27 @@ def member_key(kind: str) -> str:
     return "agent" if kind == "pricing" else "element"
 
 
-async def read_bytes(request: Request, limit: int) -> bytes:
-    """A JSON body, unparsed, that is within the limits on size and nesting."""
+async def read_raw(request: Request, limit: int, admit: Callable[[Request], None] | None = None) -> bytes:
+    """A body within the limit on size. `admit` can refuse it as its first bytes arrive."""
     size, chunks = int(request.headers.get("content-length", 0)), []
     if size <= limit:
         size = 0  # a chunked body declares no length
         async for chunk in request.stream():
-            if chunk and not size:
-                _check_declared_json(request)
+            if admit and chunk and not size:
+                admit(request)
             chunks.append(chunk)
             size += len(chunk)
             if size > limit:
                 break
     if size > limit:
         raise TooLarge(f"The body is over this route's limit of {limit:,} bytes.")
-    body = b"".join(chunks).removeprefix(codecs.BOM_UTF8)
-    if size <= SMALL_BODY_BYTES:
+    return b"".join(chunks)
+
+
+async def read_bytes(request: Request, limit: int) -> bytes:
+    """A JSON body, unparsed, that is within the limits on size and nesting."""
+    body = (await read_raw(request, limit, _check_declared_json)).removeprefix(codecs.BOM_UTF8)
+    if len(body) <= SMALL_BODY_BYTES:
         check_nesting(body)
     else:
         await run_in_threadpool(check_nesting, body)

@@ -1,0 +1,1 @@
+"""Distributions fitted to uploaded files. Nothing is stored."""

@@ -1,0 +1,28 @@
+"""Reading a file, in a thread or a worker process. The answer is JSON already, so the API never walks it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import msgspec
+
+import mechanisms
+from app.errors import InvalidInput
+
+Options = Mapping[str, Any]
+Job = Callable[[bytes, Options], dict[str, Any]]
+
+
+def fit(file: bytes, options: Options) -> dict[str, Any]:
+    return mechanisms.fit_distributions(file, **options)._asdict()
+
+
+def columns(file: bytes, options: Options) -> dict[str, Any]:
+    preview = mechanisms.preview_file(file, **options)
+    return {**preview._asdict(), "columns": [column._asdict() for column in preview.columns]}
+
+
+def answer(job: Job, file: bytes, options: Options) -> bytes:
+    try:
+        return msgspec.json.encode(job(file, options))
+    except mechanisms.ProblemError as error:
+        raise InvalidInput.at(error.faults) from None

@@ -1,0 +1,63 @@
+"""What the readers share: their options, their limits and the way they quote a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from mechanisms.errors import ProblemError
+
+FILE_BYTES = 64 * 2**20
+LINES = 2_000_000
+LINE_BYTES = 2**20
+COLUMNS = 2_000
+SEGMENTS = 10_000
+UNPACKED_BYTES = 256 * 2**20
+WORKBOOK_PARTS = 2_000
+WORKBOOK_CELLS = 10_000_000  # in the rectangles from A1 to each sheet's last filled row and column
+
+TOP_ROWS = 100  # the filled rows from which the layout is told
+
+Cell = str | float
+"""Text, or a number that a workbook stores as one and that therefore has no spelling to doubt."""
+Row = tuple[int, Sequence[Cell]]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options that settle what a file leaves open."""
+
+    decimal: DecimalMark | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, "point", "comma"):
+            raise ProblemError.at("/decimal", "must be point or comma")
+        if self.header_row is not None and not 1 <= self.header_row <= LINES:
+            raise ProblemError.at("/header_row", f"must be a row number from 1 to {LINES:,}")
+
+
+def text_of(cell: Cell) -> str:
+    return " ".join(cell.split()) if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def is_blank(cell: Cell) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def quoted(cell: Cell) -> str:
+    """Short, and with control characters escaped, so that it is safe in a log or a terminal."""
+    text = text_of(cell)
+    return repr(text if len(text) <= 60 else f"{text[:60]}…")
+
+
+def listed(cells: Sequence[Cell], most: int = 20) -> str:
+    more = f" and {len(cells) - most:,} more" if len(cells) > most else ""
+    return ", ".join(map(quoted, cells[:most])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
