@@ -56,6 +56,7 @@ class Program:
         first, last = self._class_start[:-1], self._class_start[1:] - 1
         for step in range(_FIRST_COLUMNS):
             self._listed[first + (last - first) * step // (_FIRST_COLUMNS - 1)] = True
+        self._listed |= 2 * self._listed.sum() > len(self._listed)  # one larger solve beats several rounds
 
     def solve(self, menus: Menus | None = None) -> Solution:
         """The optimum, checked against the dual bound and against every constraint."""
