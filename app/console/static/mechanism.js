@@ -1,0 +1,91 @@
+// One mechanism: its design under way, its failure, or its results.
+
+import { ApiError, get, mechanismPath, postExactly, remove } from "./api.js";
+import { button, card, fill, go, h, heading, hint } from "./dom.js";
+import { editor, setDraft, storedProblem } from "./editor.js";
+import { action, alertArea, errorBox, later } from "./feedback.js";
+import { when } from "./format.js";
+import { deleteMechanism, sessionList } from "./lists.js";
+import { capacityPlot, segmentPlots, spreadPlot } from "./plots.js";
+import { comparison, headline } from "./results.js";
+
+const POLL_MS = 300;
+
+const titleOf = (mechanism) => mechanism.name || "Unnamed problem";
+
+export async function mechanismPage(id, visit) {
+  const mechanism = await get(mechanismPath(id));
+  return { designing, failed, ready }[mechanism.status](mechanism, visit);
+}
+
+function designing(mechanism, { signal, reload }) {
+  const path = mechanismPath(mechanism.id);
+  const [bar, stage, area] = [h("progress", { "aria-label": "Design progress" }), h("p", { role: "status" }), alertArea()];
+  const trouble = alertArea();
+  let cancelling = false;
+
+  function showProgress(progress) {
+    bar.value = progress.share;
+    if (stage.textContent !== progress.stage) fill(stage, progress.stage);
+  }
+
+  async function poll() {
+    if (signal.aborted) return;
+    try {
+      const now = await get(path);
+      if (now.status !== "designing" && !signal.aborted && !cancelling) return reload();
+      if (now.progress) showProgress(now.progress);
+      fill(trouble);
+    } catch (error) {
+      if (!cancelling) fill(trouble, errorBox(error));
+      if (error.status < 500) return;
+    }
+    setTimeout(poll, POLL_MS);
+  }
+
+  const cancel = action(area, async () => {
+    cancelling = true;
+    try {
+      const text = await storedProblem(mechanism.id).catch(() => null);
+      await remove(path);
+      if (text) setDraft(text);
+      location.replace(text ? "#/problem" : "#/mechanisms");
+    } finally {
+      cancelling = false;
+    }
+  });
+  showProgress(mechanism.progress);
+  setTimeout(poll, POLL_MS);
+  return [
+    heading(titleOf(mechanism), null, button("Cancel design", cancel)),
+    card("Designing", bar, stage, hint("The design goes on if you leave this page. You will find it under Mechanisms."), trouble, area),
+  ];
+}
+
+async function failed(mechanism) {
+  const { error } = mechanism;
+  const text = await storedProblem(mechanism.id).catch(() => null);
+  if (text === null) return [heading("The design failed"), errorBox(new ApiError(error))];
+  return editor(text, error.errors ?? [], "The design failed", error.detail);
+}
+
+function ready(mechanism) {
+  const { id, kind } = mechanism;
+  const area = alertArea();
+  const start = action(area, async () => go(`sessions/${(await postExactly(`${mechanismPath(id)}/sessions`, {})).id}`));
+  const discard = action(area, async () => (await deleteMechanism(mechanism)) && location.replace("#/mechanisms"));
+  return [
+    heading(titleOf(mechanism), `A ${kind} mechanism, designed ${when(mechanism.created_at)}`,
+      button("Start a session", start, { class: "primary" }),
+      h("a", { class: "button", href: `#/mechanisms/${id}/problem` }, "Edit a copy"),
+      button("Delete", discard)),
+    area,
+    headline(mechanism),
+    comparison(mechanism),
+    kind === "pricing" && card("Demand and offered prices", later(segmentPlots(mechanism))),
+    h("div", { class: "pair" },
+      card(kind === "pricing" ? "Spread of revenue" : "Spread of value", later(spreadPlot(mechanism))),
+      card("What one more unit is worth", later(capacityPlot(mechanism)))),
+    card("Sessions", sessionList(mechanism)),
+  ];
+}

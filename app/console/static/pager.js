@@ -1,0 +1,43 @@
+// A list of the API, a page at a time.
+
+import { get } from "./api.js";
+import { button, fill, h, hint, table } from "./dom.js";
+import { action, alertArea } from "./feedback.js";
+
+const LARGEST_PAGE = 1000;
+
+/** Fills `into` with `item(entry)`. `refresh` reads again as far as the list had been opened. */
+export function pager({ path, size, into, item, read = get, empty }) {
+  const [area, nothing] = [alertArea(), h("div")];
+  let [entries, cursor, wanted, version] = [[], null, size, 0];
+
+  async function load(known, from) {
+    const mine = ++version;
+    do {
+      const query = new URLSearchParams({ limit: Math.min(LARGEST_PAGE, wanted - known.length), ...(from && { cursor: from }) });
+      const page = await read(`${path}?${query}`);
+      [known, from] = [[...known, ...page.data], page.next_cursor];
+    } while (from && known.length < wanted);
+    if (mine !== version) return;
+    [entries, cursor] = [known, from];
+    fill(into, entries.map(item));
+    fill(nothing, !entries.length && empty && hint(empty));
+    more.hidden = !cursor;
+  }
+
+  const more = button("Show more", action(area, async () => {
+    const shown = entries.length;
+    wanted = shown + size;
+    await load(entries, cursor);
+    const first = into.children[shown];
+    first?.setAttribute("tabindex", -1);
+    first?.focus();
+  }), { hidden: true });
+  return { refresh: () => load([], null), footer: [nothing, area, more] };
+}
+
+export function pagedTable(label, columns, settings) {
+  const body = h("tbody");
+  const { refresh, footer } = pager({ into: body, ...settings });
+  return { refresh, nodes: [table(label, columns, body), footer] };
+}

@@ -1,0 +1,93 @@
+// The three kinds of plot: segments, the spread of a sale, and the worth of capacity.
+
+import { get, mechanismPath, post } from "./api.js";
+import { bar, chart, curve } from "./chart.js";
+import { h, hint, svg } from "./dom.js";
+import { exact, percent, plural, rounded } from "./format.js";
+import { pager } from "./pager.js";
+import { LIMITS } from "./quick-fields.js";
+
+const RUNS = 2000;
+const MOST_CAPACITIES = 12;
+
+function segmentPlot({ name, agents, cost, prices, acceptance, offered }, currency) {
+  const commonest = offered.toSorted((a, b) => b.offers - a.offers);
+  const xLabel = currency ? `Price (${currency})` : "Price";
+
+  function plot(title, height, axis) {
+    const heights = prices.map((price, at) => height(price, acceptance[at]));
+    const settings = { title, description: `${title}, by price, for ${name}`, xLabel, xRange: [0, prices.at(-1)] };
+    return chart({ ...settings, yMost: 1.08 * Math.max(...heights), ...axis }, (x, y) => [
+      curve(prices.map((price, at) => [x(price), y(heights[at])]), y(0)),
+      commonest.map((offer) => {
+        const place = { cx: x(offer.price), cy: y(height(offer.price, offer.acceptance)) };
+        const label = `${exact(offer.price, currency)}: ${percent(offer.acceptance)} accept; ${rounded(offer.offers)} offers a sale`;
+        const r = Math.max(2, 8 * Math.sqrt(offer.offers / commonest[0].offers));
+        return svg("circle", { class: "offered", ...place, r }, svg("title", {}, label));
+      }),
+    ]);
+  }
+
+  const [usual] = commonest;
+  const range = offered.length > 1 ? ` Offers run from ${exact(offered[0].price)} to ${exact(offered.at(-1).price)}.` : "";
+  const offers = usual
+    ? `Most often offered ${exact(usual.price, currency)}, which ${percent(usual.acceptance)} accept.${range}`
+    : "No simulated sale made them an offer.";
+  return h("section", { class: "segment" },
+    h("div", {}, h("h3", {}, name), hint(plural(agents, "buyer"), cost > 0 && `, costing ${exact(cost, currency)} each to serve`, "."), hint(offers)),
+    plot("Demand: the share who accept", (_, chance) => chance, { yMost: 1, yFormat: percent }),
+    plot("Revenue an offer, after cost", (price, chance) => Math.max(0, price - cost) * chance));
+}
+
+export async function segmentPlots({ id, currency }) {
+  const list = h("div");
+  const pages = pager({ path: `${mechanismPath(id)}/segments`, size: 6, into: list, item: (segment) => segmentPlot(segment, currency) });
+  await pages.refresh();
+  return [hint(h("span", { class: "dot" }), "Dots mark the prices offered in simulated sales. A larger dot is offered more often."), list, pages.footer];
+}
+
+async function simulate(id) {
+  const run = (runs) => post(`${mechanismPath(id)}/simulations`, { runs });
+  // The largest mechanisms allow fewer runs.
+  return run(RUNS).catch((error) => (error.status === 422 ? run(16) : Promise.reject(error)));
+}
+
+export async function spreadPlot({ id, kind, currency }) {
+  const { histogram: { edges, counts }, quantiles, runs, mean } = await simulate(id);
+  if (counts.length === 1) return hint(`All ${plural(runs, "simulated session")} ended at ${rounded(mean, currency)}.`);
+  const summary = `Nine in ten of ${plural(runs, "simulated session")} ended between ${rounded(quantiles["0.05"])} and ${rounded(quantiles["0.95"], currency)}. The median was ${rounded(quantiles["0.5"])}.`;
+  const settings = {
+    title: "Share of sessions",
+    description: summary,
+    xLabel: kind === "pricing" ? `Revenue after costs${currency ? ` (${currency})` : ""}` : "Value",
+    xRange: [edges[0], edges.at(-1)],
+    yMost: (1.1 * Math.max(...counts)) / runs,
+    yFormat: percent,
+  };
+  const plot = chart(settings, (x, y) => [
+    counts.map((count, at) =>
+      svg("rect", { class: "column", x: x(edges[at]), width: x(edges[at + 1]) - x(edges[at]) - 1, y: y(count / runs), height: y(0) - y(count / runs) },
+        svg("title", {}, `${rounded(edges[at])} to ${rounded(edges[at + 1])}: ${percent(count / runs)}`))),
+    svg("line", { class: "mean", x1: x(mean), x2: x(mean), y1: y(0), y2: y(settings.yMost) }),
+    svg("text", { x: x(mean), y: y(settings.yMost) - 4, "text-anchor": "middle" }, "mean"),
+  ]);
+  return [hint(summary), plot];
+}
+
+export async function capacityPlot({ id, currency }) {
+  const { capacities } = await get(`${mechanismPath(id)}/relaxation?limit=1`);
+  if (!capacities.length) return hint("This problem has no counted capacity to add to.");
+  const shown = capacities.toSorted((a, b) => b.value - a.value).slice(0, MOST_CAPACITIES);
+  const lines = shown.map(({ name, pointer, capacity, value }) => {
+    const list = LIMITS[pointer.split("/")[1]] ?? "Capacity";
+    return h("li", {},
+      h("div", {}, h("strong", {}, name ?? list), hint(`now ${exact(capacity)}`, name === null && [" at ", h("code", {}, pointer)])),
+      bar(value / shown[0].value, "ours"),
+      h("strong", { class: "amount" }, `+${rounded(value, currency)}`));
+  });
+  return [
+    hint("What the relaxation behind the bound gains from one more unit, at the margin. At 0, that limit is not what holds you back."),
+    h("ul", { class: "bars capacities" }, lines),
+    capacities.length > shown.length && hint(`These are the ${shown.length} most valuable of ${exact(capacities.length)}.`),
+  ];
+}
