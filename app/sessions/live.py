@@ -10,7 +10,8 @@ from app.mechanisms.store import MechanismStore
 from app.sessions.store import SessionRecord, SessionStore
 from mechanisms import Session
 
-LIVE_SESSIONS = 1024
+LIVE_SESSIONS, LIVE_BYTES = 1024, 512 * 2**20
+_ANSWER_BYTES = 300
 
 
 class Live(NamedTuple):
@@ -20,13 +21,19 @@ class Live(NamedTuple):
     session: Session
 
 
+def _weight(live: Live) -> int:
+    """Its memory, but never so little that the cache could hold too many, nor too much to hold at all."""
+    size = live.session._policy.run_bytes + _ANSWER_BYTES * live.record.step
+    return min(max(size, LIVE_BYTES // LIVE_SESSIONS), LIVE_BYTES)
+
+
 class LiveSessions:
     """A Session is not thread-safe, so whoever uses one takes it out. One that is not put back is rebuilt."""
 
     def __init__(self, mechanisms: MechanismStore, store: SessionStore) -> None:
         self._mechanisms = mechanisms
         self._store = store
-        self._cache: LRUCache[str, Live] = LRUCache(LIVE_SESSIONS)
+        self._cache: LRUCache[str, Live] = LRUCache(LIVE_BYTES, _weight)
         self._lock = threading.Lock()
 
     def take(self, session_id: str) -> Live | None:

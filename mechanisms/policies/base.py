@@ -37,6 +37,11 @@ class Policy(ABC):
     work: float
     """About how many nanoseconds one simulated run takes. Budgets count this, never the clock."""
 
+    @property
+    def run_bytes(self) -> int:
+        """About how much memory one run holds, so that a cache of sessions can be bounded."""
+        return 8 * (3 * self.instance.size + int(self.instance.world.system.layout[-1, -1]))
+
     @abstractmethod
     def start(self, seed: int) -> Run: ...
 

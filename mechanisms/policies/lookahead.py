@@ -54,6 +54,11 @@ class Lookahead(Policy):
         room = workspace(instance.matroids, max(len(matroid.members) for matroid in instance.matroids))
         return new_play(instance.world), agenda, Scratch(held, others, worths[0], worths[1], worths[2], room)
 
+    @property
+    def run_bytes(self) -> int:
+        size = self.instance.size
+        return 4 * super().run_bytes + size * (size + 16 * len(self.scenarios.element))
+
     def start(self, seed: int) -> Run:
         return _LookaheadRun(self)
 

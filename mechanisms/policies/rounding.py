@@ -56,6 +56,10 @@ class Rounding(Policy):
             workspace(instance.matroids, self._side),
         )
 
+    @property
+    def run_bytes(self) -> int:
+        return 4 * super().run_bytes + len(self.supports.elements) + self._side**2
+
     def start(self, seed: int) -> Run:
         return _RoundingRun(self, seed)
 
