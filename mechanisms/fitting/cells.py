@@ -23,6 +23,7 @@ _AMOUNT = re.compile(
     rf" ?(?P<after>{_CURRENCY})?(?P<close>[-)]?)",
     re.IGNORECASE,
 )
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from East Asian keyboards
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -82,4 +83,6 @@ def read_answer(cell: Cell) -> bool | None:
 def _bare(cell: Cell) -> str:
     """Without the `="…"` that exports add to keep a spreadsheet from reformatting a cell."""
     text = text_of(cell)
+    if not text.isascii():
+        text = text.translate(_HALF_WIDTH)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text

@@ -19,6 +19,8 @@ class Delimited:
     def __init__(self, text: str, reading: Reading, names: Sequence[str]) -> None:
         self._data = text.rstrip("\x1a").encode()  # DOS ends a file with Ctrl-Z
         self._check_size()
+        self.swallowing: set[int] = set()
+        """The rows read so far in which a quoted cell holds what looks like another row."""
         declared = re.match(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', text[:200], re.IGNORECASE)
         self._start = len(declared[0].encode()) if declared else 0  # its row stays, as an empty one
         if reading.delimiter:
@@ -47,9 +49,14 @@ class Delimited:
         lines = io.TextIOWrapper(stream, "utf-8", newline="")
         # Only a strict reader notices an open quote, which would swallow the rows below it.
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-        number = 0
+        number = extra_lines = 0
         try:
             for number, cells in enumerate(reader, 1):
+                if strict and reader.line_num > number + extra_lines:
+                    extra_lines = reader.line_num - number
+                    below = (line for cell in cells for line in cell.splitlines()[1:])
+                    if any(line.count(delimiter) >= len(cells) - 1 for line in below):
+                        self.swallowing.add(number)
                 yield number, cells
         except csv.Error as error:
             detail = f"row {number + 1} has a quote that is not closed where its cell ends, or a huge cell"
@@ -88,7 +95,7 @@ def _even_rows(top: list[Row]) -> int:
 def _is_one_column(lines: list[Row]) -> bool:
     """Whether these are numbers under a single name, so that their commas are no delimiters."""
     if not lines:
-        return True
+        return False
     at = find_header(lines, ())
     numbers = sum(has_number(cells) for _, cells in lines[at + 1 :])
     return 2 * numbers >= len(lines) - at and set(str(lines[at][1][0])).isdisjoint(DELIMITERS.values())

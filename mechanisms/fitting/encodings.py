@@ -18,6 +18,9 @@ _MARKS = (
 )
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 949, 950)]
 _CODE_PAGES.append("gbk")
+_OTHER_ALPHABETS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874")
+_WESTERN = re.compile(r"[\0-\x7fÀ-ÿœ€£°«»‘’“”–—…\xa0]*")
+_MONEY = re.compile(r"\d\s?(?:€|zł|Kč|руб)|[€£]\s?\d")
 # Python also has codecs that are no character sets, such as zlib and punycode.
 _CHARACTER_SETS = re.compile(r"utf-(8|16|32)|ascii|cp\d|iso8859|mac-|koi8|shift_jis|euc_|gb|big5|tis-")
 
@@ -59,7 +62,7 @@ def _decoded(data: bytes, encoding: str) -> str:
         return data.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         row = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        detail = f"row {row} is not valid {encoding} text; set encoding to the one the file was saved in"
+        detail = f"row {row} is not valid {encoding} text; mend it, or set encoding to the file's own"
         raise ProblemError.at("/encoding", detail) from None
 
 
@@ -72,15 +75,30 @@ def _code_page(data: bytes, names: Sequence[str]) -> str:
     lines = (found[0] for found in re.finditer(rb"[^\r\n]+", data))
     telling = islice((line for line in lines if not line.isascii()), 2000)
     sample = b"\n".join(dict.fromkeys(telling))[:50_000]
-    top = data[:50_000]
-    pages = [
-        page
-        for page in _CODE_PAGES
-        if all(key_of(name) in key_of(top.decode(page, "replace")) for name in names)
-    ] or _CODE_PAGES
-    matches = list(from_bytes(sample, cp_isolation=pages, threshold=1.0, enable_fallback=False))
-    # A few accents fit many pages equally well, so the commonest page wins unless it reads clearly worse.
-    for match in matches:
-        if "cp1252" in match.could_be_from_charset and match.chaos <= matches[0].chaos + 0.1:
+    if _is_damaged_utf8(sample):
+        return "utf-8"  # which fails, and names the row
+    clues = {page: _clues(data[:50_000].decode(page, "replace"), names) for page in _CODE_PAGES}
+    pages = [page for page in _CODE_PAGES if clues[page] == max(clues.values())]
+    if not re.search(rb"[\x80-\xff]{3}", sample):  # accents within Latin words, not another alphabet
+        if "cp1252" in pages and _WESTERN.fullmatch(sample.decode("cp1252", "replace")):
             return "cp1252"
+        pages = [page for page in pages if page not in _OTHER_ALPHABETS] or pages
+    matches = list(from_bytes(sample, cp_isolation=pages, threshold=1.0, enable_fallback=False))
+    # A few words fit many pages equally well, so a common page wins unless it reads clearly worse.
+    for page in ("cp1252", "cp1251"):
+        for match in matches:
+            if page in match.could_be_from_charset and match.chaos <= matches[0].chaos + 0.1:
+                return page
     return matches[0].encoding if matches else pages[0]
+
+
+def _is_damaged_utf8(sample: bytes) -> bool:
+    """Text in a code page seldom forms a UTF-8 sequence by chance."""
+    beyond_ascii = re.sub(r"[\0-\x7f]+", "", sample.decode(errors="replace"))
+    return 4 * beyond_ascii.count("\ufffd") <= len(beyond_ascii) - 4
+
+
+def _clues(top: str, names: Sequence[str]) -> tuple[bool, bool]:
+    """Whether this reading shows the columns asked for, and amounts of money."""
+    keys = key_of(top)
+    return all(key_of(name) in keys for name in names), bool(_MONEY.search(top))

@@ -68,6 +68,8 @@ class Observer:
                 break
         if self._faults:
             raise ProblemError(self._faults)
+        if swallowing := sorted(self._table.swallowing):
+            self._noted["with a quoted cell over several lines that may hide other rows"] = swallowing
         amounts, warnings = self._amounts.values(self._table.delimiter)
         warnings += [
             f"{counted(len(rows), 'row')} {what}: {_some(rows)}." for what, rows in self._noted.items()

@@ -25,6 +25,7 @@ class Table:
     """Rows above the header that look more like data than like a title."""
     delimiter: str | None = None
     guessed_encoding: str | None = None
+    swallowing: set[int] = field(default_factory=set)
     sheet: str | None = None
     sheets: list[str] = field(default_factory=list)
 
@@ -61,6 +62,7 @@ def _from_text(data: bytes, reading: Reading, names: Sequence[str]) -> Table | N
     delimited = Delimited(text, reading, names)
     if table := _below_header(delimited.rows(), reading, names):
         table.delimiter, table.guessed_encoding = delimited.delimiter, guessed
+        table.swallowing = delimited.swallowing
     return table
 
 

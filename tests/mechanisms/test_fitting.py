@@ -24,6 +24,8 @@ SAVED = {
     "european": EUROPEAN.encode("cp1252"),
     "dollars": CLEAN.replace("1250.5", '"$1,250.50"').replace("80", "USD 80").encode(),
     "spaces": EUROPEAN.replace("1.250", "1\u202f250").encode(),
+    "zloty": EUROPEAN.replace("€", "zł").replace("EUR", "zł").encode("cp1250"),
+    "full width": CLEAN.replace("19.99", "１９．９９").encode(),
     "swiss": CLEAN.replace("1250.5", "CHF 1'250.50").encode(),
     "xlsx": workbook(Bids=CELLS),
     "xlsx, offset": workbook(
@@ -109,6 +111,7 @@ def test_the_column_or_an_option_settles_a_reading(text, options, expected):
         ("bid\n1\n", {"header_row": 7}, "/header_row", "row 7"),
         ("bid\n1\n", {"encoding": "zlib"}, "/encoding", "zlib"),
         (b"bid\n1\n\xff", {"encoding": "utf-8"}, "/encoding", "row 3"),
+        ("a,bid\né,1\nü,2\nñö,3\nßäé,4\n".encode() + b"\x96,5", {}, "/encoding", "row 6"),
         ("p,a\n1,maybe\n", {"value": None, "price": "p", "accepted": "a"}, "", "row 2, column 'a'"),
         ("p,a\n1,1\n", {"value": None, "price": "p"}, "/accepted", "both price and accepted"),
         (workbook(A=[["bid"], [1]], B=[["bid"], [2]]), {}, "/sheet", "'A', 'B'"),
@@ -154,6 +157,11 @@ def test_a_guessed_code_page_is_declared_and_can_be_overruled(name, encoding):
     assert not any("encoding" in warning for warning in told.warnings)
     assert values(f"{name},bid\nx,5\n".encode(encoding)) == [5]
     assert list(fit(f"{name},bid\nx,5\n".encode(encoding), value="bid", by=name).distributions) == ["x"]
+
+
+def test_ditto_marks_do_not_hide_a_row_silently():
+    assert "may hide other rows: row 2" in fit('bid,note\n1,"\n2,"\n3,x\n', value="bid").warnings[0]
+    assert "only 2 rows" in fit('bid,note\n1,"two\nlines"\n3,x\n', value="bid").warnings[0]
 
 
 def test_three_decimals_between_commas_are_read_as_such_with_a_warning():
