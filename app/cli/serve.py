@@ -7,9 +7,10 @@ import os
 import signal
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
+from app.cli.options import between
 from app.errors import SetupError
 
 
@@ -20,8 +21,8 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         description="Migrate the database named by OFFERLINE_DATABASE_URL (default: SQLite), then serve.",
     )
     parser.add_argument("--host", default="127.0.0.1", help="address to listen on (default: %(default)s)")
-    parser.add_argument("--port", type=_between(0, 65535), default=8000, help="(default: %(default)s)")
-    parser.add_argument("--workers", type=_between(1, 256), default=1, help="API processes (default: 1)")
+    parser.add_argument("--port", type=between(0, 65535), default=8000, help="(default: %(default)s)")
+    parser.add_argument("--workers", type=between(1, 256), default=1, help="API processes (default: 1)")
     parser.add_argument(
         "--allow-unauthenticated",
         action="store_true",
@@ -77,12 +78,3 @@ def _shared_metrics(processes: int) -> Iterator[None]:
         with tempfile.TemporaryDirectory(prefix="offerline-metrics-") as folder:
             os.environ[METRICS_FOLDER_VARIABLE] = folder
             yield
-
-
-def _between(low: int, high: int) -> Callable[[str], int]:
-    def integer(text: str) -> int:
-        if not low <= int(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be from {low} to {high}")
-        return int(text)
-
-    return integer

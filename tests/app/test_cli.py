@@ -3,16 +3,18 @@ import sys
 
 import pytest
 
-from app.cli import main
+from app.cli import COMMANDS, main
 from app.settings import database_url
 
 
-def test_help_loads_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "app", "serve", "--help"]
+@pytest.mark.parametrize("name", [module.__name__.rpartition(".")[2] for module in COMMANDS])
+def test_help_loads_nothing_heavy(name):
+    command = [sys.executable, "-X", "importtime", "-m", "app", name, "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "--workers" in result.stdout and "argparse" in imported
-    assert not imported & {"mechanisms", "numpy", "fastapi", "sqlalchemy"}
+    assert f"usage: offerline {name}" in result.stdout and "argparse" in imported
+    heavy = {"mechanisms", "cvxpy", "numba", "numpy", "fastapi", "starlette", "uvicorn", "sqlalchemy"}
+    assert not imported & heavy
 
 
 @pytest.mark.parametrize("scheme", ["postgres", "postgresql", "postgresql+psycopg"])
