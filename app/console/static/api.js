@@ -17,12 +17,17 @@ export async function request(path, { method = "GET", body, headers } = {}) {
     throw new ApiError({ detail: "The server cannot be reached. Check that it is running, then try again." });
   });
   if (reply.ok) return reply;
-  if (reply.status === 401 && (apiKey() !== key || (await askForKey()))) return request(path, { method, body, headers });
+  if (reply.status === 401 && (apiKey() !== key || (await askForKey())))
+    return request(path, { method, body, headers });
   const problem = await reply.json().catch(() => ({}));
   throw new ApiError({ status: reply.status, detail: `The server answered ${reply.status}.`, ...problem });
 }
 
-const asJson = (body, headers) => ({ method: "POST", body, headers: { "Content-Type": "application/json", ...headers } });
+const asJson = (body, headers) => ({
+  method: "POST",
+  body,
+  headers: { "Content-Type": "application/json", ...headers },
+});
 
 export const mechanismPath = (id) => `v1/mechanisms/${encodeURIComponent(id)}`;
 export const sessionPath = (id) => `v1/sessions/${encodeURIComponent(id)}`;
@@ -34,13 +39,17 @@ export const remove = (path) => request(path, { method: "DELETE" });
 
 /** Sessions hold exact decimals, so these two give every number as its text. */
 export const getExactly = async (path) => parseExactly(await getText(path));
-export const postExactly = async (path, body) => parseExactly(await (await request(path, asJson(JSON.stringify(body)))).text());
+export const postExactly = async (path, body) =>
+  parseExactly(await (await request(path, asJson(JSON.stringify(body)))).text());
 
 /** The text is sent as typed, so no digit is lost. */
-export const startDesign = async (text) => (await request("v1/mechanisms", asJson(text, { Prefer: "respond-async" }))).json();
+export const startDesign = async (text) =>
+  (await request("v1/mechanisms", asJson(text, { Prefer: "respond-async" }))).json();
 
 export async function upload(route, file, parameters) {
   const query = new URLSearchParams(Object.entries(parameters).filter(([, value]) => value !== ""));
   const headers = { "Content-Type": "application/octet-stream" };
-  return (await request(`v1/distributions/${route}?${query}`, { method: "POST", body: file, headers })).json();
+  return (
+    await request(`v1/distributions/${route}?${query}`, { method: "POST", body: file, headers })
+  ).json();
 }

@@ -20,14 +20,19 @@ const scale = (low, high, from, to) => (value) => from + ((value - low) / (high 
 export function chart({ title, description, xLabel, xRange: [low, high], yMost, yFormat = tick }, draw) {
   const [right, bottom, top] = [WIDTH - MARGIN.right, HEIGHT - MARGIN.bottom, yMost > 0 ? yMost : 1];
   const [x, y] = [scale(low, high, MARGIN.left, right), scale(0, top, bottom, MARGIN.top)];
-  const picture = svg("svg", { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": description },
+  const picture = svg(
+    "svg",
+    { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": description },
     ticks(0, top).map((value) => [
       svg("line", { class: "grid", x1: MARGIN.left, x2: right, y1: y(value), y2: y(value) }),
       svg("text", { x: MARGIN.left - 8, y: y(value) + 4, "text-anchor": "end" }, yFormat(value)),
     ]),
-    ticks(low, high).map((value) => svg("text", { x: x(value), y: bottom + 18, "text-anchor": "middle" }, tick(value))),
+    ticks(low, high).map((value) =>
+      svg("text", { x: x(value), y: bottom + 18, "text-anchor": "middle" }, tick(value)),
+    ),
     svg("text", { x: (MARGIN.left + right) / 2, y: HEIGHT - 5, "text-anchor": "middle" }, xLabel),
-    draw(x, y));
+    draw(x, y),
+  );
   return h("figure", {}, h("figcaption", {}, title), picture);
 }
 
@@ -39,5 +44,8 @@ export function curve(points, baseline) {
 
 /** A horizontal bar. Its figure stands beside it as text. */
 export const bar = (share, kind) =>
-  svg("svg", { class: `bar ${kind}`, "aria-hidden": "true" },
-    svg("rect", { width: `${100 * Math.max(0, share || 0)}%`, height: "100%", rx: 4 }));
+  svg(
+    "svg",
+    { class: `bar ${kind}`, "aria-hidden": "true" },
+    svg("rect", { width: `${100 * Math.max(0, share || 0)}%`, height: "100%", rx: 4 }),
+  );

@@ -12,12 +12,21 @@ function command({ id, offer }, outcome) {
   const key = apiKey() ? ['-H "Authorization: Bearer $OFFERLINE_API_KEY"'] : [];
   if (!offer) return [`curl ${url("/allocation")}`, ...key].join(" \\\n  ");
   const body = JSON.stringify({ step: Number(offer.step), outcome });
-  return [`curl ${url("/responses")}`, ...key, "-H 'Content-Type: application/json'", `-d ${quoted(body)}`].join(" \\\n  ");
+  return [
+    `curl ${url("/responses")}`,
+    ...key,
+    "-H 'Content-Type: application/json'",
+    `-d ${quoted(body)}`,
+  ].join(" \\\n  ");
 }
 
 export function curlCard() {
   const [text, status] = [h("pre"), h("span", { role: "status", class: "hint" })];
-  const outcome = h("select", { onchange: () => show(shown) }, options(["accepted", "rejected", "no_reply"].map((name) => [name, name])));
+  const outcome = h(
+    "select",
+    { onchange: () => show(shown) },
+    options(["accepted", "rejected", "no_reply"].map((name) => [name, name])),
+  );
   const choice = field("Outcome to send", outcome);
   let shown;
 
@@ -38,5 +47,8 @@ export function curlCard() {
     }
   }
 
-  return { show, node: card("The same from your back end", text, row(choice, button("Copy command", copy), status)) };
+  return {
+    show,
+    node: card("The same from your back end", text, row(choice, button("Copy command", copy), status)),
+  };
 }

@@ -15,12 +15,14 @@ function build(node, attributes, children) {
   return fill(node, children);
 }
 
-export const h = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+export const h = (tag, attributes = {}, ...children) =>
+  build(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-export const button = (label, onclick, attributes = {}) => h("button", { type: "button", onclick, ...attributes }, label);
+export const button = (label, onclick, attributes = {}) =>
+  h("button", { type: "button", onclick, ...attributes }, label);
 
 export const row = (...children) => h("div", { class: "row" }, children);
 
@@ -31,10 +33,21 @@ export const badge = (status) => h("span", { class: `badge ${status}` }, status.
 export const card = (title, ...children) => h("section", { class: "card" }, h("h2", {}, title), children);
 
 export const heading = (title, subtitle, ...actions) =>
-  h("div", { class: "heading" }, h("div", {}, h("h1", { tabindex: -1 }, title), subtitle && hint(subtitle)), row(actions));
+  h(
+    "div",
+    { class: "heading" },
+    h("div", {}, h("h1", { tabindex: -1 }, title), subtitle && hint(subtitle)),
+    row(actions),
+  );
 
 export const figure = (label, value, note) =>
-  h("div", { class: "figure" }, h("dt", {}, label), h("dd", { class: "value" }, value), note && h("dd", { class: "hint" }, note));
+  h(
+    "div",
+    { class: "figure" },
+    h("dt", {}, label),
+    h("dd", { class: "value" }, value),
+    note && h("dd", { class: "hint" }, note),
+  );
 
 export const options = (pairs) => pairs.map(([value, label]) => h("option", { value }, label));
 
@@ -46,11 +59,24 @@ export function field(label, control) {
 }
 
 export function table(label, columns, body) {
-  const head = h("thead", {}, h("tr", {}, columns.map((name) => h("th", { scope: "col" }, name))));
+  const head = h(
+    "thead",
+    {},
+    h(
+      "tr",
+      {},
+      columns.map((name) => h("th", { scope: "col" }, name)),
+    ),
+  );
   return h("div", { class: "scroll" }, h("table", { "aria-label": label }, head, body));
 }
 
-export const cells = (...values) => h("tr", {}, values.map((value) => h("td", {}, value)));
+export const cells = (...values) =>
+  h(
+    "tr",
+    {},
+    values.map((value) => h("td", {}, value)),
+  );
 
 /** A form that runs `onsubmit` in the page. */
 export function form(onsubmit, ...children) {

@@ -45,7 +45,8 @@ export const storedProblemPage = async (id) => editor(await storedProblem(id));
 
 export async function storedProblem(id) {
   const text = await getText(`${mechanismPath(id)}/problem`);
-  if (text.length > LONGEST) throw new Error("This problem is too large to edit here. Fetch it from the API instead.");
+  if (text.length > LONGEST)
+    throw new Error("This problem is too large to edit here. Fetch it from the API instead.");
   try {
     return pretty(text);
   } catch {
@@ -74,20 +75,27 @@ function spanOf(text, { pointer }) {
 }
 
 export function editor(text, errors = [], title = "The problem", subtitle = INTRODUCTION) {
-  const source = h("textarea", { rows: 22, spellcheck: "false", autocapitalize: "off", "aria-describedby": "faults" });
+  const source = h("textarea", {
+    rows: 22,
+    spellcheck: "false",
+    autocapitalize: "off",
+    "aria-describedby": "faults",
+  });
   const [area, faults, quick] = [alertArea(), h("div", { role: "alert", id: "faults" }), h("div")];
   source.value = text;
 
   function edited() {
     setDraft(source.value);
     // From here on the page is the draft, so a reload keeps the edits.
-    history.replaceState(null, "", "#/problem");
+    if (location.hash !== "#/problem") history.replaceState(null, "", "#/problem");
   }
 
   function showFaults(list) {
     const items = list.map((fault) => {
       const line = source.value.slice(0, spanOf(source.value, fault).start).split("\n").length;
-      const place = button(`Line ${line}`, () => reveal(source, spanOf(source.value, fault)), { class: "quiet" });
+      const place = button(`Line ${line}`, () => reveal(source, spanOf(source.value, fault)), {
+        class: "quiet",
+      });
       return h("li", {}, place, " ", fault.pointer ? h("code", {}, fault.pointer) : null, " ", fault.detail);
     });
     fill(faults, list.length > 0 && h("ul", { class: "notice error" }, items));
@@ -112,8 +120,16 @@ export function editor(text, errors = [], title = "The problem", subtitle = INTR
   return [
     heading(title, subtitle, button("Design", submit, { class: "primary" })),
     area,
-    h("div", { class: "editor" },
+    h(
+      "div",
+      { class: "editor" },
       quick,
-      card("In full", faults, field("Problem as JSON", source), hint("Every field is described in the ", h("a", { href: "docs" }, "API reference"), "."))),
+      card(
+        "In full",
+        faults,
+        field("Problem as JSON", source),
+        hint("Every field is described in the ", h("a", { href: "docs" }, "API reference"), "."),
+      ),
+    ),
   ];
 }

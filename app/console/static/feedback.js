@@ -5,8 +5,16 @@ import { button, fill, form, h, hint, row } from "./dom.js";
 export const alertArea = () => h("div", { role: "alert" });
 
 export function errorBox(error) {
-  const details = (error.errors ?? []).map(({ detail }) => detail).filter((detail) => !error.message.includes(detail));
-  const list = details.length > 0 && h("ul", {}, details.map((detail) => h("li", {}, detail)));
+  const details = (error.errors ?? [])
+    .map(({ detail }) => detail)
+    .filter((detail) => !error.message.includes(detail));
+  const list =
+    details.length > 0 &&
+    h(
+      "ul",
+      {},
+      details.map((detail) => h("li", {}, detail)),
+    );
   return h("div", { class: "notice error" }, h("p", {}, error.message), list);
 }
 
@@ -34,17 +42,23 @@ export function action(area, work) {
 /** A part of the page that arrives, or fails, without holding up the rest. */
 export function later(content) {
   const slot = h("div", { "aria-busy": "true" }, hint("Loading…"));
-  content
-    .catch(errorBox)
-    .then((nodes) => fill(slot, nodes).removeAttribute("aria-busy"));
+  content.catch(errorBox).then((nodes) => fill(slot, nodes).removeAttribute("aria-busy"));
   return slot;
 }
 
 /** A modal question. Resolves to whether it was confirmed. */
 export function ask(title, confirmation, ...content) {
   const dialog = h("dialog", { "aria-label": title });
-  const choices = row(button("Go back", () => dialog.close()), h("button", { class: "primary" }, confirmation));
-  document.body.append(fill(dialog, form(() => dialog.close("yes"), h("h2", {}, title), content, choices)));
+  const choices = row(
+    button("Go back", () => dialog.close()),
+    h("button", { class: "primary" }, confirmation),
+  );
+  document.body.append(
+    fill(
+      dialog,
+      form(() => dialog.close("yes"), h("h2", {}, title), content, choices),
+    ),
+  );
   dialog.showModal();
   return new Promise((resolve) =>
     dialog.addEventListener("close", () => {

@@ -12,7 +12,9 @@ export function exact(amount, currency) {
 /** An estimate: to the cent, or to three digits if it is small. */
 export function rounded(value, currency) {
   const small = value !== 0 && Math.abs(value) < 1;
-  const digits = small ? { maximumSignificantDigits: 3 } : { minimumFractionDigits: 2, maximumFractionDigits: 2 };
+  const digits = small
+    ? { maximumSignificantDigits: 3 }
+    : { minimumFractionDigits: 2, maximumFractionDigits: 2 };
   return withUnit(format(value, digits), currency);
 }
 
@@ -25,8 +27,10 @@ export const percent = (share) => format(share, { style: "percent", maximumFract
 /** For what is assured: rounding up would promise too much. */
 export const percentAtLeast = (share) => percent(Math.floor(share * 1000 + 1e-6) / 1000);
 
-export const tick = (value) => format(value, { notation: value >= 1e4 ? "compact" : "standard", maximumSignificantDigits: 5 });
+export const tick = (value) =>
+  format(value, { notation: value >= 1e4 ? "compact" : "standard", maximumSignificantDigits: 5 });
 
 export const plural = (count, noun) => `${format(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-export const when = (time) => new Date(time).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
+export const when = (time) =>
+  new Date(time).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });

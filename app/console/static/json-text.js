@@ -57,7 +57,9 @@ export function outline(text) {
     at++;
     while (peek() !== close) {
       if (children.length) take(",", `a comma or ${close}`);
-      children.push(close === "}" ? member(depth + 1) : { key: String(children.length), ...value(depth + 1) });
+      children.push(
+        close === "}" ? member(depth + 1) : { key: String(children.length), ...value(depth + 1) },
+      );
     }
     return { start, end: ++at, children };
   }
@@ -85,7 +87,9 @@ export function pretty(text) {
   function write(node, indent) {
     if (!node.children) return text.slice(node.start, node.end);
     const [open, close, inner] = [text[node.start], text[node.end - 1], `${indent}  `];
-    const items = node.children.map((item) => (open === "{" ? `${JSON.stringify(item.key)}: ` : "") + write(item, inner));
+    const items = node.children.map(
+      (item) => (open === "{" ? `${JSON.stringify(item.key)}: ` : "") + write(item, inner),
+    );
     const line = open + items.join(", ") + close;
     const plainList = open === "[" && node.children.every((item) => !item.children);
     if (plainList || (indent && indent.length + line.length <= LINE_WIDTH)) return line;

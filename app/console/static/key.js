@@ -21,8 +21,15 @@ export function askForKey() {
 }
 
 async function question() {
-  const input = h("input", { type: "password", required: true, autocomplete: "off", pattern: "[ -~]+", title: "ASCII only" });
-  const refusal = apiKey() && h("p", { class: "notice error", role: "alert" }, "The server does not know that key.");
+  const input = h("input", {
+    type: "password",
+    required: true,
+    autocomplete: "off",
+    pattern: "[ -~]+",
+    title: "ASCII only",
+  });
+  const refusal =
+    apiKey() && h("p", { class: "notice error", role: "alert" }, "The server does not know that key.");
   keep(null);
   const note = hint("It is kept in this tab until you close it, and sent only to this server.");
   const given = await ask("This server needs a key", "Use key", refusal, field("API key", input), note);

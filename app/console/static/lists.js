@@ -10,7 +10,11 @@ const PAGE = 20;
 
 /** Resolves to whether it was deleted. */
 export async function deleteMechanism({ id, name }) {
-  const warning = h("p", {}, `“${name || id}” and its policy will be gone for good. Its ended sessions stay readable by their links.`);
+  const warning = h(
+    "p",
+    {},
+    `“${name || id}” and its policy will be gone for good. Its ended sessions stay readable by their links.`,
+  );
   if (!(await ask("Delete this mechanism?", "Delete", warning))) return false;
   await remove(mechanismPath(id));
   return true;
@@ -18,7 +22,11 @@ export async function deleteMechanism({ id, name }) {
 
 export async function mechanismsPage() {
   const area = alertArea();
-  const top = heading("Mechanisms", "Newest first. Open one for its results and sessions.", h("a", { class: "button primary", href: "#/" }, "New mechanism"));
+  const top = heading(
+    "Mechanisms",
+    "Newest first. Open one for its results and sessions.",
+    h("a", { class: "button primary", href: "#/" }, "New mechanism"),
+  );
 
   function item(mechanism) {
     const { id, name, kind, status, currency, expected_value: expected } = mechanism;
@@ -28,25 +36,42 @@ export async function mechanismsPage() {
       top.querySelector("h1").focus({ preventScroll: true });
     });
     return cells(
-      [h("a", { href: `#/mechanisms/${id}` }, name || id), hint(kind && `${kind}, `, when(mechanism.created_at))],
+      [
+        h("a", { href: `#/mechanisms/${id}` }, name || id),
+        hint(kind && `${kind}, `, when(mechanism.created_at)),
+      ],
       expected ? rounded(expected.mean, currency) : badge(status),
-      button("Delete", discard, { class: "quiet", "aria-label": `Delete ${name || id}` }));
+      button("Delete", discard, { class: "quiet", "aria-label": `Delete ${name || id}` }),
+    );
   }
 
-  const list = pagedTable("Mechanisms", ["Name", "Expected", "Action"], { path: "v1/mechanisms", size: PAGE, item, empty: "Nothing is designed yet." });
+  const list = pagedTable("Mechanisms", ["Name", "Expected", "Action"], {
+    path: "v1/mechanisms",
+    size: PAGE,
+    item,
+    empty: "Nothing is designed yet.",
+  });
   await list.refresh();
   return [top, area, h("div", { class: "card" }, list.nodes)];
 }
 
 export function sessionList(mechanism) {
   const item = ({ id, status, value, created_at }) =>
-    cells([h("a", { href: `#/sessions/${id}` }, when(created_at)), hint(h("code", {}, id))], badge(status), sessionValue(value, mechanism));
-  const list = pagedTable("Sessions", ["Started", "Status", mechanism.kind === "pricing" ? "After costs" : "Value"], {
-    path: `${mechanismPath(mechanism.id)}/sessions`,
-    size: PAGE,
-    read: getExactly,
-    item,
-    empty: "No sessions yet. A session is one run through the whole stock.",
-  });
+    cells(
+      [h("a", { href: `#/sessions/${id}` }, when(created_at)), hint(h("code", {}, id))],
+      badge(status),
+      sessionValue(value, mechanism),
+    );
+  const list = pagedTable(
+    "Sessions",
+    ["Started", "Status", mechanism.kind === "pricing" ? "After costs" : "Value"],
+    {
+      path: `${mechanismPath(mechanism.id)}/sessions`,
+      size: PAGE,
+      read: getExactly,
+      item,
+      empty: "No sessions yet. A session is one run through the whole stock.",
+    },
+  );
   return later(list.refresh().then(() => list.nodes));
 }

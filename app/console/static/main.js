@@ -42,7 +42,8 @@ async function show() {
   if (signal.aborted) return;
   const title = fill(main, nodes).querySelector("h1");
   document.title = `${title.textContent} · Offerline`;
-  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#/${route}` ? "page" : null;
+  for (const link of document.querySelectorAll("nav a"))
+    link.ariaCurrent = link.hash === `#/${route}` ? "page" : null;
   scrollTo(0, 0);
   title.focus({ preventScroll: true });
 }

@@ -20,7 +20,11 @@ export async function mechanismPage(id, visit) {
 
 function designing(mechanism, { signal, reload }) {
   const path = mechanismPath(mechanism.id);
-  const [bar, stage, area] = [h("progress", { "aria-label": "Design progress" }), h("p", { role: "status" }), alertArea()];
+  const [bar, stage, area] = [
+    h("progress", { "aria-label": "Design progress" }),
+    h("p", { role: "status" }),
+    alertArea(),
+  ];
   const trouble = alertArea();
   let cancelling = false;
 
@@ -58,7 +62,14 @@ function designing(mechanism, { signal, reload }) {
   setTimeout(poll, POLL_MS);
   return [
     heading(titleOf(mechanism), null, button("Cancel design", cancel)),
-    card("Designing", bar, stage, hint("The design goes on if you leave this page. You will find it under Mechanisms."), trouble, area),
+    card(
+      "Designing",
+      bar,
+      stage,
+      hint("The design goes on if you leave this page. You will find it under Mechanisms."),
+      trouble,
+      area,
+    ),
   ];
 }
 
@@ -72,20 +83,31 @@ async function failed(mechanism) {
 function ready(mechanism) {
   const { id, kind } = mechanism;
   const area = alertArea();
-  const start = action(area, async () => go(`sessions/${(await postExactly(`${mechanismPath(id)}/sessions`, {})).id}`));
-  const discard = action(area, async () => (await deleteMechanism(mechanism)) && location.replace("#/mechanisms"));
+  const start = action(area, async () =>
+    go(`sessions/${(await postExactly(`${mechanismPath(id)}/sessions`, {})).id}`),
+  );
+  const discard = action(
+    area,
+    async () => (await deleteMechanism(mechanism)) && location.replace("#/mechanisms"),
+  );
   return [
-    heading(titleOf(mechanism), `A ${kind} mechanism, designed ${when(mechanism.created_at)}`,
+    heading(
+      titleOf(mechanism),
+      `A ${kind} mechanism, designed ${when(mechanism.created_at)}`,
       button("Start a session", start, { class: "primary" }),
       h("a", { class: "button", href: `#/mechanisms/${id}/problem` }, "Edit a copy"),
-      button("Delete", discard)),
+      button("Delete", discard),
+    ),
     area,
     headline(mechanism),
     comparison(mechanism),
     kind === "pricing" && card("Demand and offered prices", later(segmentPlots(mechanism))),
-    h("div", { class: "pair" },
+    h(
+      "div",
+      { class: "pair" },
       card(kind === "pricing" ? "Spread of revenue" : "Spread of value", later(spreadPlot(mechanism))),
-      card("What one more unit is worth", later(capacityPlot(mechanism)))),
+      card("What one more unit is worth", later(capacityPlot(mechanism))),
+    ),
     card("Sessions", sessionList(mechanism)),
   ];
 }

@@ -14,7 +14,10 @@ export function pager({ path, size, into, item, read = get, empty }) {
   async function load(known, from) {
     const mine = ++version;
     do {
-      const query = new URLSearchParams({ limit: Math.min(LARGEST_PAGE, wanted - known.length), ...(from && { cursor: from }) });
+      const query = new URLSearchParams({
+        limit: Math.min(LARGEST_PAGE, wanted - known.length),
+        ...(from && { cursor: from }),
+      });
       const page = await read(`${path}?${query}`);
       [known, from] = [[...known, ...page.data], page.next_cursor];
     } while (from && known.length < wanted);
@@ -25,14 +28,18 @@ export function pager({ path, size, into, item, read = get, empty }) {
     more.hidden = !cursor;
   }
 
-  const more = button("Show more", action(area, async () => {
-    const shown = entries.length;
-    wanted = shown + size;
-    await load(entries, cursor);
-    const first = into.children[shown];
-    first?.setAttribute("tabindex", -1);
-    first?.focus();
-  }), { hidden: true });
+  const more = button(
+    "Show more",
+    action(area, async () => {
+      const shown = entries.length;
+      wanted = shown + size;
+      await load(entries, cursor);
+      const first = into.children[shown];
+      first?.setAttribute("tabindex", -1);
+      first?.focus();
+    }),
+    { hidden: true },
+  );
   return { refresh: () => load([], null), footer: [nothing, area, more] };
 }
 

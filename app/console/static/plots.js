@@ -16,9 +16,17 @@ function segmentPlot({ name, agents, cost, prices, acceptance, offered }, curren
 
   function plot(title, height, axis) {
     const heights = prices.map((price, at) => height(price, acceptance[at]));
-    const settings = { title, description: `${title}, by price, for ${name}`, xLabel, xRange: [0, prices.at(-1)] };
+    const settings = {
+      title,
+      description: `${title}, by price, for ${name}`,
+      xLabel,
+      xRange: [0, prices.at(-1)],
+    };
     return chart({ ...settings, yMost: 1.08 * Math.max(...heights), ...axis }, (x, y) => [
-      curve(prices.map((price, at) => [x(price), y(heights[at])]), y(0)),
+      curve(
+        prices.map((price, at) => [x(price), y(heights[at])]),
+        y(0),
+      ),
       commonest.map((offer) => {
         const place = { cx: x(offer.price), cy: y(height(offer.price, offer.acceptance)) };
         const label = `${exact(offer.price, currency)}: ${percent(offer.acceptance)} accept; ${rounded(offer.offers)} offers a sale`;
@@ -29,21 +37,45 @@ function segmentPlot({ name, agents, cost, prices, acceptance, offered }, curren
   }
 
   const [usual] = commonest;
-  const range = offered.length > 1 ? ` Offers run from ${exact(offered[0].price)} to ${exact(offered.at(-1).price)}.` : "";
+  const range =
+    offered.length > 1
+      ? ` Offers run from ${exact(offered[0].price)} to ${exact(offered.at(-1).price)}.`
+      : "";
   const offers = usual
     ? `Most often offered ${exact(usual.price, currency)}, which ${percent(usual.acceptance)} accept.${range}`
     : "No simulated sale made them an offer.";
-  return h("section", { class: "segment" },
-    h("div", {}, h("h3", {}, name), hint(plural(agents, "buyer"), cost > 0 && `, costing ${exact(cost, currency)} each to serve`, "."), hint(offers)),
+  return h(
+    "section",
+    { class: "segment" },
+    h(
+      "div",
+      {},
+      h("h3", {}, name),
+      hint(plural(agents, "buyer"), cost > 0 && `, costing ${exact(cost, currency)} each to serve`, "."),
+      hint(offers),
+    ),
     plot("Demand: the share who accept", (_, chance) => chance, { yMost: 1, yFormat: percent }),
-    plot("Revenue an offer, after cost", (price, chance) => Math.max(0, price - cost) * chance));
+    plot("Revenue per offer, after cost", (price, chance) => Math.max(0, price - cost) * chance),
+  );
 }
 
 export async function segmentPlots({ id, currency }) {
   const list = h("div");
-  const pages = pager({ path: `${mechanismPath(id)}/segments`, size: 6, into: list, item: (segment) => segmentPlot(segment, currency) });
+  const pages = pager({
+    path: `${mechanismPath(id)}/segments`,
+    size: 6,
+    into: list,
+    item: (segment) => segmentPlot(segment, currency),
+  });
   await pages.refresh();
-  return [hint(h("span", { class: "dot" }), "Dots mark the prices offered in simulated sales. A larger dot is offered more often."), list, pages.footer];
+  return [
+    hint(
+      h("span", { class: "dot" }),
+      "Dots mark the prices offered in simulated sales. A larger dot is offered more often.",
+    ),
+    list,
+    pages.footer,
+  ];
 }
 
 async function simulate(id) {
@@ -53,8 +85,14 @@ async function simulate(id) {
 }
 
 export async function spreadPlot({ id, kind, currency }) {
-  const { histogram: { edges, counts }, quantiles, runs, mean } = await simulate(id);
-  if (counts.length === 1) return hint(`All ${plural(runs, "simulated session")} ended at ${rounded(mean, currency)}.`);
+  const {
+    histogram: { edges, counts },
+    quantiles,
+    runs,
+    mean,
+  } = await simulate(id);
+  if (counts.length === 1)
+    return hint(`All ${plural(runs, "simulated session")} ended at ${rounded(mean, currency)}.`);
   const summary = `Nine in ten of ${plural(runs, "simulated session")} ended between ${rounded(quantiles["0.05"])} and ${rounded(quantiles["0.95"], currency)}. The median was ${rounded(quantiles["0.5"])}.`;
   const settings = {
     title: "Share of sessions",
@@ -66,28 +104,56 @@ export async function spreadPlot({ id, kind, currency }) {
   };
   const plot = chart(settings, (x, y) => [
     counts.map((count, at) =>
-      svg("rect", { class: "column", x: x(edges[at]), width: x(edges[at + 1]) - x(edges[at]) - 1, y: y(count / runs), height: y(0) - y(count / runs) },
-        svg("title", {}, `${rounded(edges[at])} to ${rounded(edges[at + 1])}: ${percent(count / runs)}`))),
+      svg(
+        "rect",
+        {
+          class: "column",
+          x: x(edges[at]),
+          width: x(edges[at + 1]) - x(edges[at]) - 1,
+          y: y(count / runs),
+          height: y(0) - y(count / runs),
+        },
+        svg("title", {}, `${rounded(edges[at])} to ${rounded(edges[at + 1])}: ${percent(count / runs)}`),
+      ),
+    ),
     svg("line", { class: "mean", x1: x(mean), x2: x(mean), y1: y(0), y2: y(settings.yMost) }),
     svg("text", { x: x(mean), y: y(settings.yMost) - 4, "text-anchor": "middle" }, "mean"),
   ]);
   return [hint(summary), plot];
 }
 
+function capacityLabel({ name, pointer }) {
+  const list = pointer.split("/")[1];
+  const ofVertex = { patience: "Patience", edges: "Matches" }[list];
+  return ofVertex ? `${ofVertex}: ${name}` : (name ?? LIMITS[list] ?? "Capacity");
+}
+
 export async function capacityPlot({ id, currency }) {
   const { capacities } = await get(`${mechanismPath(id)}/relaxation?limit=1`);
   if (!capacities.length) return hint("This problem has no counted capacity to add to.");
   const shown = capacities.toSorted((a, b) => b.value - a.value).slice(0, MOST_CAPACITIES);
-  const lines = shown.map(({ name, pointer, capacity, value }) => {
-    const list = LIMITS[pointer.split("/")[1]] ?? "Capacity";
-    return h("li", {},
-      h("div", {}, h("strong", {}, name ?? list), hint(`now ${exact(capacity)}`, name === null && [" at ", h("code", {}, pointer)])),
+  const labels = shown.map(capacityLabel);
+  const lines = shown.map(({ pointer, capacity, value }, at) => {
+    const ambiguous = labels.indexOf(labels[at]) !== labels.lastIndexOf(labels[at]);
+    return h(
+      "li",
+      {},
+      h(
+        "div",
+        {},
+        h("strong", {}, labels[at]),
+        hint(`now ${exact(capacity)}`, ambiguous && [" at ", h("code", {}, pointer)]),
+      ),
       bar(value / shown[0].value, "ours"),
-      h("strong", { class: "amount" }, `+${rounded(value, currency)}`));
+      h("strong", { class: "amount" }, `+${rounded(value, currency)}`),
+    );
   });
   return [
-    hint("What the relaxation behind the bound gains from one more unit, at the margin. At 0, that limit is not what holds you back."),
+    hint(
+      "What the relaxation behind the bound gains from one more unit, at the margin. At 0, that limit is not what holds you back.",
+    ),
     h("ul", { class: "bars capacities" }, lines),
-    capacities.length > shown.length && hint(`These are the ${shown.length} most valuable of ${exact(capacities.length)}.`),
+    capacities.length > shown.length &&
+      hint(`These are the ${shown.length} most valuable of ${exact(capacities.length)}.`),
   ];
 }

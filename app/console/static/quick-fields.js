@@ -4,7 +4,12 @@ import { card, field, h, hint } from "./dom.js";
 import { child, outline } from "./json-text.js";
 
 const MOST = 16;
-export const LIMITS = { constraints: "Stock", offer_constraints: "Offers", inner: "Most taken", outer: "Most probed" };
+export const LIMITS = {
+  constraints: "Stock",
+  offer_constraints: "Offers",
+  inner: "Most taken",
+  outer: "Most probed",
+};
 
 const items = (node, key) => child(node, key)?.children ?? [];
 
@@ -16,17 +21,33 @@ function numbers(text) {
   } catch {
     return null;
   }
-  const found = items(root, "agents").map((agent) => [`Buyers: ${child(agent, "id")?.value}`, child(agent, "count")]);
+  const found = items(root, "agents").map((agent) => [
+    `Buyers: ${child(agent, "id")?.value}`,
+    child(agent, "count"),
+  ]);
   for (const [key, noun] of Object.entries(LIMITS)) {
     for (const constraint of items(root, key)) {
       for (const limit of [constraint, ...items(constraint, "groups")]) {
-        const name = child(limit, "name")?.value ?? items(limit, "members").slice(0, 3).map(({ value }) => value).join(", ");
+        const name =
+          child(limit, "name")?.value ??
+          items(limit, "members")
+            .slice(0, 3)
+            .map(({ value }) => value)
+            .join(", ");
         found.push([name ? `${noun}: ${name}` : noun, child(limit, "capacity")]);
       }
-      found.push(...items(constraint, "capacities").slice(0, MOST).map((option) => [`${noun}: ${option.key}`, option]));
+      found.push(
+        ...items(constraint, "capacities")
+          .slice(0, MOST)
+          .map((option) => [`${noun}: ${option.key}`, option]),
+      );
     }
   }
-  found.push(...items(root, "patience").slice(0, MOST).map((vertex) => [`Patience: ${vertex.key}`, vertex]));
+  found.push(
+    ...items(root, "patience")
+      .slice(0, MOST)
+      .map((vertex) => [`Patience: ${vertex.key}`, vertex]),
+  );
   return found.filter(([, node]) => typeof node?.value === "number").slice(0, MOST);
 }
 
@@ -40,5 +61,10 @@ export function quickFields(source, onedit) {
     }
     return field(label, h("input", { type: "number", min: 0, value: node.value, oninput }));
   });
-  return card("Main numbers", fields.length ? h("div", { class: "fields" }, fields) : hint("Counts and capacities in the problem appear here."));
+  return card(
+    "Main numbers",
+    fields.length
+      ? h("div", { class: "fields" }, fields)
+      : hint("Counts and capacities in the problem appear here."),
+  );
 }

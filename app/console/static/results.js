@@ -14,49 +14,106 @@ const POLICIES = {
   matchings: "Tries the best matching, then repeats on what is left.",
   rounding: "The paper’s policy, which rounds the relaxation at random.",
 };
-const BASES = { theorem: "by the paper’s theorem", exact_value: "by its exact value", simulation: "by simulation, to three standard errors" };
+const BASES = {
+  theorem: "by the paper’s theorem",
+  exact_value: "by its exact value",
+  simulation: "by simulation, to three standard errors",
+};
 
-const precision = ({ runs, std_error }) => (runs === null ? "exact" : `± ${rounded(std_error)} over ${plural(runs, "run")}`);
+const precision = ({ runs, std_error }) =>
+  runs === null ? "exact" : `± ${rounded(std_error)} over ${plural(runs, "run")}`;
+
+const assurance = ({ policy, guarantee_basis: basis }) =>
+  policy === "exact"
+    ? "The least share of the best policy’s value that is promised. This policy is itself the best."
+    : `It is assured of this share of the best policy’s value, ${BASES[basis]}.`;
 
 export function headline(mechanism) {
   const { kind, currency, expected_value: expected, guarantee, benchmarks, notes = [] } = mechanism;
   const priced = kind === "pricing";
-  const [rival, rivalName] = priced ? [benchmarks.single_price, "a single price"] : [benchmarks.greedy, "greedy"];
+  const [rival, rivalName] = priced
+    ? [benchmarks.single_price, "a single price"]
+    : [benchmarks.greedy, "greedy"];
   const average = priced ? "The average a sale earns, after costs" : "The average a session reaches";
   return [
-    h("dl", { class: "figures" },
-      figure(priced ? "Expected revenue" : "Expected value", rounded(expected.mean, currency), `${average} (${precision(expected)}).`),
-      rival?.mean > 0 && gain(expected, rival, rivalName),
-      figure("Share of the bound", percentAtLeast(mechanism.certified_ratio), "It reaches at least this much of a ceiling that no policy can pass."),
+    h(
+      "dl",
+      { class: "figures" },
+      figure(
+        priced ? "Expected revenue" : "Expected value",
+        rounded(expected.mean, currency),
+        `${average} (${precision(expected)}).`,
+      ),
+      rival?.mean > 0 && gain(expected, rival, rivalName, currency),
+      figure(
+        "Share of the bound",
+        percentAtLeast(mechanism.certified_ratio),
+        "It reaches at least this much of a ceiling that no policy can pass.",
+      ),
       guarantee === null
         ? figure("Guarantee", "None", "Nothing is assured for a single price or a given order.")
-        : figure("Guarantee", percentAtLeast(guarantee), `The share of the best policy’s value that is assured, ${BASES[mechanism.guarantee_basis]}.`)),
-    notes.length > 0 && h("ul", { class: "notice" }, notes.map((note) => h("li", {}, note))),
+        : figure("Guarantee", percentAtLeast(guarantee), assurance(mechanism)),
+    ),
+    notes.length > 0 &&
+      h(
+        "ul",
+        { class: "notice" },
+        notes.map((note) => h("li", {}, note)),
+      ),
   ];
 }
 
-function gain(ours, rival, name) {
+function gain(ours, rival, name, currency) {
   const difference = ours.mean - rival.mean;
   const noise = 2 * Math.hypot(ours.std_error, rival.std_error) + 1e-9 * rival.mean;
-  if (Math.abs(difference) <= noise) return figure(`Against ${name}`, "Level", "No difference shows beyond the error of the figures.");
+  if (Math.abs(difference) <= noise)
+    return figure(`Against ${name}`, "Level", "No difference shows beyond the error of the figures.");
   const [sign, word] = difference > 0 ? ["+", "more"] : ["−", "less"];
-  return figure(`Against ${name}`, sign + percent(Math.abs(difference) / rival.mean), `That is ${rounded(Math.abs(difference))} ${word} a session, on average.`);
+  return figure(
+    `Against ${name}`,
+    sign + percent(Math.abs(difference) / rival.mean),
+    `That is ${rounded(Math.abs(difference), currency)} ${word} a session, on average.`,
+  );
 }
 
 /** `[name, estimate, what it is, why it may be missing]` */
 function rivals({ kind, currency, benchmarks }) {
-  const paper = ["The paper’s policy", benchmarks.rounding, "Rounds the relaxation at random, with a proven guarantee.",
-    "It does not apply when the order is given, and is skipped when too slow to simulate."];
+  const paper = [
+    "The paper’s policy",
+    benchmarks.rounding,
+    "Rounds the relaxation at random, with a proven guarantee.",
+    "It does not apply when the order is given, and is skipped when too slow to simulate.",
+  ];
   if (kind !== "pricing") {
-    return [["Greedy", benchmarks.greedy, "The best of the rules that try the most promising thing next.", "It is skipped when too slow to simulate."], paper];
+    return [
+      [
+        "Greedy",
+        benchmarks.greedy,
+        "The best of the rules that try the most promising thing next.",
+        "It is skipped when too slow to simulate.",
+      ],
+      paper,
+    ];
   }
   const price = benchmarks.single_price?.price;
-  const single = price == null ? "No one price earns anything." : `Everyone is offered ${exact(price, currency)}, the best one price found.`;
+  const single =
+    price == null
+      ? "No one price earns anything."
+      : `Everyone is offered ${exact(price, currency)}, the best one price found.`;
   return [
-    ["Single price", benchmarks.single_price, single, "It is skipped when it does not apply or is too slow to simulate."],
+    [
+      "Single price",
+      benchmarks.single_price,
+      single,
+      "It is skipped when it does not apply or is too slow to simulate.",
+    ],
     paper,
-    ["Optimal auction", benchmarks.optimal_auction, "Myerson’s auction, in which all buyers bid at once. No posted prices can beat it.",
-      "Myerson’s auction is computed only when offers are unlimited, the constraints form one matroid, and the work is small enough."],
+    [
+      "Optimal auction",
+      benchmarks.optimal_auction,
+      "Myerson’s auction, in which all buyers bid at once. No posted prices can beat it.",
+      "Myerson’s auction is computed only when offers are unlimited, the constraints form one matroid, and the work is small enough.",
+    ],
   ];
 }
 
@@ -69,11 +126,28 @@ export function comparison(mechanism) {
   ];
   const longest = Math.max(...entries.map(([, estimate]) => estimate?.mean ?? 0));
   const lines = entries.map(([name, estimate, sentence, missing], position) =>
-    h("li", {},
+    h(
+      "li",
+      {},
       h("div", {}, h("strong", {}, name), hint(estimate ? sentence : missing)),
-      estimate ? bar(estimate.mean / longest, position === 0 ? "ours" : estimate.runs === undefined ? "ceiling" : "rival") : h("span"),
-      h("div", { class: "amount" },
+      estimate
+        ? bar(
+            estimate.mean / longest,
+            position === 0 ? "ours" : estimate.runs === undefined ? "ceiling" : "rival",
+          )
+        : h("span"),
+      h(
+        "div",
+        { class: "amount" },
         estimate ? h("strong", {}, rounded(estimate.mean, currency)) : hint("No figure"),
-        estimate?.runs !== undefined && hint(estimate.runs === null ? "exact" : `± ${rounded(estimate.std_error)}`))));
-  return card("How it compares", h("ul", { class: "bars comparison" }, lines), hint("± is one standard error of a simulated figure."));
+        estimate?.runs !== undefined &&
+          hint(estimate.runs === null ? "exact" : `± ${rounded(estimate.std_error)}`),
+      ),
+    ),
+  );
+  return card(
+    "How it compares",
+    h("ul", { class: "bars comparison" }, lines),
+    hint("± is one standard error of a simulated figure."),
+  );
 }

@@ -33,14 +33,20 @@ function problem(name, currency, stock, segments) {
   return {
     name: name || undefined,
     currency: currency || undefined,
-    agents: selling.map(({ id, buyers, cost }) => ({ id, count: buyers.valueAsNumber, cost: Number(cost.value), distribution: id })),
+    agents: selling.map(({ id, buyers, cost }) => ({
+      id,
+      count: buyers.valueAsNumber,
+      cost: Number(cost.value),
+      distribution: id,
+    })),
     constraints: [quotas.length ? nested : { type: "uniform", ...total }],
     distributions: Object.fromEntries(selling.map(({ id, distribution }) => [id, distribution])),
   };
 }
 
 export function saleForm({ distributions, warnings }, title) {
-  const number = (label, attributes) => h("input", { type: "number", min: 0, "aria-label": label, ...attributes });
+  const number = (label, attributes) =>
+    h("input", { type: "number", min: 0, "aria-label": label, ...attributes });
   const taken = new Set();
   const segments = Object.entries(distributions).map(([name, distribution]) => ({
     name,
@@ -60,13 +66,39 @@ export function saleForm({ distributions, warnings }, title) {
     go("problem");
   });
   const lines = segments.map((segment) =>
-    cells([segment.name, hint(plural(rowCount(segment.distribution), "row"))], segment.buyers, segment.quota, segment.cost));
-  return card("2. Describe the sale",
-    warnings.length > 0 && h("ul", { class: "notice", "aria-label": "Warnings" }, warnings.map((text) => h("li", {}, text))),
-    form(submit,
-      h("div", { class: "fields" }, field("Total stock", stock), field("Name", name), field("Currency", currency)),
-      table("Segments", ["Segment", "Buyers", "Stock", "Cost a unit"], h("tbody", {}, lines)),
-      hint("A buyer gets at most one offer, for one unit. A segment’s stock caps its share of the total; 0 buyers leaves it out."),
+    cells(
+      [segment.name, hint(plural(rowCount(segment.distribution), "row"))],
+      segment.buyers,
+      segment.quota,
+      segment.cost,
+    ),
+  );
+  return card(
+    "2. Describe the sale",
+    warnings.length > 0 &&
+      h(
+        "ul",
+        { class: "notice", "aria-label": "Warnings" },
+        warnings.map((text) => h("li", {}, text)),
+      ),
+    form(
+      submit,
+      h(
+        "div",
+        { class: "fields" },
+        field("Total stock", stock),
+        field("Name", name),
+        field("Currency", currency),
+      ),
+      table("Segments", ["Segment", "Buyers", "Stock", "Unit cost"], h("tbody", {}, lines)),
+      hint(
+        "A buyer gets at most one offer, for one unit. A segment’s stock caps its share of the total; 0 buyers leaves it out.",
+      ),
       area,
-      row(h("button", { class: "primary" }, "Design"), h("button", { value: "edit" }, "Edit the full problem"))));
+      row(
+        h("button", { class: "primary" }, "Design"),
+        h("button", { value: "edit" }, "Edit the full problem"),
+      ),
+    ),
+  );
 }

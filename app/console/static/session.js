@@ -15,7 +15,9 @@ async function mechanismOf(session) {
     return await get(mechanismPath(session.mechanism_id));
   } catch (error) {
     if (error.status !== 404) throw error;
-    const { data: [first] } = await get(`${sessionPath(session.id)}/offers?limit=1`);
+    const {
+      data: [first],
+    } = await get(`${sessionPath(session.id)}/offers?limit=1`);
     return { name: "A deleted mechanism", kind: first?.element === undefined ? "pricing" : "probing" };
   }
 }
@@ -23,26 +25,49 @@ async function mechanismOf(session) {
 function records(path, { kind }, pending) {
   const priced = kind === "pricing";
   const columns = priced ? ["Step", "Buyer", "Price"] : ["Step", kind === "matching" ? "Edge" : "Element"];
-  const values = ({ step, agent, element, price }) => (priced ? [step, agent, exact(price)] : [step, element]);
+  const values = ({ step, agent, element, price }) =>
+    priced ? [step, agent, exact(price)] : [step, element];
   const list = (label, route, extra, item, empty) =>
-    pagedTable(label, [...columns, ...extra], { path: `${path}/${route}`, size: PAGE, read: getExactly, item, empty });
-  const offer = (made) => cells(...values(made), badge(made.outcome ?? (pending() ? "pending" : "withdrawn")));
+    pagedTable(label, [...columns, ...extra], {
+      path: `${path}/${route}`,
+      size: PAGE,
+      read: getExactly,
+      item,
+      empty,
+    });
+  const offer = (made) =>
+    cells(...values(made), badge(made.outcome ?? (pending() ? "pending" : "withdrawn")));
   function sale(sold) {
     const [step, member, ...rest] = values(sold);
     return cells(step, [member, sold.option !== null && hint(`gets ${sold.option}`)], ...rest);
   }
-  return [list("History", "offers", ["Outcome"], offer, "No offer was worth making."), list("Allocation", "allocation", [], sale, "Nothing is accepted.")];
+  return [
+    list("History", "offers", ["Outcome"], offer, "No offer was worth making."),
+    list("Allocation", "allocation", [], sale, "Nothing is accepted."),
+  ];
 }
 
 function prompt({ offer, status }, { currency }) {
   if (!offer) {
-    const why = status === "completed" ? "No further offer is possible or worth making." : "What was accepted stays accepted.";
+    const why =
+      status === "completed"
+        ? "No further offer is possible or worth making."
+        : "What was accepted stays accepted.";
     return [h("p", { class: "ask" }, `Session ${status}`), hint(why)];
   }
-  const text = offer.price === undefined
-    ? ["Try ", h("strong", {}, offer.element)]
-    : ["Offer ", h("strong", {}, offer.agent), " a price of ", h("strong", { class: "price" }, exact(offer.price, currency))];
-  return [hint(`Step ${offer.step}`, offer.price === undefined && ". Accept if it succeeds."), h("p", { class: "ask" }, text)];
+  const text =
+    offer.price === undefined
+      ? ["Try ", h("strong", {}, offer.element)]
+      : [
+          "Offer ",
+          h("strong", {}, offer.agent),
+          " a price of ",
+          h("strong", { class: "price" }, exact(offer.price, currency)),
+        ];
+  return [
+    hint(`Step ${offer.step}`, offer.price === undefined && ". Accept if it succeeds."),
+    h("p", { class: "ask" }, text),
+  ];
 }
 
 export async function sessionPage(id) {
@@ -57,7 +82,8 @@ export async function sessionPage(id) {
     session = latest;
     fill(question, prompt(session, mechanism));
     const value = sessionValue(session.value, mechanism);
-    const revenue = mechanism.kind === "pricing" && figure("Revenue", exact(session.revenue, mechanism.currency));
+    const revenue =
+      mechanism.kind === "pricing" && figure("Revenue", exact(session.revenue, mechanism.currency));
     fill(totals, revenue, figure(revenue ? "After costs" : "Value", value));
     curl.show(session);
     if (!session.offer && !answers.hidden) {
@@ -77,7 +103,8 @@ export async function sessionPage(id) {
     }
   });
   // An answer is final, so neither a double click nor a held key may answer the next offer too.
-  const answer = (outcome) => (event) => event.detail !== 2 && send(event, "responses", { step: Number(session.offer.step), outcome });
+  const answer = (outcome) => (event) =>
+    event.detail !== 2 && send(event, "responses", { step: Number(session.offer.step), outcome });
   const holdOff = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
   async function cancel() {
     const warning = h("p", {}, "The pending offer is withdrawn. What was accepted stays accepted.");
@@ -87,14 +114,25 @@ export async function sessionPage(id) {
     button("Accept", answer("accepted"), { class: "primary" }),
     button("Reject", answer("rejected")),
     button("No reply", answer("no_reply")),
-    button("Cancel session", cancel, { class: "quiet" }));
+    button("Cancel session", cancel, { class: "quiet" }),
+  );
   answers.addEventListener("keydown", holdOff);
 
   await show(session);
-  const back = mechanism.id && h("a", { class: "button", href: `#/mechanisms/${mechanism.id}` }, "Back to results");
+  const back =
+    mechanism.id && h("a", { class: "button", href: `#/mechanisms/${mechanism.id}` }, "Back to results");
   return [
-    heading(mechanism.name || "Session", `A session started ${when(session.created_at)}, with seed ${session.seed}`, back),
-    h("section", { class: "card live", "aria-label": "Next offer" }, h("div", {}, question, answers, area), totals),
+    heading(
+      mechanism.name || "Session",
+      `A session started ${when(session.created_at)}, with seed ${session.seed}`,
+      back,
+    ),
+    h(
+      "section",
+      { class: "card live", "aria-label": "Next offer" },
+      h("div", {}, question, answers, area),
+      totals,
+    ),
     h("div", { class: "pair" }, card("History", history.nodes), card("Allocation", allocation.nodes)),
     curl.node,
   ];

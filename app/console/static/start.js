@@ -14,7 +14,11 @@ function size({ agents, elements, edges }) {
 }
 
 function exampleLink({ file, problem }) {
-  const content = [badge(problem.kind ?? "pricing"), h("strong", {}, problem.name ?? file), hint(size(problem))];
+  const content = [
+    badge(problem.kind ?? "pricing"),
+    h("strong", {}, problem.name ?? file),
+    hint(size(problem)),
+  ];
   return h("a", { class: "card example", href: `#/examples/${file}` }, content);
 }
 
@@ -25,22 +29,47 @@ function open(file) {
 
 export async function startPage() {
   const examples = await get("console/examples");
-  examples.sort((a, b) => Boolean(a.problem.elements || a.problem.edges) - Boolean(b.problem.elements || b.problem.edges));
+  examples.sort(
+    (a, b) => Boolean(a.problem.elements || a.problem.edges) - Boolean(b.problem.elements || b.problem.edges),
+  );
   const area = alertArea();
-  const sample = action(area, async () => open(new File([await (await request("console/examples/bids.csv")).blob()], "bids.csv")));
-  const own = recall("draft") ? ["Continue your draft", "The problem you last edited"] : ["Write your own", "Any problem, as JSON"];
+  const sample = action(area, async () =>
+    open(new File([await (await request("console/examples/bids.csv")).blob()], "bids.csv")),
+  );
+  const own = recall("draft")
+    ? ["Continue your draft", "The problem you last edited"]
+    : ["Write your own", "Any problem, as JSON"];
   return [
-    h("div", { class: "hero" },
+    h(
+      "div",
+      { class: "hero" },
       h("h1", { tabindex: -1 }, "Whom to approach next, and at what price"),
-      hint("Describe your buyers and your stock, see what a policy would earn, then run the sale one offer at a time.")),
-    h("section", { class: "card" },
+      hint(
+        "Describe your buyers and your stock, see what a policy would earn, then run the sale one offer at a time.",
+      ),
+    ),
+    h(
+      "section",
+      { class: "card" },
       h("h2", {}, "Start from your data"),
-      hint("Past bids, or a log of offers accepted and refused, as CSV, TSV or xlsx. You pick the columns next."),
+      hint(
+        "Past bids, or a log of offers accepted and refused, as CSV, TSV or xlsx. You pick the columns next.",
+      ),
       row(filePicker(open), button("Try a sample file", sample)),
-      area),
+      area,
+    ),
     h("h2", { class: "divider" }, "Or start from an example"),
-    h("div", { class: "examples" },
+    h(
+      "div",
+      { class: "examples" },
       examples.map(exampleLink),
-      h("a", { class: "card example", href: "#/problem" }, badge("JSON"), h("strong", {}, own[0]), hint(own[1]))),
+      h(
+        "a",
+        { class: "card example", href: "#/problem" },
+        badge("JSON"),
+        h("strong", {}, own[0]),
+        hint(own[1]),
+      ),
+    ),
   ];
 }
