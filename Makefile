@@ -9,7 +9,7 @@ run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
 	$(BIN)/offerline serve $(ARGS)
 
 test: $(VENV)/.development
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest -rfEs --numprocesses 2 $(ARGS)
 
 bench: $(VENV)/.development  ## Revenue, speed and memory; pick some with ARGS="revenue speed"
 	$(BIN)/python -m benchmarks $(ARGS)

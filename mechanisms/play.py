@@ -58,7 +58,8 @@ def new_play(world: World) -> Play:
 
 
 def new_tally(world: World, runs: int) -> Tally:
-    return Tally(*np.zeros((2, runs)), *np.zeros((3, len(world.menus.of))), np.zeros(len(world.menus.price)))
+    per_run, per_member = np.zeros((2, runs)), np.zeros((3, len(world.menus.of)))
+    return Tally._make([*per_run, *per_member, np.zeros(len(world.menus.price))])
 
 
 def open_members(world: World) -> Flags:

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.support.server import ROOT
+from tests.support.server import COMMAND, ROOT
 
 
 def test_the_curl_exchange_makes_a_sale(sqlite_server):
@@ -35,3 +35,17 @@ def test_the_example_back_end_completes_a_sale(sqlite_server, problem):
     session = sqlite_server.get(f"/v1/sessions/{re.search(r'sess_[0-9a-f]+', output)[0]}")
     assert session["status"] == "completed" and session["value"] > 0
     assert output.endswith(f"revenue {session['revenue']}\n")
+
+
+def test_the_console_its_examples_and_the_reference_are_served(sqlite_server):
+    for path in ("/", "/console/main.js", "/console/examples/bids.csv", "/docs/assets/swagger-ui-bundle.js"):
+        assert sqlite_server.http.get(path).status_code == 200, path
+    assert "upgrades.json" in [each["file"] for each in sqlite_server.get("/console/examples")]
+
+
+def test_the_commands_run():
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    (commands,) = (block for block in blocks if block.startswith("offerline fit"))
+    for line in commands.splitlines():
+        command = [COMMAND, *line.partition("#")[0].split()[1:]]
+        assert subprocess.check_output(command, cwd=ROOT, input="y\n" * 99, text=True).strip()
