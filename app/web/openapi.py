@@ -1,6 +1,7 @@
 """The OpenAPI document. Routes read their own bodies, so FastAPI must be told of their schemas."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
 from fastapi import FastAPI
@@ -8,8 +9,15 @@ from pydantic import TypeAdapter
 
 from app.web.access import needs_key
 from app.web.failures import MEDIA_TYPE, ErrorDetails
+from app.web.reference import EXAMPLES
 
 REFERENCE = "#/components/schemas/{model}"
+TAGS = {  # in the order in which a newcomer needs them
+    "mechanisms": "Design a policy for a problem, and see what it earns.",
+    "sessions": "Run a sale, one offer at a time.",
+    "distributions": "Turn a file of past bids or offers into distributions.",
+    "operations": "For supervisors and monitoring.",
+}
 
 
 def content(schema: str, media_type: str = "application/json") -> dict[str, Any]:
@@ -31,6 +39,7 @@ def add_schemas(app: FastAPI, types: Mapping[str, Any]) -> None:
     """Put these types among the document's components, under these names, and say what needs a key."""
     generate = app.openapi
 
+    @cache
     def openapi() -> dict[str, Any]:
         document = generate()
         components = document["components"]["schemas"]
@@ -39,7 +48,11 @@ def add_schemas(app: FastAPI, types: Mapping[str, Any]) -> None:
                 schema = TypeAdapter(annotation).json_schema(ref_template=REFERENCE)
                 components.update(schema.pop("$defs", {}))
                 components.setdefault(name, schema)
+        document["tags"] = [{"name": name, "description": text} for name, text in TAGS.items()]
+        _require_discriminators(components)
+        _suit_generators(components)
         _add_security(document)
+        _add_examples(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
@@ -51,3 +64,55 @@ def _add_security(document: dict[str, Any]) -> None:
     for path in filter(needs_key, document["paths"]):
         for operation in document["paths"][path].values():
             operation["security"] = [{"ApiKey": []}]
+
+
+def _require_discriminators(components: dict[str, Any]) -> None:
+    """In Python the class implies `type` and `kind`. JSON can leave out only `kind: pricing`."""
+    for name, schema in components.items():
+        for tag in ("type", "kind"):
+            if "const" in schema.get("properties", {}).get(tag, {}) and name != "PricingProblem":
+                schema["required"] = list(dict.fromkeys([tag, *schema.get("required", ())]))
+
+
+def _suit_generators(components: dict[str, Any]) -> None:
+    """Say the same in the forms that client generators understand."""
+    for schema in components.values():
+        for part in _schemas_in(schema):
+            if "oneOf" in part and isinstance(part.get("default"), dict):
+                part["description"] = f"Of type `{part.pop('default')['type']}` by default."
+            if "patternProperties" in part:
+                ((pattern, part["additionalProperties"]),) = part.pop("patternProperties").items()
+                part.setdefault("propertyNames", {})["pattern"] = pattern
+
+
+def _schemas_in(schema: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(schema, dict):
+        yield schema
+        parts = [
+            schema.get("items"),
+            schema.get("additionalProperties"),
+            *schema.get("properties", {}).values(),
+        ]
+        for part in *parts, *schema.get("anyOf", ()), *schema.get("oneOf", ()):
+            yield from _schemas_in(part)
+
+
+def _add_examples(document: dict[str, Any]) -> None:
+    """Done here because FastAPI drops the nulls from any example that it is given."""
+    shared = document["components"]["examples"] = {}
+    for status, body in _bodies(document):
+        for part in _schemas_in(body.get("schema")):
+            for name, value in EXAMPLES.get(part.get("$ref", "").rpartition("/")[2], {}).items():
+                if status.endswith("XX") and str(value["status"])[0] != status[0]:
+                    continue
+                shared[name] = {"summary": name.replace("_", " ").capitalize(), "value": value}
+                body.setdefault("examples", {})[name] = {"$ref": f"#/components/examples/{name}"}
+
+
+def _bodies(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each response's status and body; for a request the status is empty."""
+    for methods in document["paths"].values():
+        for operation in methods.values():
+            for status, message in {"": operation.get("requestBody", {}), **operation["responses"]}.items():
+                for body in message.get("content", {}).values():
+                    yield status, body

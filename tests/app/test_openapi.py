@@ -16,9 +16,9 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
         schema = {**part["content"][media_type]["schema"], "components": document["components"]}
         jsonschema_rs.validate(schema, body)
 
-    def call(name, body=None):
+    def call(name, body=None, **options):
         method, path, operation = untried.pop(name)
-        reply = sqlite_server.http.request(method, path.format(**ids), json=body)
+        reply = sqlite_server.http.request(method, path.format(**ids), json=body, **options)
         if body is not None:
             validate(operation["requestBody"], "application/json", body)
         described = operation["responses"][str(reply.status_code) if reply.is_success else "4XX"]
@@ -33,6 +33,8 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
     ids["session_id"] = call("create_session", {"seed": 1, "metadata": {"order": 7}})["id"]
     call("respond_to_offer", {"step": 1, "outcome": "accepted"})
     call("simulate_mechanism", {"runs": 10})
+    call("fit_distributions", content=b"bid\n10\n12\n", params={"value": "bid"})
+    call("list_columns", content=b"bid\n10\n12\n")
     call("delete_mechanism")  # refused, as a session is active
     for name in list(untried):
         call(name)
