@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Set
 
-from app.cli.syntax import TOO_DEEP, Place, TextFault, repeated_key
+from app.cli.syntax import TOO_DEEP, Place, TextFault, likely_slip, repeated_key
 from mechanisms.errors import pointer_to
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}\[\]\n]|[^\s"{}\[\],:]+')
@@ -19,6 +19,7 @@ def parse(text: str) -> object:
         return json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         cause = error.msg.removesuffix(" at").removesuffix(" starting")
+        cause += likely_slip(text, error.lineno, error.colno)
         raise TextFault(f"not valid JSON at column {error.colno}: {cause}", error.lineno) from None
     except ValueError:
         raise TextFault("a whole number has too many digits") from None

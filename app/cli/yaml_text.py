@@ -9,7 +9,7 @@ from collections.abc import Iterator, Set
 
 import yaml
 
-from app.cli.syntax import NESTING, TOO_DEEP, Place, TextFault, repeated_key
+from app.cli.syntax import NESTING, TOO_DEEP, Place, TextFault, likely_slip, repeated_key
 from mechanisms.errors import pointer_to
 
 ALIASED_VALUES = 5_000_000
@@ -27,9 +27,9 @@ def parse(text: str) -> object:
     except yaml.MarkedYAMLError as error:
         mark, start = error.problem_mark, error.context_mark
         context = f" ({error.context} that starts on line {start.line + 1})" if start else ""
-        where = f" at column {mark.column + 1}" if mark else ""
-        line = mark.line + 1 if mark else None
-        raise TextFault(f"not valid YAML{where}: {error.problem}{context}", line) from None
+        line, column = (mark.line + 1, mark.column + 1) if mark else (1, 1)
+        cause = f"{error.problem}{likely_slip(text, line, column) or context}"
+        raise TextFault(f"not valid YAML at column {column}: {cause}", line) from None
     except yaml.reader.ReaderError as error:
         line = text.partition(chr(error.character))[0].count("\n") + 1
         raise TextFault(f"not valid YAML: it holds the character U+{error.character:04X}", line) from None

@@ -8,6 +8,7 @@ import yaml
 
 from app.cli import json_text, main, source
 from app.cli.source import Source
+from app.cli.terminal import CommandError
 from tests.support.sales import example
 
 BUYER = "agents:\n  - id: a\n    distribution: {type: exponential, mean: 5}\n"
@@ -106,6 +107,21 @@ def test_a_bad_file_is_refused_with_its_place(tmp_path, monkeypatch, capsys, nam
     assert main(["design", name]) == 1
     output, errors = capsys.readouterr()
     assert errors.startswith(f"offerline: {message}") and not output
+
+
+@pytest.mark.parametrize(
+    ("text", "slip"),
+    [
+        ("```yaml\nname: a\n```", "Markdown fence"),
+        ("agents:\n\t- a", "not tabs"),
+        ("name:\xa0a\nseed: 1", "no-break space"),
+        ('{\n// sale\n"name": "a"}', "only YAML has comments"),
+        ('{"name": "a",\n}', "comma"),
+    ],
+)
+def test_a_common_slip_is_named(tmp_path, text, slip):
+    with pytest.raises(CommandError, match=slip):
+        read(tmp_path, text, "problem")
 
 
 def test_a_file_that_cannot_be_read_is_named(tmp_path, monkeypatch, capsys):
