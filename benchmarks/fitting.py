@@ -3,6 +3,7 @@
 import io
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import openpyxl
@@ -49,7 +50,7 @@ def workbook(count: int) -> bytes:
     return file.getvalue()
 
 
-CASES: dict[str, tuple[Callable[[int], bytes], dict[str, str]]] = {
+CASES: dict[str, tuple[Callable[[int], bytes], dict[str, Any]]] = {
     "CSV, every value distinct": (distinct_values, {"value": "bid"}),
     "CSV, `1.234,50 €` in cp1252": (european_amounts, {"value": "bid"}),
     "CSV, responses": (responses, {"price": "price", "accepted": "accepted"}),
@@ -57,7 +58,7 @@ CASES: dict[str, tuple[Callable[[int], bytes], dict[str, str]]] = {
 }
 
 
-def seconds(file: bytes, columns: dict[str, str]) -> float:
+def seconds(file: bytes, columns: dict[str, Any]) -> float:
     start = time.process_time()
     mechanisms.fit_distributions(file, by="segment", **columns)
     return time.process_time() - start
