@@ -106,9 +106,7 @@ class Contest:
         if not instance.objective:
             policies = ordered_policies(instance, rules, solution, self._given_order, self._seed)
             entries += [Entry("adaptive", policy) for policy in policies]
-            if not self._given_order and (
-                lookahead := lookahead_policy(instance, rules, solution, self._seed)
-            ):
+            if lookahead := lookahead_policy(instance, rules, solution, self._seed, self._given_order):
                 entries.append(Entry("lookahead", lookahead))
         if self._curves:
             entries.append(self._single_price[0])

@@ -21,21 +21,21 @@ _EFFORTS: Sequence[tuple[int, int]] = ((96, 40), (64, 30), (48, 20), (32, 16), (
 
 
 def lookahead_policy(
-    instance: Instance, rules: Sequence[Rule], solution: Solution, seed: int
+    instance: Instance, rules: Sequence[Rule], solution: Solution, seed: int, in_order: bool = False
 ) -> Lookahead | None:
     """The best that is affordable, if there is one."""
     if not rules or max(len(matroid.members) for matroid in instance.matroids) > _MOST_MEMBERS:
         return None
     efforts, budget = _EFFORTS, _RUN_WORK
     if all(rule.limit for rule in rules):
-        # Tables serve capacities well: only a full lookahead on one small matroid can beat them.
-        if not instance.is_one_matroid:
+        # Tables serve capacities well: only a lookahead free to reorder one small matroid can beat them.
+        if in_order or not instance.is_one_matroid:
             return None
         efforts, budget = _EFFORTS[:1], _RUN_WORK_ON_CAPACITIES
     work = plan_work(instance)
     for count, pace in efforts:
         if count * pace * work <= budget:
-            return Lookahead(instance, _draw(instance, solution, count, seed), pace)
+            return Lookahead(instance, _draw(instance, solution, count, seed), pace, in_order)
     return None
 
 

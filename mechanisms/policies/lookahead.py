@@ -2,7 +2,7 @@
 
 The cost of a sale is the member's mean threshold. Pricing by the mean, and not by the threshold that will
 turn out true, loses a regret that the scenarios also measure. The members who regret least go first; by
-the time that the others' turn comes, less is uncertain.
+the time that the others' turn comes, less is uncertain. In a given order, only the prices are chosen.
 """
 
 from collections.abc import Sequence
@@ -23,10 +23,16 @@ from mechanisms.policies.thresholds import Scenarios, Scratch, add_thresholds
 _BREAK_EVEN = 1 - 1e-6  # equal members each cost what the other earns, yet one of them must be asked
 
 
+class _Pacing(NamedTuple):
+    pace: int
+    in_order: bool
+
+
 class _Agenda(NamedTuple):
     """The offers of the current plan, from `ends[0]` to `ends[1]`; then scratch."""
 
     ends: Ints
+    passed: Ints  # one number: in a given order, how many members have had their turn in some plan
     member: Ints
     offer: Ints
     cost: Floats
@@ -38,9 +44,9 @@ class _Agenda(NamedTuple):
 class Lookahead(Policy):
     type = "lookahead"
 
-    def __init__(self, instance: Instance, scenarios: Scenarios, pace: int) -> None:
+    def __init__(self, instance: Instance, scenarios: Scenarios, pace: int, in_order: bool = False) -> None:
         """Each plan covers one in `pace` of the open members."""
-        self.instance, self.scenarios, self.pace = instance, scenarios, pace
+        self.instance, self.scenarios, self.pacing = instance, scenarios, _Pacing(pace, in_order)
         self.work = len(scenarios.element) * plan_work(instance) * min(pace, instance.size / 3)
 
     def fresh(self) -> tuple[Play, _Agenda, Scratch]:
@@ -48,9 +54,8 @@ class Lookahead(Policy):
         member, offer, held, others = np.zeros((4, size), np.int64)
         cost, rank, *worths = np.zeros((5, size))
         thresholds = np.zeros((2, size, len(self.scenarios.element)))
-        agenda = _Agenda(
-            np.zeros(2, np.int64), member, offer, cost, rank, np.zeros(size, np.bool_), thresholds
-        )
+        ends, passed, open_now = np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros(size, np.bool_)
+        agenda = _Agenda(ends, passed, member, offer, cost, rank, open_now, thresholds)
         room = workspace(instance.matroids, max(len(matroid.members) for matroid in instance.matroids))
         return new_play(instance.world), agenda, Scratch(held, others, worths[0], worths[1], worths[2], room)
 
@@ -63,15 +68,15 @@ class Lookahead(Policy):
         return _LookaheadRun(self)
 
     def simulate(self, tally: Tally, seed: int) -> None:
-        _simulate(self.instance.world, self.scenarios, self.pace, *self.fresh(), tally, seed)
+        _simulate(self.instance.world, self.scenarios, self.pacing, *self.fresh(), tally, seed)
 
     def to_document(self) -> Document:
-        return encode_all(self.scenarios) | {"count": len(self.scenarios.element), "pace": self.pace}
+        return encode_all(self.scenarios) | self.pacing._asdict() | {"count": len(self.scenarios.element)}
 
     @classmethod
     def from_document(cls, instance: Instance, document: Document) -> Self:
         element, worth = (decode(document[name]).reshape(document["count"], -1) for name in Scenarios._fields)
-        return cls(instance, Scenarios(element, worth), document["pace"])
+        return cls(instance, Scenarios(element, worth), document["pace"], document.get("in_order", False))
 
 
 def plan_work(instance: Instance) -> float:
@@ -90,7 +95,7 @@ class _LookaheadRun(Run):
 
     def propose(self, step: int) -> tuple[int, int] | None:
         policy, agenda = self._policy, self._agenda
-        at = _propose(self._world, policy.scenarios, policy.pace, self._play, agenda, self._scratch)
+        at = _propose(self._world, policy.scenarios, policy.pacing, self._play, agenda, self._scratch)
         return None if at < 0 else (int(agenda.member[at]), int(agenda.offer[at]))
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
@@ -99,13 +104,15 @@ class _LookaheadRun(Run):
     def snapshot(self) -> Document:
         agenda = self._agenda
         left = slice(*agenda.ends)
-        return {"members": encode(agenda.member[left]), "offers": encode(agenda.offer[left])}
+        plan = {"members": encode(agenda.member[left]), "offers": encode(agenda.offer[left])}
+        return plan | {"passed": int(agenda.passed[0])}
 
     def restore(self, snapshot: Document, answers: Sequence[tuple[int, int, bool]]) -> None:
         super().restore(snapshot, answers)
         members, agenda = decode(snapshot["members"]), self._agenda
         agenda.member[: len(members)], agenda.offer[: len(members)] = members, decode(snapshot["offers"])
         agenda.ends[:] = 0, len(members)
+        agenda.passed[0] = snapshot.get("passed", 0)
 
 
 @inline
@@ -117,21 +124,25 @@ def _gain(menus: Menus, member: int, serving: float, approaching: float) -> tupl
 
 @kernel
 def _plan(
-    world: World, scenarios: Scenarios, pace: int, play: Play, agenda: _Agenda, scratch: Scratch
+    world: World, scenarios: Scenarios, pacing: _Pacing, play: Play, agenda: _Agenda, scratch: Scratch
 ) -> None:
     system, menus, count = world.system, world.menus, len(scenarios.element)
     waiting = 0
     for member in range(len(play.status)):
         has_offers = menus.start[menus.of[member]] < menus.start[menus.of[member] + 1]
-        agenda.is_open[member] = has_offers and is_open(world, play, member)
+        agenda.is_open[member] = has_offers and member >= agenda.passed[0] and is_open(world, play, member)
         waiting += agenda.is_open[member]
         agenda.thresholds[:, member] = 0
     for index in range(len(system.layout) - 1):
         side = agenda.thresholds[int(index >= system.inner_count)]
         add_thresholds(system, scenarios, play, index, agenda.is_open, scratch, side)
 
-    planned, most = 0, -(waiting // -pace)
+    planned, turns, most = 0, 0, -(waiting // -pacing.pace)
     for member in range(len(play.status)):
+        if pacing.in_order:
+            if turns == most < waiting:
+                break
+            turns, agenda.passed[0] = turns + agenda.is_open[member], member + 1
         if not agenda.is_open[member]:
             continue
         serving = approaching = knowing = 0.0
@@ -140,7 +151,11 @@ def _plan(
             serving, approaching = serving + serve / count, approaching + approach / count
             knowing += _gain(menus, member, serve, approach)[1] / count
         offer, gain = _gain(menus, member, serving * _BREAK_EVEN, approaching * _BREAK_EVEN)
-        if gain > 0:
+        if pacing.in_order:
+            if gain == 0:
+                continue
+            rank = -1.0  # equal ranks keep their order
+        elif gain > 0:
             # Regret against what asking early reveals: the gain at stake and the answer's uncertainty.
             doubt = menus.chance[offer] * (1 - menus.chance[offer]) + 1e-3
             stake = np.sqrt(max(knowing, gain) * doubt * menus.weight[offer])
@@ -172,14 +187,16 @@ def _plan(
 
 @kernel
 def _propose(
-    world: World, scenarios: Scenarios, pace: int, play: Play, agenda: _Agenda, scratch: Scratch
+    world: World, scenarios: Scenarios, pacing: _Pacing, play: Play, agenda: _Agenda, scratch: Scratch
 ) -> int:
     """The place on the agenda of the next offer, or -1."""
     ends = agenda.ends
     while ends[0] < ends[1] and not is_open(world, play, agenda.member[ends[0]]):
         ends[0] += 1
-    if ends[0] == ends[1]:
-        _plan(world, scenarios, pace, play, agenda, scratch)
+    while ends[0] == ends[1] and agenda.passed[0] < len(play.status):
+        _plan(world, scenarios, pacing, play, agenda, scratch)
+        if not pacing.in_order:
+            break
     return ends[0] if ends[0] < ends[1] else -1
 
 
@@ -187,7 +204,7 @@ def _propose(
 def _simulate(
     world: World,
     scenarios: Scenarios,
-    pace: int,
+    pacing: _Pacing,
     play: Play,
     agenda: _Agenda,
     scratch: Scratch,
@@ -197,8 +214,9 @@ def _simulate(
     for run in range(len(tally.value)):
         run_seed = draws.derive(seed, draws.RUNS, run)
         restart(play)
+        agenda.passed[0] = 0
         while True:
-            at = _propose(world, scenarios, pace, play, agenda, scratch)
+            at = _propose(world, scenarios, pacing, play, agenda, scratch)
             if at < 0:
                 break
             member = agenda.member[at]

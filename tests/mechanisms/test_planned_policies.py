@@ -9,6 +9,7 @@ from mechanisms.evaluation.simulation import play_runs, summarise
 from mechanisms.planning.rules import binding_rules
 from mechanisms.planning.scenarios import lookahead_policy
 from mechanisms.play import record
+from mechanisms.policies.lookahead import Lookahead
 from mechanisms.policies.thresholds import add_thresholds
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.session import start_session
@@ -128,3 +129,20 @@ def _compare_thresholds(problem, side, policy, index, rng):
         if accepted or side == "offer_constraints":
             taken |= {name}
     return positive
+
+
+@pytest.mark.parametrize("pace", [40, 3])
+@pytest.mark.parametrize("kind", ["graphic", "transversal", "linear"])
+def test_a_lookahead_keeps_a_given_order_and_comes_near_its_optimum(kind, pace):
+    problem = random_problem(4, (kind,), size=13) | {"order": "given", "policy": "auto"}
+    free = lookahead_of(problem)
+    policy = Lookahead(free.instance, free.scenarios, pace, in_order=True)
+    planned.assert_it_plays_by_the_rules(problem, policy)
+    for refused_every in (2, 3, 13):
+        session = start_session(policy, 0)
+        while session.offer:
+            session.respond("accepted" if session.offer.step % refused_every == 0 else "rejected")
+        places = [policy.instance.index_of[answer.member] for answer in session.history]
+        assert len(places) > 1 and places == sorted(places)
+    best = entry_of(problem, "exact").exact_value
+    assert (0.97 if pace == 40 else 0.9) * best <= walked_value(problem, policy) <= best + 1e-9
