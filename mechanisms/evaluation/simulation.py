@@ -52,7 +52,7 @@ def measure(
     """
     affordable = max(FEWEST_RUNS, min(_MOST_RUNS, int(budget / max(work, 1))))
     runs = affordable
-    if affordable > 8 * FEWEST_RUNS:
+    if affordable > 4 * FEWEST_RUNS:
         pilot_runs = trial_runs(size, work, budget / 8)
         pilot = sample(pilot_runs, draws.derive(seed, draws.REPORTING, 0))
         needed = (pilot.std() / (TARGET_ERROR * pilot.mean())) ** 2 if pilot.mean() > 0 else affordable

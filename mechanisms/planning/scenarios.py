@@ -15,6 +15,7 @@ from mechanisms.policies.thresholds import Scenarios
 from mechanisms.relaxation.solution import Solution
 
 _RUN_WORK, _RUN_WORK_ON_CAPACITIES = 2e8, 2e7
+_RUN_WORK_PER_PAIR = 1.5e4
 _MOST_MEMBERS = 2000  # of one matroid: a session holds a square table of that side
 # (scenarios, pace), from the best to the cheapest that still beats fixed costs
 _EFFORTS: Sequence[tuple[int, int]] = ((96, 40), (64, 30), (48, 20), (32, 16), (24, 10), (16, 8))
@@ -26,7 +27,8 @@ def lookahead_policy(
     """The best that is affordable, if there is one."""
     if not rules or max(len(matroid.members) for matroid in instance.matroids) > _MOST_MEMBERS:
         return None
-    efforts, budget = _EFFORTS, _RUN_WORK
+    # A small problem varies more from run to run, so it needs more runs, and cheaper ones.
+    efforts, budget = _EFFORTS, min(_RUN_WORK, _RUN_WORK_PER_PAIR * max(40, instance.size) ** 2)
     if all(rule.limit for rule in rules):
         # Tables serve capacities well: only a lookahead free to reorder one small matroid can beat them.
         if in_order or not instance.is_one_matroid:
