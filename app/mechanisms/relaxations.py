@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import msgspec
 
 from app.mechanisms.cache import bounded_cache
-from app.mechanisms.schemas import member_body
 from app.mechanisms.store import MechanismStore
+from app.members import member_body
 from app.web.pages import PageRequest
 
 _OBJECT_BYTES = 48  # what Python adds to each item

@@ -95,6 +95,5 @@ async def simulate_mechanism(request: Request, mechanism_id: str) -> Response:
     simulator: Simulator = request.state.simulator
     with simulator.place():
         asked = await read_model(request, schemas.SimulationRequest)
-        record = await run_in_threadpool(store_of(request).ready, mechanism_id)
-        simulation = await simulator.run(mechanism_id, asked.runs, asked.seed)
-    return Json(await run_in_threadpool(schemas.simulation_body, record.kind, simulation))
+        await run_in_threadpool(store_of(request).ready, mechanism_id)
+        return Json(await simulator.run(mechanism_id, asked.runs, asked.seed))

@@ -8,13 +8,19 @@ from pydantic import BaseModel, Field
 
 import mechanisms
 from app.mechanisms.store import MechanismRecord
-from app.web.bodies import Body, Seed, member_key
+from app.web.bodies import Body, Seed
 from app.web.failures import ErrorDetails
 from app.web.pages import Page
+from mechanisms.limits import SIMULATION_RUNS
 
 
 class SimulationRequest(Body):
-    runs: int = Field(1000, ge=1, le=1_000_000, description="How many whole sales to simulate.")
+    runs: int | None = Field(
+        None,
+        ge=1,
+        le=SIMULATION_RUNS,
+        description="How many whole sales to simulate. By default 1,000, or fewer if the policy is costly.",
+    )
     seed: Seed = 0
 
 
@@ -93,13 +99,3 @@ def mechanism_body(record: MechanismRecord) -> dict[str, Any]:
 def _encodable(value: object) -> object:
     """An error can quote a lone surrogate from the problem, which UTF-8 cannot carry."""
     return json.loads(json.dumps(value, ensure_ascii=False).encode(errors="replace"))
-
-
-def member_body(kind: str, item: mechanisms.RelaxedOffer | mechanisms.MemberStatistics) -> dict[str, Any]:
-    """The library's own fields, and the member under the name that sessions use."""
-    return {member_key(kind): item.member, **item.model_dump()}
-
-
-def simulation_body(kind: str, simulation: mechanisms.Simulation) -> dict[str, Any]:
-    members = [member_body(kind, member) for member in simulation.members]
-    return {**simulation.model_dump(exclude={"members"}), "members": members}

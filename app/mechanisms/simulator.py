@@ -12,7 +12,6 @@ from app.mechanisms.store import MechanismStore
 from app.workers import jobs
 from app.workers.pool import WorkerPool
 from app.workers.process import Result
-from mechanisms import Simulation
 
 
 class Simulator:
@@ -33,7 +32,7 @@ class Simulator:
         finally:
             self._unfinished -= 1
 
-    async def run(self, mechanism_id: str, runs: int, seed: int) -> Simulation:
+    async def run(self, mechanism_id: str, runs: int | None, seed: int) -> bytes:
         return await self.on_documents(partial(jobs.simulate, runs=runs, seed=seed), mechanism_id, "policy")
 
     async def on_documents(

@@ -8,8 +8,9 @@ import msgspec
 from pydantic import BaseModel, Field, field_validator
 from pydantic_core import PydanticCustomError
 
+from app.members import member_key
 from app.sessions.store import OfferRecord, SessionRecord, Status
-from app.web.bodies import Amount, Body, Seed, member_key
+from app.web.bodies import Amount, Body, Seed
 from app.web.pages import Page
 from mechanisms import Outcome
 

@@ -5,10 +5,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import msgspec
+
 import mechanisms
 from app.decoding import decode_json
 from app.errors import InvalidInput, SolverFailed
+from app.members import member_body
 from mechanisms.evaluation.segments import segments
+from mechanisms.evaluation.simulation import FEWEST_RUNS
+from mechanisms.limits import SIMULATION_WORK
+
+DEFAULT_RUNS = 1000
+DEFAULT_WORK = SIMULATION_WORK / 10  # seconds, where the limit itself is minutes
 
 
 class Design(NamedTuple):
@@ -27,9 +35,13 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
 
 
-def simulate(policy: bytes, runs: int, seed: int) -> mechanisms.Simulation:
-    with _as_api_errors():
-        return mechanisms.Mechanism.from_json(policy).simulate(runs, seed)
+def simulate(policy: bytes, runs: int | None, seed: int) -> bytes:
+    with _as_api_errors(), _without_collection():
+        mechanism = mechanisms.Mechanism.from_json(policy)
+        affordable = max(FEWEST_RUNS, int(DEFAULT_WORK / mechanism._policy.work))
+        simulation = mechanism.simulate(runs or min(DEFAULT_RUNS, affordable), seed)
+        members = [member_body(mechanism.report.kind, member) for member in simulation.members]
+    return msgspec.json.encode({**simulation.model_dump(exclude={"members"}), "members": members})
 
 
 def list_segments(problem: bytes, policy: bytes, first: int, most: int) -> list[dict[str, Any]]:

@@ -1,4 +1,5 @@
 import asyncio
+import json
 import os
 import sys
 import time
@@ -10,10 +11,11 @@ import psutil
 import pytest
 
 import mechanisms
-from app.errors import ApiError, SolverFailed, WorkerLost
+from app.errors import ApiError, InvalidInput, SolverFailed, WorkerLost
 from app.workers import jobs
 from app.workers.pool import WorkerPool
 from app.workers.process import Caps, Progress, tell_parent
+from mechanisms import limits
 from tests.support.sales import everyone_is_asked
 
 
@@ -78,3 +80,14 @@ def test_a_solver_failure_is_an_error(monkeypatch):
     monkeypatch.setattr(mechanisms, "design", fail)
     with pytest.raises(SolverFailed, match="stopped early"):
         jobs.design(b'{"agents": [{"id": "a", "distribution": {"type": "exponential", "mean": 1}}]}')
+
+
+def test_the_default_runs_suit_the_policy(monkeypatch):
+    mechanism = mechanisms.design(everyone_is_asked(2))
+    policy = mechanism.to_json().encode()
+    for work, runs in ((1, 1000), (limits.SIMULATION_WORK / 500, 50), (limits.SIMULATION_WORK, 16)):
+        monkeypatch.setattr(mechanism._policy, "work", work)
+        monkeypatch.setattr(mechanisms.Mechanism, "from_json", lambda _: mechanism)
+        assert json.loads(jobs.simulate(policy, None, 0))["runs"] == runs
+    with pytest.raises(InvalidInput, match="from 1 to 16"):
+        jobs.simulate(policy, 1000, 0)
