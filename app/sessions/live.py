@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
+from app.errors import NotFound
 from app.mechanisms.store import MechanismStore
 from app.sessions.store import SessionRecord, SessionStore
 from mechanisms import Session
@@ -46,8 +47,8 @@ class LiveSessions:
             with self._lock:
                 self._cache[live.record.id] = live
 
-    def take_at(self, record: SessionRecord) -> Live:
-        """The session exactly where an active `record` stands."""
+    def take_at(self, record: SessionRecord) -> Live | None:
+        """The session exactly where an active `record` stands, or None if its mechanism is gone."""
         cached = self.take(record.id)
         if cached and cached.record.step == record.step:
             return cached
@@ -56,5 +57,8 @@ class LiveSessions:
         if cached and cached.record.step < record.step:
             cached.session.catch_up(checkpoint, self._store.answers(record, first=cached.record.step))
             return Live(record, cached.session)
-        mechanism = self._mechanisms.load(record.mechanism_id)
+        try:
+            mechanism = self._mechanisms.load(record.mechanism_id)
+        except NotFound:  # deleted, which the database allows only once all its sessions have ended
+            return None
         return Live(record, mechanism.resume(checkpoint, self._store.answers(record, first=1)))

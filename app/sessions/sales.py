@@ -59,7 +59,8 @@ class Sales:
             record = self.store.get(session_id)
             if not record.active or record.step != step:
                 return self._repeat(record, step, outcome)
-            live = self._live.take_at(record)
+            if (live := self._live.take_at(record)) is None:
+                return self._repeat(self.store.get(session_id), step, outcome)
         session = live.session
         session.respond(outcome)
         record = _mirror(live.record, session, step=step + 1)
@@ -70,7 +71,9 @@ class Sales:
     def cancel(self, session_id: str) -> SessionRecord:
         """End the session at its pending offer. One that has ended already stays as it is."""
         while (record := self.store.get(session_id)).active:
-            awards = self._live.take_at(record).session.allocation()
+            if (live := self._live.take_at(record)) is None:
+                return self.store.get(session_id)
+            awards = live.session.allocation()
             cancelled = record._replace(status="cancelled", member=None, price=None, checkpoint=None)
             if all(self.store.advance([Step(cancelled, record.step, None, awards)])):
                 return cancelled
@@ -81,7 +84,8 @@ class Sales:
         sold = self.store.offers(record.id, after=after, limit=limit, only_sales=True)
         if not record.active:
             return sold
-        live = self._live.take_at(record)
+        if (live := self._live.take_at(record)) is None:
+            return self.allocation(self.store.get(record.id), after=after, limit=limit)
         options = {award.member: award.option for award in live.session.allocation()}
         self._live.put(live)
         return [sale._replace(option=options[sale.member]) for sale in sold if sale.step < record.step]

@@ -1,0 +1,35 @@
+"""Races that are too narrow to hit over HTTP."""
+
+import asyncio
+from contextlib import closing
+
+import pytest
+
+from app.database import Database
+from app.mechanisms.store import MechanismStore
+from app.sessions.sales import Sales
+from app.sessions.store import SessionStore
+from app.settings import database_url
+from tests.support.sales import everyone_is_asked
+
+
+@pytest.mark.parametrize("request_kind", ["respond", "cancel", "allocation"])
+def test_a_session_is_found_though_its_mechanism_goes_between_two_reads(sqlite_server, request_kind):
+    mechanism = sqlite_server.design(everyone_is_asked(2))
+    session = sqlite_server.respond(sqlite_server.start(mechanism), "accepted")
+
+    class Overtaken(SessionStore):
+        def get(self, session_id):
+            if (record := super().get(session_id)).active:
+                sqlite_server.respond(session, "accepted")
+                sqlite_server.call("DELETE", f"/v1/mechanisms/{mechanism['id']}", status=204)
+            return record
+
+    with closing(Database(database_url(sqlite_server.database_url))) as database:
+        sales = Sales(MechanismStore(database), Overtaken(database))
+        if request_kind == "respond":
+            assert asyncio.run(sales.respond(session["id"], 2, "accepted")).revenue == 20
+        elif request_kind == "cancel":
+            assert sales.cancel(session["id"]).status == "completed"
+        else:
+            assert len(sales.allocation(sales.store.get(session["id"]), after=0, limit=9)) == 2
