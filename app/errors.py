@@ -51,6 +51,11 @@ class NotFound(ApiError):
     status, code, title = HTTPStatus.NOT_FOUND, "not-found", "Not found"
 
 
+class BodyStalled(ApiError):
+    status, code, title = HTTPStatus.REQUEST_TIMEOUT, "body-stalled", "The body stopped arriving"
+    headers: ClassVar = {"Connection": "close"}
+
+
 class Conflict(ApiError):
     status, code, title = HTTPStatus.CONFLICT, "conflict", "Conflict"
 

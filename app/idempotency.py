@@ -34,6 +34,10 @@ def claim_for(key: str | None, api_key: str, path: str, body: bytes) -> Claim | 
     return Claim(hashlib.sha256(scope).hexdigest(), hashlib.sha256(_canonical(body or b"{}")).hexdigest())
 
 
+def is_used(connection: Connection, key: str) -> bool:
+    return connection.scalar(select(idempotency_keys.c.key).filter_by(key=key)) is not None
+
+
 def claimed_resource(connection: Connection, claim: Claim) -> str | None:
     """The id of what an earlier request with this key made, if there was one."""
     columns = idempotency_keys.c

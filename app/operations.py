@@ -38,7 +38,9 @@ class Gate:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, status = time.perf_counter(), 0
-        headers = dict(scope["headers"])
+        method, headers = scope["method"], dict(scope["headers"])
+        if method == "HEAD":  # a copy: the server goes by its own scope, and so leaves out the body
+            scope = {**scope, "method": "GET"}
         request_id = headers.get(b"x-request-id", b"")
         if not SANE_REQUEST_ID.fullmatch(request_id):
             request_id = os.urandom(12).hex().encode()
@@ -53,7 +55,7 @@ class Gate:
             await send(message)
 
         try:
-            key = self._access.admit(scope["method"], scope["path"], headers)
+            key = self._access.admit(method, scope["path"], headers)
             scope.setdefault("state", {})["api_key"] = key
             await self._app(scope, receive, send_marked)
         except (Exception, asyncio.CancelledError) as error:
@@ -61,7 +63,7 @@ class Gate:
                 raise
             await response_to(_as_api_error(error))(scope, receive, send_marked)
         finally:
-            _record(scope, status, time.perf_counter() - started)
+            _record(method, scope, status, time.perf_counter() - started)
             logs.request_id.reset(outer_id)
 
 
@@ -74,9 +76,9 @@ def _as_api_error(error: BaseException) -> ApiError:
     return ApiError("The request failed; the server's log has the cause, under this X-Request-ID.")
 
 
-def _record(scope: Scope, status: int, seconds: float) -> None:
+def _record(method: str, scope: Scope, status: int, seconds: float) -> None:
     """Headers, query and body stay out of the log: any of them could hold a key."""
-    method, route = scope["method"], getattr(scope.get("route"), "path", "other")
+    route = getattr(scope.get("route"), "path", "other")
     metrics.record_request(method, route, status, seconds)
     logs.write(
         "error" if status >= 500 else "info",

@@ -13,6 +13,7 @@ from app.database import Database
 from app.designs.ledger import Ledger, Order
 from app.designs.runner import BEAT_SECONDS, DATABASE_AWAY, Runner
 from app.errors import ApiError, Unavailable
+from app.idempotency import Claim
 from app.settings import Settings
 from app.tables import new_id
 from app.workers.pool import WorkerPool
@@ -47,8 +48,8 @@ class Designer:
         async with self._runner.running():
             yield self
 
-    async def require_room(self) -> None:
-        await asyncio.to_thread(self._ledger.require_room)
+    async def require_room(self, claim: Claim | None) -> None:
+        await asyncio.to_thread(self._ledger.require_room, claim)
 
     async def accept(self, order: Order) -> tuple[str, bool]:
         """Store the order and set it going. Gives the mechanism's id, and whether to `wait` for it."""

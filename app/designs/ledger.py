@@ -36,9 +36,11 @@ class Ledger:
         self._database = database
         self._capacity = capacity
 
-    def require_room(self) -> None:
+    def require_room(self, claim: Claim | None) -> None:
+        """Asked before the body is read, so only the claim's key counts. A repeat needs no room."""
         with self._database.read() as connection:
-            self._require_room(connection)
+            if not (claim and idempotency.is_used(connection, claim.key)):
+                self._require_room(connection)
 
     def open(
         self, order: Order, holder: str | None, enqueue: Callable[[Connection, str], None] | None

@@ -8,7 +8,7 @@ from starlette.types import Message
 from app.designs.designer import Designer
 from app.designs.ledger import Order
 from app.errors import QueueFull
-from app.web.bodies import read_bytes, validated
+from app.web.bodies import declared_length, read_bytes, validated
 from app.web.claims import claim_of
 from mechanisms import Problem
 
@@ -25,7 +25,7 @@ class Intake:
 
     async def submit(self, request: Request, key: str | None, *, awaited: bool) -> str:
         """The mechanism's id. While a request waits, its problem is in the database only."""
-        await self._designer.require_room()
+        await self._designer.require_room(claim_of(request, key, b""))
         mechanism_id, must_wait = await self._accept(request, key, awaited)
         if must_wait:
             await self._designer.wait(mechanism_id)
@@ -43,7 +43,7 @@ class Intake:
             self._held_bytes += size
             return message
 
-        self._require_memory(min(int(request.headers.get("content-length", 0)), PROBLEM_BYTES))
+        self._require_memory(min(declared_length(request), PROBLEM_BYTES))
         try:
             problem = await read_bytes(Request(request.scope, receive), PROBLEM_BYTES)
             return await self._designer.accept(

@@ -1,7 +1,8 @@
 """Reading request bodies within a limit, and writing JSON in which money stays exact."""
 
+import asyncio
 import codecs
-from collections.abc import Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
@@ -11,10 +12,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSche
 from starlette.concurrency import run_in_threadpool
 
 from app.decoding import check_nesting, decode_json
-from app.errors import InvalidInput, TooLarge, WrongMediaType
+from app.errors import BodyStalled, InvalidInput, MalformedJson, TooLarge, WrongMediaType
 from mechanisms import faults_of
 
 SMALL_BODY_BYTES = 64 * 1024
+STALL_SECONDS = 60
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Amount = Annotated[Decimal, WithJsonSchema({"type": "number", "description": "An exact decimal."})]
@@ -40,17 +42,32 @@ def created(resource: Mapping[str, Any], *, under: str) -> Json:
     return Json(resource, status_code=201, headers={"Location": f"{under}/{resource['id']}"})
 
 
-def member_key(kind: str) -> str:
-    """What bodies call a member in a problem of this kind."""
-    return "agent" if kind == "pricing" else "element"
+def declared_length(request: Request) -> int:
+    """The HTTP parser has checked it, but lets through more leading zeros than `int` takes."""
+    return int(request.headers.get("content-length", "").strip().lstrip("0") or 0)
+
+
+async def _chunks(request: Request) -> AsyncIterator[bytes]:
+    """A client that vanishes part way must not keep its memory, or its place in a queue, for ever."""
+    more = True
+    while more:
+        try:
+            async with asyncio.timeout(STALL_SECONDS):
+                message = await request.receive()
+        except TimeoutError:
+            raise BodyStalled(f"No more of the body came for {STALL_SECONDS} s. Send it again.") from None
+        if message["type"] == "http.disconnect":
+            raise MalformedJson("The connection closed before the body ended.")
+        more = message.get("more_body", False)
+        yield message.get("body", b"")
 
 
 async def read_raw(request: Request, limit: int, admit: Callable[[Request], None] | None = None) -> bytes:
     """A body within the limit on size. `admit` can refuse it as its first bytes arrive."""
-    size, chunks = int(request.headers.get("content-length", 0)), []
+    size, chunks = declared_length(request), []
     if size <= limit:
         size = 0  # a chunked body declares no length
-        async for chunk in request.stream():
+        async for chunk in _chunks(request):
             if admit and chunk and not size:
                 admit(request)
             chunks.append(chunk)

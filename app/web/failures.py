@@ -12,9 +12,9 @@ from pydantic import BaseModel, Field
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
-from app.errors import ApiError, InvalidInput, MalformedJson, Unavailable
+from app.errors import ApiError, InvalidInput, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
 READ_ONLY_STATE = "25006"  # what a PostgreSQL standby answers until it is promoted
@@ -50,11 +50,9 @@ def handle_failures(app: FastAPI) -> None:
         title = HTTPStatus(error.status_code).phrase
         detail = f"{error.detail}: {request.method} {request.url.path}. The routes are listed at /docs."
         problem = {"type": "about:blank", "title": title, "status": error.status_code, "detail": detail}
+        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+            return _respond(problem, {"Allow": _allowed_methods(app, request)})
         return _respond(problem, error.headers)
-
-    @app.exception_handler(ClientDisconnect)
-    async def cut_short(request: Request, error: ClientDisconnect) -> Response:
-        return _respond(MalformedJson("The connection closed before the body ended.").as_problem())
 
     @app.exception_handler(DBAPIError)
     @app.exception_handler(PoolTimeout)
@@ -67,6 +65,15 @@ def handle_failures(app: FastAPI) -> None:
 
 def response_to(error: ApiError) -> Response:
     return _respond(error.as_problem(), error.headers)
+
+
+def _allowed_methods(app: FastAPI, request: Request) -> str:
+    """The router itself names only those of the first route with this path."""
+    return ", ".join(
+        names
+        for method, names in (("GET", "GET, HEAD"), ("POST", "POST"), ("DELETE", "DELETE"))
+        if any(route.matches({**request.scope, "method": method})[0] is Match.FULL for route in app.routes)
+    )
 
 
 def _is_outage(error: DBAPIError) -> bool:

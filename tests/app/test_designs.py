@@ -103,7 +103,9 @@ def test_the_caps_and_the_full_queue(new_database):
     with Server(new_database("sqlite"), environment=environment) as server, ThreadPoolExecutor(3) as threads:
         simulations = f"/v1/mechanisms/{server.design(SMALL)['id']}/simulations"
         frozen_solver(server)
-        slow, behind = accepted(server), accepted(server)
+        slow, behind = accepted(server), accepted(server, key="behind")
+        assert accepted(server, key="behind") == behind
+        assert submit(server, key="new").status_code == 429
         with announce(server, 1000) as connection:
             head = connection.recv(4096).lower()
         assert head.startswith(b"http/1.1 429") and b"retry-after" in head

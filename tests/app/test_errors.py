@@ -82,3 +82,20 @@ def test_unknown_things(server):
     for path in ("/v2", "/v1/mechanisms/%00", "/v1/sessions/%00/offers", f"/v1/sessions/sess_{'0' * 24}"):
         assert server.get(path, status=404)["status"] == 404
     assert server.call("PUT", "/v1/mechanisms", status=405)["title"] == "Method Not Allowed"
+
+
+def test_head_is_get_without_the_body_and_allow_lists_every_method(sqlite_server):
+    http = sqlite_server.http
+    for path in ("/healthz", "/v1/mechanisms/none"):
+        head, get = http.head(path), http.get(path)
+        assert (head.status_code, head.headers["Content-Length"]) == (get.status_code, str(len(get.content)))
+    assert http.options("/v1/mechanisms").headers["Allow"] == "GET, HEAD, POST"
+    assert http.put("/v1/mechanisms/any").headers["Allow"] == "GET, HEAD, DELETE"
+    assert http.head("/v1/sessions/any/cancel").headers["Allow"] == "POST"
+
+
+@pytest.mark.parametrize("path", ["mechanisms", "sessions/any/responses"])
+def test_a_length_may_have_any_number_of_leading_zeros(sqlite_server, path):
+    with sqlite_server.begin_post(f"/v1/{path}", "0" * 5000 + "2") as connection:
+        connection.send(b"{}")
+        assert connection.getresponse().status == 422

@@ -1,10 +1,13 @@
+import asyncio
 import json
 import random
 
 import pytest
+from fastapi import Request
 
 from app import decoding
-from app.errors import InvalidInput
+from app.errors import BodyStalled, InvalidInput, MalformedJson
+from app.web import bodies
 from mechanisms import limits
 from tests.support.sales import everyone_is_asked
 from tests.support.server import ROOT
@@ -46,6 +49,16 @@ def test_a_chunked_body_is_refused_before_it_ends(sqlite_server):
     with sqlite_server.begin_post("/v1/sessions/any/responses", None, chunked) as connection:
         connection.send(b"%x\r\n%b\r\n" % (70_000, b" " * 70_000))
         assert connection.getresponse().status == 413
+
+
+@pytest.mark.parametrize(("then", "refusal"), [([], BodyStalled), (["http.disconnect"], MalformedJson)])
+def test_a_body_that_stops_part_way_is_given_up(monkeypatch, then, refusal):
+    monkeypatch.setattr(bodies, "STALL_SECONDS", 0.01)
+    messages = asyncio.Queue()
+    for kind in ("http.request", *then):
+        messages.put_nowait({"type": kind, "body": b"{}", "more_body": True})
+    with pytest.raises(refusal):
+        asyncio.run(bodies.read_raw(Request({"type": "http", "headers": []}, messages.get), 100))
 
 
 def test_counts_are_added_up_before_anyone_is_made(sqlite_server):
