@@ -38,8 +38,11 @@ class Mechanism:
         session.catch_up(checkpoint, history)
         return session
 
-    def simulate(self, runs: int = 1000, seed: int = 0) -> Simulation:
-        """Play the policy against buyers drawn from the problem's distributions."""
+    def simulate(self, runs: int | None = None, seed: int = 0) -> Simulation:
+        """Play the policy against buyers drawn from the problem's distributions.
+
+        Without `runs` it plays 1,000 sales, or as few as 16 if the policy is costly.
+        """
         return simulate(self._policy, runs, _checked(seed))
 
     def to_json(self) -> str:

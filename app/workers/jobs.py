@@ -12,11 +12,6 @@ from app.decoding import decode_json
 from app.errors import InvalidInput, SolverFailed
 from app.members import member_body
 from mechanisms.evaluation.segments import segments
-from mechanisms.evaluation.simulation import FEWEST_RUNS
-from mechanisms.limits import SIMULATION_WORK
-
-DEFAULT_RUNS = 1000
-DEFAULT_WORK = SIMULATION_WORK / 10  # seconds, where the limit itself is minutes
 
 
 class Design(NamedTuple):
@@ -38,8 +33,7 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
 def simulate(policy: bytes, runs: int | None, seed: int) -> bytes:
     with _as_api_errors(), _without_collection():
         mechanism = mechanisms.Mechanism.from_json(policy)
-        affordable = max(FEWEST_RUNS, int(DEFAULT_WORK / mechanism._policy.work))
-        simulation = mechanism.simulate(runs or min(DEFAULT_RUNS, affordable), seed)
+        simulation = mechanism.simulate(runs, seed)
         members = [member_body(mechanism.report.kind, member) for member in simulation.members]
     return msgspec.json.encode({**simulation.model_dump(exclude={"members"}), "members": members})
 

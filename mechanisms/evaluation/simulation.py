@@ -17,6 +17,8 @@ TARGET_ERROR = 0.001
 FEWEST_RUNS = 16
 _TRIAL_DRAWS = 200_000  # members × runs: the more members, the less a run varies
 _MOST_RUNS = 400_000
+_DEFAULT_RUNS = 1000
+_DEFAULT_WORK = limits.SIMULATION_WORK / 10  # seconds, where the limit itself is minutes
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BINS = 30
 
@@ -73,7 +75,9 @@ def estimate(policy: Policy, budget: float, seed: int) -> Estimate:
     return measure(sample, policy.instance.size, policy.work, budget, seed)
 
 
-def simulate(policy: Policy, runs: int, seed: int) -> Simulation:
+def simulate(policy: Policy, runs: int | None, seed: int) -> Simulation:
+    if runs is None:
+        runs = max(FEWEST_RUNS, min(_DEFAULT_RUNS, int(_DEFAULT_WORK / policy.work)))
     most = max(FEWEST_RUNS, min(limits.SIMULATION_RUNS, int(limits.SIMULATION_WORK / policy.work)))
     if not 1 <= runs <= most:
         raise ProblemError.at("/runs", f"must be from 1 to {most:,} for this mechanism")

@@ -88,6 +88,6 @@ def test_the_default_runs_suit_the_policy(monkeypatch):
     for work, runs in ((1, 1000), (limits.SIMULATION_WORK / 500, 50), (limits.SIMULATION_WORK, 16)):
         monkeypatch.setattr(mechanism._policy, "work", work)
         monkeypatch.setattr(mechanisms.Mechanism, "from_json", lambda _: mechanism)
-        assert json.loads(jobs.simulate(policy, None, 0))["runs"] == runs
+        assert json.loads(jobs.simulate(policy, None, 0))["runs"] == mechanism.simulate().runs == runs
     with pytest.raises(InvalidInput, match="from 1 to 16"):
         jobs.simulate(policy, 1000, 0)

@@ -7,7 +7,6 @@ import { exact, percent, plural, rounded } from "./format.js";
 import { pager } from "./pager.js";
 import { LIMITS } from "./quick-fields.js";
 
-const RUNS = 2000;
 const MOST_CAPACITIES = 12;
 
 function segmentPlot({ name, agents, cost, prices, acceptance, offered }, currency) {
@@ -78,19 +77,13 @@ export async function segmentPlots({ id, currency }) {
   ];
 }
 
-async function simulate(id) {
-  const run = (runs) => post(`${mechanismPath(id)}/simulations`, { runs });
-  // The largest mechanisms allow fewer runs.
-  return run(RUNS).catch((error) => (error.status === 422 ? run(16) : Promise.reject(error)));
-}
-
 export async function spreadPlot({ id, kind, currency }) {
   const {
     histogram: { edges, counts },
     quantiles,
     runs,
     mean,
-  } = await simulate(id);
+  } = await post(`${mechanismPath(id)}/simulations`, {});
   if (counts.length === 1)
     return hint(`All ${plural(runs, "simulated session")} ended at ${rounded(mean, currency)}.`);
   const summary = `Nine in ten of ${plural(runs, "simulated session")} ended between ${rounded(quantiles["0.05"])} and ${rounded(quantiles["0.95"], currency)}. The median was ${rounded(quantiles["0.5"])}.`;
