@@ -46,12 +46,14 @@ def test_a_file_becomes_a_finished_sale(visit, sqlite_server):
     mechanism, problem = sqlite_server.get(path), sqlite_server.get(f"{path}/problem")
     assert [(agent["count"], agent["cost"]) for agent in problem["agents"]] == [(4, 0), (10, 2.5)]
     expect(figure(page, "Expected revenue")).to_have_text(f"{mechanism['expected_value']['mean']:,.2f}")
+    assert mechanism["policy"] == "exact"
+    expect(figure(page, "Guarantee")).to_have_text("Optimal")
     for label, key in [("Single price", "single_price"), ("Optimal auction", "optimal_auction")]:
         line = page.get_by_role("listitem").filter(has_text=label)
         expect(line).to_contain_text(f"{mechanism['benchmarks'][key]['mean']:,.2f}")
     offered = sum(len(segment["offered"]) for segment in sqlite_server.get(f"{path}/segments")["data"])
     expect(page.locator("circle.offered")).to_have_count(2 * offered)
-    expect(page.get_by_role("img", name="2,000 simulated")).to_be_visible()
+    expect(page.get_by_role("img", name="1,000 simulated")).to_be_visible()
     expect(page.locator(".capacities li")).to_have_count(2)
 
     button(page, "Start a session").click()

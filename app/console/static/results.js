@@ -23,13 +23,19 @@ const BASES = {
 const precision = ({ runs, std_error }) =>
   runs === null ? "exact" : `± ${rounded(std_error)} over ${plural(runs, "run")}`;
 
-const assurance = ({ policy, guarantee_basis: basis }) =>
-  policy === "exact"
-    ? "The least share of the best policy’s value that is promised. This policy is itself the best."
-    : `It is assured of this share of the best policy’s value, ${BASES[basis]}.`;
+/** `[figure, what it means]`. An optimal policy needs no floor to vouch for it. */
+function assurance({ policy, guarantee, guarantee_basis: basis }) {
+  if (policy === "exact")
+    return guarantee === null
+      ? ["Optimal", "No other way of pricing this order expects more."]
+      : ["Optimal", "No other sequence of offers expects more."];
+  if (guarantee === null) return ["None", "Nothing is assured for a single price or a given order."];
+  const meaning = `It is assured of this share of the best policy’s value, ${BASES[basis]}.`;
+  return [percentAtLeast(guarantee), meaning];
+}
 
 export function headline(mechanism) {
-  const { kind, currency, expected_value: expected, guarantee, benchmarks, notes = [] } = mechanism;
+  const { kind, currency, expected_value: expected, benchmarks, notes = [] } = mechanism;
   const priced = kind === "pricing";
   const [rival, rivalName] = priced
     ? [benchmarks.single_price, "a single price"]
@@ -50,9 +56,7 @@ export function headline(mechanism) {
         percentAtLeast(mechanism.certified_ratio),
         "It reaches at least this much of a ceiling that no policy can pass.",
       ),
-      guarantee === null
-        ? figure("Guarantee", "None", "Nothing is assured for a single price or a given order.")
-        : figure("Guarantee", percentAtLeast(guarantee), assurance(mechanism)),
+      figure("Guarantee", ...assurance(mechanism)),
     ),
     notes.length > 0 &&
       h(
