@@ -13,6 +13,7 @@ from mechanisms.fitting.table import Source, open_table
 
 EXAMPLES = 5
 EXAMPLE_ROWS = 1_000
+EXAMPLE_STRIDE = 25  # past those rows: a file sorted by segment shows its other segments late
 MOST_WARNINGS = 100
 
 
@@ -83,7 +84,7 @@ def preview_file(
     rows = 0
     for _, cells in table.rows:
         rows += not all(map(is_blank, cells))
-        if rows <= EXAMPLE_ROWS:
+        if rows <= EXAMPLE_ROWS or rows % EXAMPLE_STRIDE == 0:
             for (_, examples), cell in zip(columns, cells, strict=False):
                 if len(examples) < EXAMPLES and (text := text_of(cell)[:200]) and text not in examples:
                     examples.append(text)

@@ -59,6 +59,11 @@ def test_a_file_gives_the_same_however_it_is_saved(file):
     assert (preview.rows, preview.columns[0].examples) == (4, ["Café", "Zürich"])
 
 
+def test_a_preview_shows_the_later_segments_of_a_sorted_file():
+    file = "item,bid\n" + "".join(f"{item},5\n" * 1500 for item in ("watch", "console", "pda"))
+    assert preview_file(file.encode()).columns[0].examples == ["watch", "console", "pda"]
+
+
 def test_responses_are_the_counts_of_the_rows_and_can_be_designed_for():
     draw = random.Random(1)
     rows = [(draw.choice("ab"), draw.choice([5, 10.5, 20]), draw.random() < 0.4) for _ in range(500)]
