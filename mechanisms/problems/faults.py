@@ -28,6 +28,12 @@ _DETAILS = {
     "model_attributes_type": "must be an object",
     "callable_type": "must be a Python function, so this type is for the library only",
 }
+_LENGTHS = {
+    "too_short": "must have at least {min_length:,} entries",
+    "too_long": "must have at most {max_length:,} entries",
+    "string_too_short": "must have at least {min_length:,} characters",
+    "string_too_long": "must have at most {max_length:,} characters",
+}
 _PATTERNS = {
     NO_NUL: "cannot contain the NUL character",
     NO_NUL_OR_HASH: "cannot contain '#', which numbers the copies that count makes, or the NUL character",
@@ -48,6 +54,9 @@ def _fault(error: ErrorDetails, data: object) -> Fault:
         detail = "is too large"
     elif error["type"] == "string_pattern_mismatch":
         detail = _PATTERNS.get(context["pattern"], detail)
+    elif error["type"] in _LENGTHS:
+        is_empty = context.get("min_length") == 1
+        detail = "cannot be empty" if is_empty else _LENGTHS[error["type"]].format_map(context)
     elif error["type"] == UNKNOWN_KIND:
         pointer += "/kind"
     elif error["type"] == "union_tag_not_found":

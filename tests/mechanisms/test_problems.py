@@ -36,7 +36,8 @@ A, D, C = "/agents/0", "/agents/0/distribution", "/constraints/0"
 WRONG = [
     ([], "", "object"),
     ({}, "/agents", "required"),
-    ({"agents": []}, "/agents", "at least 1"),
+    ({"agents": []}, "/agents", "cannot be empty"),
+    (problem(name="n" * 201), "/name", "must have at most 200 characters"),
     ({"agents": "ab"}, "/agents", "list"),
     (problem(constraint=[]), "/constraint", "unknown field"),
     (problem(name="a\0"), "/name", "NUL"),
