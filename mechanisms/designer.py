@@ -25,8 +25,11 @@ def design(problem: Problem | Mapping[str, Any], *, progress: Progress | None = 
     Raises `ProblemError` for a wrong or oversized problem, and `SolverError` if the solver fails.
     cvxpy is not thread-safe, so design one problem at a time in a process.
     """
+    return design_with_effort(read_problem(problem), 1.0, progress)
+
+
+def design_with_effort(problem: Problem, effort: float, progress: Progress | None = None) -> Mechanism:
     tell = progress or (lambda stage, share: None)
-    problem = read_problem(problem)
     tell("listing offers", 0.0)
     reduction = problem.reduce()
     instance = reduction.instance
@@ -34,7 +37,7 @@ def design(problem: Problem | Mapping[str, Any], *, progress: Progress | None = 
     relaxed = relax(reduction, problem.seed)
     bound = relaxed.bound
     tell("searching for a policy", 0.25)
-    contest = Contest(reduction, relaxed, problem.seed)
+    contest = Contest(reduction, relaxed, problem.seed, effort)
     entry, guarantee, basis = contest.choose(problem.policy)
     tell("evaluating", 0.7)
     value = contest.report(entry)

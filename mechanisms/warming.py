@@ -2,13 +2,16 @@
 
 from typing import Any
 
-from mechanisms.designer import design
+from mechanisms.designer import design_with_effort
+from mechanisms.problems import read_problem
+
+_EFFORT = 0.01  # nobody reads these designs' figures
 
 
 def warm_up() -> None:
     """Load the solver and every kernel: a minute or two on a new installation, then a few seconds."""
     for problem in _samples():
-        mechanism = design(problem)
+        mechanism = design_with_effort(read_problem(problem), _EFFORT)
         mechanism.session(0).respond("accepted")
         mechanism.simulate(1)
 

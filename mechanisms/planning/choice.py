@@ -46,10 +46,11 @@ class Choice(NamedTuple):
 
 
 class Contest:
-    def __init__(self, reduction: Reduction, relaxed: Relaxed, seed: int) -> None:
+    def __init__(self, reduction: Reduction, relaxed: Relaxed, seed: int, effort: float = 1.0) -> None:
+        """`effort` scales the budgets of simulation."""
         self._instance, self._curves, self._given_order, self._ends = reduction
         self._solution, self._bound, self._ratio, self._proven = relaxed
-        self._seed = seed
+        self._seed, self._effort = seed, effort
         self._trials: dict[Policy, Estimate] = {}
 
     def choose(self, asked: str) -> Choice:
@@ -80,13 +81,14 @@ class Contest:
     def report(self, entry: Entry) -> Estimate:
         if entry.exact_value is not None:
             return Estimate(mean=entry.exact_value, std_error=0.0, runs=None)
-        return estimate(
-            entry.policy, max(_REPORTING, min(40 * entry.policy.work, _LONGEST_REPORTING)), self._seed
-        )
+        budget = max(_REPORTING, min(40 * entry.policy.work, _LONGEST_REPORTING))
+        return estimate(entry.policy, self._effort * budget, self._seed)
 
     def benchmarks(self, chosen: Entry, value: Estimate) -> Benchmarks:
+        budget = self._effort * _BENCHMARK
+
         def measured(entry: Entry) -> Estimate:
-            return value if entry is chosen else estimate(entry.policy, _BENCHMARK, self._seed)
+            return value if entry is chosen else estimate(entry.policy, budget, self._seed)
 
         rounding = single_price = auction = greedy = None
         if chosen.name == "rounding" or self._rounding_is_affordable():
@@ -94,7 +96,7 @@ class Contest:
         if self._curves:
             entry, price = self._single_price
             single_price = SinglePriceEstimate(**measured(entry).model_dump(), price=price)
-            auction = optimal_auction(self._instance, self._solution.inner_costs, _BENCHMARK, self._seed)
+            auction = optimal_auction(self._instance, self._solution.inner_costs, budget, self._seed)
         else:
             greedy = measured(self._best_of(self._greedy)[0])
         return Benchmarks(
@@ -154,7 +156,7 @@ class Contest:
 
     def _trial(self, policy: Policy) -> Estimate:
         if policy not in self._trials:
-            runs = trial_runs(self._instance.size, policy.work, _CHOOSING)
+            runs = trial_runs(self._instance.size, policy.work, self._effort * _CHOOSING)
             tally = play_runs(policy, runs, draws.derive(self._seed, draws.CHOOSING, 0))
             self._trials[policy] = summarise(tally.steadied(tally.best_blend()))
         return self._trials[policy]
