@@ -3,15 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test bench lint format wheel-check pins clean
+.PHONY: run kernels test bench lint format wheel-check pins clean
 
-run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
+run: kernels  ## Serve; pass options as ARGS="--port 9000"
 	$(BIN)/offerline serve $(ARGS)
 
-test: $(VENV)/.development
-	$(BIN)/pytest -rfEs --numprocesses 2 $(ARGS)
+kernels: $(VENV)/.kernels
 
-bench: $(VENV)/.development  ## Revenue, speed and memory; pick some with ARGS="revenue speed"
+test: kernels $(VENV)/.development
+	$(BIN)/pytest -rfEs --numprocesses 2 --dist worksteal $(ARGS)
+
+bench: kernels $(VENV)/.development  ## Revenue, speed and memory; pick some with ARGS="revenue speed"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(VENV)/.development
@@ -27,7 +29,7 @@ format: $(VENV)/.development
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
-wheel-check: $(VENV)/.development  ## Build the wheel, install it elsewhere, design and sell
+wheel-check: kernels $(VENV)/.development  ## Build the wheel, install it elsewhere, design and sell
 	.ci/check-install $(BIN)/python
 
 pins:  ## Pin the newest versions that pyproject.toml allows
@@ -46,6 +48,9 @@ $(BIN)/pip:
 $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Offerline into $(VENV)"
 	$(PIP) --editable .
+	@touch $@
+
+$(VENV)/.kernels: $(VENV)/.runtime
 	@echo "Compiling the numerical kernels: a minute or two, once"
 	$(BIN)/python -c 'import mechanisms; mechanisms.warm_up()'
 	@touch $@

@@ -9,9 +9,14 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from app.cli.options import between
 from app.errors import SetupError
+from app.garbage import loading_for_good
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -52,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with _shared_metrics(arguments.workers):
         uvicorn.run(
-            "app.main:create_app",
+            f"{__name__}:{_load_app.__name__}",
             factory=True,
             host=arguments.host,
             port=arguments.port,
@@ -64,6 +69,13 @@ def run(arguments: argparse.Namespace) -> None:
             timeout_graceful_shutdown=settings.shutdown_seconds,
             timeout_worker_healthcheck=60,  # on a busy machine, a process that is still importing is not dead
         )
+
+
+def _load_app() -> FastAPI:
+    with loading_for_good():
+        from app.main import create_app
+
+        return create_app()
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """The work that a worker process does. Documents go in and out as bytes, so the API never parses them."""
 
-import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import msgspec
 import mechanisms
 from app.decoding import decode_json
 from app.errors import InvalidInput, SolverFailed
+from app.garbage import without_full_collections
 from app.members import member_body
 from mechanisms.evaluation.segments import segments
 
@@ -24,14 +24,14 @@ class Design(NamedTuple):
 def design(body: bytes, progress: Callable[[str, float], None] | None = None) -> Design:
     if progress:
         progress("reading the problem", 0.0)
-    with _as_api_errors(), _without_collection():
+    with _as_api_errors(), without_full_collections():
         mechanism = mechanisms.design(decode_json(body), progress=progress)
     report = mechanism.report
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
 
 
 def simulate(policy: bytes, runs: int | None, seed: int) -> bytes:
-    with _as_api_errors(), _without_collection():
+    with _as_api_errors(), without_full_collections():
         mechanism = mechanisms.Mechanism.from_json(policy)
         simulation = mechanism.simulate(runs, seed)
         members = [member_body(mechanism.report.kind, member) for member in simulation.members]
@@ -39,7 +39,7 @@ def simulate(policy: bytes, runs: int | None, seed: int) -> bytes:
 
 
 def list_segments(problem: bytes, policy: bytes, first: int, most: int) -> list[dict[str, Any]]:
-    with _as_api_errors(), _without_collection():
+    with _as_api_errors(), without_full_collections():
         pricing = mechanisms.PricingProblem.model_validate(decode_json(problem))
         found = segments(pricing, mechanisms.Mechanism.from_json(policy)._policy, first, most)
     return [segment.model_dump() for segment in found]
@@ -53,14 +53,3 @@ def _as_api_errors() -> Iterator[None]:
         raise InvalidInput.at(error.faults) from None
     except mechanisms.SolverError as error:
         raise SolverFailed(str(error)) from None
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Full collections would walk a large problem's millions of numbers again and again."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(*thresholds[:2], 10**9)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)

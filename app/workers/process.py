@@ -16,6 +16,7 @@ import psutil
 
 from app import logs
 from app.errors import ApiError, WorkerLost
+from app.garbage import without_full_collections
 from mechanisms import warm_up
 
 WATCH_SECONDS = 0.05
@@ -121,7 +122,8 @@ def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the server decides
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     logs.configure()
-    warm_up()
+    with without_full_collections():
+        warm_up()
     try:
         pipe.send(_resident_mib(os.getpid()))
         while True:

@@ -140,13 +140,13 @@ def test_what_a_function_raises_reaches_the_caller_and_leaves_no_trace():
 
 
 def test_a_session_can_take_its_answer_again_after_the_function_raised():
-    function = Mock(side_effect=root)
-    mechanism = design(custom(function))
+    function = root
+    mechanism = design(custom(lambda members: function(members)))
     session, undisturbed = mechanism.session(0), mechanism.session(0)
-    function.side_effect = ConnectionError
+    function = Mock(side_effect=ConnectionError)
     with pytest.raises(ConnectionError):
         session.respond("accepted")
-    function.side_effect = root
+    function = root
     assert session.respond("accepted") == undisturbed.respond("accepted")
     assert (session.history, session.value) == (undisturbed.history, undisturbed.value)
 
