@@ -12,6 +12,7 @@ from app.errors import InvalidInput, SolverFailed
 from app.garbage import without_full_collections
 from app.members import member_body
 from mechanisms.evaluation.segments import segments
+from mechanisms.problems import read_problem
 
 
 class Design(NamedTuple):
@@ -25,7 +26,8 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
     if progress:
         progress("reading the problem", 0.0)
     with _as_api_errors(), without_full_collections():
-        mechanism = mechanisms.design(decode_json(body), progress=progress)
+        problem = read_problem(decode_json(body))  # first, so that the decoded JSON is freed
+        mechanism = mechanisms.design(problem, progress=progress)
     report = mechanism.report
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
 
