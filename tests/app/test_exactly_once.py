@@ -11,7 +11,7 @@ import pytest
 
 from tests.support.postgres import BACKENDS
 from tests.support.sales import everyone_is_asked, example, play_beside
-from tests.support.server import Server, wait_for
+from tests.support.server import Server, SteppingServer, wait_for
 
 OUTCOMES = ("accepted", "rejected", "no_reply")
 RACES, RACERS, KILLS, CLIENTS, STOCK = 40, 6, 3, 8, 25
@@ -20,7 +20,7 @@ RACES, RACERS, KILLS, CLIENTS, STOCK = 40, 6, 3, 8, 25
 @pytest.fixture(scope="module", params=BACKENDS)
 def replicas(request, shared_server):
     first = shared_server(request.param)
-    with Server(first.database_url) as second:
+    with SteppingServer(first.database_url) as second:
         yield first, second
 
 
@@ -134,7 +134,7 @@ def test_kill_9_under_load_loses_nothing_that_was_acknowledged(empty_database, r
         return sum(len(client.acknowledged) for client in clients)
 
     for _ in range(KILLS):
-        with Server(empty_database) as server, ThreadPoolExecutor(CLIENTS) as pool:
+        with SteppingServer(empty_database) as server, ThreadPoolExecutor(CLIENTS) as pool:
             goal = answered() + 400
             working = [pool.submit(client.work, server.url, 2000) for client in clients]
             wait_for(
@@ -144,7 +144,7 @@ def test_kill_9_under_load_loses_nothing_that_was_acknowledged(empty_database, r
             for each in working:
                 each.result()
 
-    with Server(empty_database) as server:
+    with SteppingServer(empty_database) as server:
         for client in clients:
             client.work(server.url, 1)  # the request that the last kill cut off
         sessions = server.everything(f"/v1/mechanisms/{mechanism['id']}/sessions")

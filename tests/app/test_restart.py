@@ -3,7 +3,7 @@ from itertools import cycle
 import psutil
 
 from tests.support.sales import example, play_beside
-from tests.support.server import Server, wait_for
+from tests.support.server import Server, SteppingServer, wait_for
 
 
 def ended(process):
@@ -24,7 +24,7 @@ def test_a_killed_servers_sale_continues_at_the_same_offer(empty_database):
         first.process.kill()
         wait_for(lambda: ended(solver))
 
-    with Server(empty_database) as second:
+    with SteppingServer(empty_database) as second:
         assert session["status"] == "active"
         assert second.get(f"/v1/sessions/{session['id']}") == session
         session = play_beside(twin, session, cycle([(second, "rejected"), (second, "accepted")]))
@@ -34,7 +34,7 @@ def test_a_killed_servers_sale_continues_at_the_same_offer(empty_database):
 def test_two_servers_step_one_session_in_turn(server):
     mechanism = server.design(example("freight"))
     twin = server.library_copy(mechanism).session(9)
-    with Server(server.database_url) as other:
+    with SteppingServer(server.database_url) as other:
         session = play_beside(twin, server.start(mechanism, seed=9), [(other, "rejected")])
         # The first server still holds the session at step 1, and only the database knows better.
         server.respond(session, "accepted", step=1, status=409)

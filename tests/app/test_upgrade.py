@@ -15,7 +15,7 @@ from app.migrations import alembic_config
 from app.settings import database_url
 from mechanisms.policies.registry import TYPES
 from tests.fixtures.make_mid_sale import outcome_at
-from tests.support.server import Server
+from tests.support.server import SteppingServer
 
 FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.sqlite3"))
 
@@ -40,7 +40,7 @@ def restore(fixture, url, scratch):
 @pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.stem)
 def test_every_stored_sale_goes_on_as_it_would_have(fixture, empty_database, tmp_path):
     restore(fixture, empty_database, tmp_path)
-    with Server(empty_database) as server:
+    with SteppingServer(empty_database) as server:
         for sale in json.loads(fixture.with_suffix(".json").read_text(), parse_float=Decimal):
             session, offers = server.get(f"/v1/sessions/{sale['id']}"), []
             assert session["metadata"] == {"note": "é"}

@@ -145,6 +145,16 @@ class Server:
         )
 
 
+class SteppingServer(Server):
+    """For steps alone. Its solver is ended before it spends seconds on warming up."""
+
+    def __enter__(self):
+        super().__enter__()
+        for solver in self.solvers():
+            solver.kill()
+        return self
+
+
 @pytest.fixture(scope="session")
 def shared_server(new_database):
     """A function from a backend's name to a server that lasts for the whole run."""
