@@ -6,8 +6,8 @@ from alembic import context
 from sqlalchemy import Connection
 
 from app.database import Database
+from app.schema import schema
 from app.settings import Settings
-from app.tables import schema
 
 
 def is_ours(name: str | None, kind: str, _parents: object) -> bool:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from app.errors import InvalidInput
-from app.tables import idempotency_keys
+from app.schema import idempotency_keys
 
 HEADER = "Idempotency-Key"
 KEY_LENGTH = 255

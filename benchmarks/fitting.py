@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 
 import mechanisms
-from benchmarks import tables
+from benchmarks import markdown as tables
 
 SIZES = (100_000, 1_000_000)
 REPEATS = 3

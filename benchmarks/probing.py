@@ -2,9 +2,9 @@
 
 import time
 
+from benchmarks.markdown import heading, row, verdict
 from benchmarks.problems import coverage, matching
 from benchmarks.serving import peak_gib, warm_server
-from benchmarks.tables import heading, row, verdict
 from benchmarks.yardstick import yardstick
 
 

@@ -1,8 +1,8 @@
 """What each policy earns, as a share of the upper bound."""
 
 import mechanisms
+from benchmarks.markdown import heading, row
 from benchmarks.problems import Json, long_shot, pricing
-from benchmarks.tables import heading, row
 
 FAMILIES = (
     *("one item", "uniform", "partition", "laminar", "graphic", "transversal", "linear"),

@@ -16,8 +16,8 @@ import psutil
 
 from benchmarks.bare import ROWS
 from benchmarks.load import Load, send_steps
+from benchmarks.markdown import heading, row, verdict
 from benchmarks.problems import pricing
-from benchmarks.tables import heading, row, verdict
 from benchmarks.yardstick import yardstick_problem
 from tests.support.postgres import running_postgres
 from tests.support.server import Server, wait_for

@@ -3,9 +3,9 @@
 import time
 
 import mechanisms
+from benchmarks.markdown import heading, row, verdict
 from benchmarks.problems import CONSTRAINTS, Json, pricing
 from benchmarks.serving import design_seconds, peak_gib, warm_server
-from benchmarks.tables import heading, row, verdict
 from benchmarks.yardstick import seconds, yardstick, yardstick_problem
 from mechanisms.relaxation.linear import solve_relaxation
 

@@ -10,7 +10,7 @@ The names below are the whole public interface; the modules behind them are priv
 
 from mechanisms.designer import design
 from mechanisms.errors import DocumentError, Fault, MechanismError, ProblemError, SessionError, SolverError
-from mechanisms.fitting.fit import Column, Fit, Preview, fit_distributions, preview_file
+from mechanisms.evidence.fit import Column, Fit, Preview, fit_distributions, preview_file
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems import Problem, parse_problem
 from mechanisms.problems.constraints import CustomConstraint
@@ -30,7 +30,7 @@ from mechanisms.results import (
     Report,
     Simulation,
 )
-from mechanisms.session import Answer, Award, Offer, Outcome, Session
+from mechanisms.sales.session import Answer, Award, Offer, Outcome, Session
 from mechanisms.warming import warm_up
 
 __all__ = [

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mechanisms.mechanism import Mechanism
-from mechanisms.planning.choice import Contest
+from mechanisms.policies.choice import Contest
 from mechanisms.problems import Problem, read_problem
 from mechanisms.relaxation.relax import relax
 from mechanisms.relaxation.summary import Relaxation

@@ -9,15 +9,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
-from mechanisms.arrays import Document
+from mechanisms.core.instance import Functions, Instance
 from mechanisms.errors import DocumentError, ProblemError
 from mechanisms.evaluation.simulation import simulate
-from mechanisms.instance import Functions, Instance
+from mechanisms.numerics.arrays import Document
 from mechanisms.policies.base import Policy
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report, Simulation
-from mechanisms.session import Answer, Session, read_checkpoint, start_session
+from mechanisms.sales.session import Answer, Session, read_checkpoint, start_session
 
 FORMAT, VERSION = "offerline-mechanism", 1
 

@@ -10,12 +10,12 @@ from typing import Any
 from sqlalchemy import Connection
 
 from app.database import Database
-from app.designs.ledger import Ledger, Order
 from app.designs.runner import BEAT_SECONDS, DATABASE_AWAY, Runner
+from app.designs.store import DesignStore, Order
 from app.errors import ApiError, Unavailable
 from app.idempotency import Claim
+from app.schema import new_id
 from app.settings import Settings
-from app.tables import new_id
 from app.workers.pool import WorkerPool
 
 POLL_SECONDS = 0.1
@@ -34,8 +34,8 @@ class StoredFailure(ApiError):
 
 class Designer:
     def __init__(self, database: Database, pool: WorkerPool, settings: Settings) -> None:
-        self._ledger = Ledger(database, settings.queued_designs)
-        self._runner = Runner(self._ledger, pool, adopts=not settings.external_workers)
+        self._store = DesignStore(database, settings.queued_designs)
+        self._runner = Runner(self._store, pool, adopts=not settings.external_workers)
         self._enqueue: Callable[[Connection, str], None] | None = None
         if settings.external_workers:
             from app.designs.queue import DesignQueue
@@ -49,12 +49,12 @@ class Designer:
             yield self
 
     async def require_room(self, claim: Claim | None) -> None:
-        await asyncio.to_thread(self._ledger.require_room, claim)
+        await asyncio.to_thread(self._store.require_room, claim)
 
     async def accept(self, order: Order) -> tuple[str, bool]:
         """Store the order and set it going. Gives the mechanism's id, and whether to `wait` for it."""
         holder = None if self._enqueue else new_id("run")
-        mechanism_id, is_new = await asyncio.to_thread(self._ledger.open, order, holder, self._enqueue)
+        mechanism_id, is_new = await asyncio.to_thread(self._store.open, order, holder, self._enqueue)
         if is_new and holder:
             self._local[mechanism_id] = task = self._runner.start(mechanism_id, holder)
             task.add_done_callback(lambda _: self._local.pop(mechanism_id))
@@ -68,7 +68,7 @@ class Designer:
                 pass
         except BaseException:
             with suppress(*DATABASE_AWAY):  # then the lease runs out instead
-                await asyncio.to_thread(self._ledger.discard, mechanism_id)
+                await asyncio.to_thread(self._store.discard, mechanism_id)
             raise
         finally:
             self._runner.awaited.remove(mechanism_id)
@@ -78,7 +78,7 @@ class Designer:
             await asyncio.wait([task], timeout=BEAT_SECONDS)
         else:
             await asyncio.sleep(POLL_SECONDS)
-        outcome = await asyncio.to_thread(self._ledger.outcome, mechanism_id)
+        outcome = await asyncio.to_thread(self._store.outcome, mechanism_id)
         if outcome is None:
             raise Unavailable("The design was interrupted, and nothing was stored. Send the request again.")
         status, error = outcome

@@ -11,9 +11,9 @@ from procrastinate.jobs import Status
 
 from app import logs
 from app.database import Database
-from app.designs.ledger import LEASE_SECONDS, Ledger
 from app.designs.queue import DESIGN_TASK, QUEUE, require_postgresql
 from app.designs.runner import Runner
+from app.designs.store import LEASE_SECONDS, DesignStore
 from app.migrations import migrate
 from app.settings import Settings
 from app.workers.pool import WorkerPool
@@ -36,10 +36,10 @@ async def _work(settings: Settings) -> None:
         closing(Database(settings.database_url)) as database,
         closing(WorkerPool(settings.solver_processes, caps)) as pool,
     ):
-        ledger = Ledger(database, settings.queued_designs)
-        runner = Runner(ledger, pool, adopts=False)
+        store = DesignStore(database, settings.queued_designs)
+        runner = Runner(store, pool, adopts=False)
         async with runner.running():
-            consuming = asyncio.create_task(_consume(settings, ledger, runner))
+            consuming = asyncio.create_task(_consume(settings, store, runner))
             loop = asyncio.get_running_loop()
             for stop in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(stop, lambda *_: loop.call_soon_threadsafe(consuming.cancel))
@@ -47,13 +47,13 @@ async def _work(settings: Settings) -> None:
                 await consuming
 
 
-async def _consume(settings: Settings, ledger: Ledger, runner: Runner) -> None:
+async def _consume(settings: Settings, store: DesignStore, runner: Runner) -> None:
     """Procrastinate's worker stops when it loses the database, so start it again until cancelled."""
     task = asyncio.current_task()
     assert task is not None
     while not task.cancelling():
         try:
-            async with _application(settings, ledger, runner).open_async() as app:
+            async with _application(settings, store, runner).open_async() as app:
                 log.info("Taking designs from the queue")
                 await app.run_worker_async(
                     queues=[QUEUE],
@@ -69,13 +69,13 @@ async def _consume(settings: Settings, ledger: Ledger, runner: Runner) -> None:
         await asyncio.sleep(1)
 
 
-def _application(settings: Settings, ledger: Ledger, runner: Runner) -> procrastinate.App:
+def _application(settings: Settings, store: DesignStore, runner: Runner) -> procrastinate.App:
     address = settings.database_url.set(drivername="postgresql").render_as_string(hide_password=False)
     connector = procrastinate.PsycopgConnector(conninfo=address, min_size=1, max_size=4)
     app = procrastinate.App(connector=connector)
     jobs = app.job_manager
 
-    # The ledger bounds the starts, and fails the mechanism after the last.
+    # The store bounds the starts, and fails the mechanism after the last.
     @app.task(name=DESIGN_TASK, queue=QUEUE)
     async def design(mechanism_id: str) -> None:
         if run := await runner.take(mechanism_id, by_force=True):
@@ -91,7 +91,7 @@ def _application(settings: Settings, ledger: Ledger, runner: Runner) -> procrast
                 else:
                     await jobs.finish_job(job, Status.FAILED, delete_job=True)
         # A design has no job if a stopping worker handed it back, or a server accepted it as a local one.
-        unheld = set(await asyncio.to_thread(ledger.unheld))
+        unheld = set(await asyncio.to_thread(store.unheld))
         listed = await jobs.list_jobs_async(task=DESIGN_TASK)
         for mechanism_id in unheld - {str(job.task_kwargs["mechanism_id"]) for job in listed}:
             await design.defer_async(mechanism_id=mechanism_id)

@@ -13,10 +13,10 @@ from typing import TypeVar
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
-from app.designs.ledger import WAITING, Ledger
+from app.designs.store import WAITING, DesignStore
 from app.errors import ApiError, WorkerLost
 from app.metrics import record_design
-from app.tables import new_id
+from app.schema import new_id
 from app.workers import jobs
 from app.workers.pool import WorkerPool
 from app.workers.process import Progress, tell_parent
@@ -45,9 +45,9 @@ class _NotToStart(Exception):
 
 
 class Runner:
-    def __init__(self, ledger: Ledger, pool: WorkerPool, *, adopts: bool) -> None:
+    def __init__(self, store: DesignStore, pool: WorkerPool, *, adopts: bool) -> None:
         self.awaited: set[str] = set()  # the designs that requests to this process are waiting for
-        self._ledger, self._pool, self._adopts = ledger, pool, adopts
+        self._store, self._pool, self._adopts = store, pool, adopts
         self._runs: dict[asyncio.Task[None], _Run] = {}
         self._beat_thread = ThreadPoolExecutor(1, "offerline-leases")  # busy requests must not delay it
 
@@ -73,7 +73,7 @@ class Runner:
 
     async def take(self, mechanism_id: str, *, by_force: bool = False) -> asyncio.Task[None] | None:
         holder = new_id("run")
-        taken = await _patiently(partial(self._ledger.take, mechanism_id, holder, by_force=by_force))
+        taken = await _patiently(partial(self._store.take, mechanism_id, holder, by_force=by_force))
         return self.start(mechanism_id, holder) if taken else None
 
     async def _run(self, run: _Run) -> None:
@@ -81,10 +81,10 @@ class Runner:
         try:
             result = await self._result(run)
             outcome = "failed" if isinstance(result, ApiError) else "ready"
-            await _patiently(partial(self._ledger.close, run.mechanism_id, run.holder, result))
+            await _patiently(partial(self._store.close, run.mechanism_id, run.holder, result))
         except asyncio.CancelledError:
             with suppress(*DATABASE_AWAY):  # then the lease runs out instead
-                await asyncio.to_thread(self._ledger.hand_back, run.holder, started=bool(run.started_at))
+                await asyncio.to_thread(self._store.hand_back, run.holder, started=bool(run.started_at))
             raise
         finally:
             if run.started_at:
@@ -92,7 +92,7 @@ class Runner:
 
     async def _result(self, run: _Run) -> jobs.Design | ApiError:
         async def prepare() -> Callable[[], jobs.Design]:
-            start = await _patiently(partial(self._ledger.start, run.holder))
+            start = await _patiently(partial(self._store.start, run.holder))
             if start is None or start[0] > MOST_STARTS:
                 raise _NotToStart
             run.started_at = time.monotonic()
@@ -131,16 +131,16 @@ class Runner:
         in_thread = partial(asyncio.get_running_loop().run_in_executor, self._beat_thread)
         if (runs := dict(self._runs)) or self.awaited:
             holders = [run.holder for run in runs.values()]
-            held = await in_thread(self._ledger.renew, holders, list(self.awaited))
+            held = await in_thread(self._store.renew, holders, list(self.awaited))
             for task, run in runs.items():
                 if run.holder not in held:  # deleted, or taken over
                     task.cancel()
                 elif run.started_at and (progress := run.progress) != run.reported:
-                    await in_thread(self._ledger.report, run.mechanism_id, progress)
+                    await in_thread(self._store.report, run.mechanism_id, progress)
                     run.reported = progress
-        await in_thread(self._ledger.discard_abandoned)
+        await in_thread(self._store.discard_abandoned)
         if self._adopts:
-            for mechanism_id in await in_thread(self._ledger.unheld):
+            for mechanism_id in await in_thread(self._store.unheld):
                 await self.take(mechanism_id)
 
 

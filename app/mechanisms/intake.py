@@ -6,7 +6,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.types import Message
 
 from app.designs.designer import Designer
-from app.designs.ledger import Order
+from app.designs.store import Order
 from app.errors import QueueFull
 from app.web.bodies import declared_length, read_bytes, validated
 from app.web.claims import claim_of

@@ -10,7 +10,7 @@ from app import idempotency
 from app.database import Database
 from app.errors import Conflict, NotFound
 from app.mechanisms.cache import bounded_cache
-from app.tables import could_be_id, designs, documents, mechanisms
+from app.schema import could_be_id, designs, documents, mechanisms
 from mechanisms import Mechanism
 
 LOADED_MECHANISMS = 32

@@ -9,10 +9,10 @@ from starlette.concurrency import run_in_threadpool
 from app.errors import Conflict
 from app.idempotency import Claim
 from app.mechanisms.store import MechanismStore
+from app.schema import new_id
 from app.sessions.commits import GroupCommit
 from app.sessions.live import Live, LiveSessions
 from app.sessions.store import OfferRecord, SessionRecord, SessionStore, Step
-from app.tables import new_id
 from mechanisms import Outcome, Session
 
 FRESH_SEEDS = 2**53  # JavaScript clients read larger integers wrongly

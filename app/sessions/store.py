@@ -12,7 +12,7 @@ from app.database import Database
 from app.errors import NotFound
 from app.idempotency import Claim, claimed_resource, stake
 from app.mechanisms.store import no_such_mechanism
-from app.tables import could_be_id, offers, sessions
+from app.schema import could_be_id, offers, sessions
 from mechanisms import Answer, Award, Outcome
 
 Status = Literal["active", "completed", "cancelled"]

@@ -14,11 +14,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mechanisms import limits
-from mechanisms.arrays import Floats, floats
 from mechanisms.distributions.curve import Curve, worthwhile
 from mechanisms.distributions.prices import Grid
 from mechanisms.fields import FieldFault, Money, Number, PositiveMoney, Spec
-from mechanisms.money import MILLION
+from mechanisms.numerics.arrays import Floats, floats
+from mechanisms.numerics.money import MILLION
 
 _LISTED_PRICES = 1024
 _CENT = MILLION // 100

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Floats, floats
 from mechanisms.distributions.prices import Grid
+from mechanisms.numerics.arrays import Floats, floats
 
 
 class Curve(NamedTuple):

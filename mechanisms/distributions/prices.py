@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mechanisms import limits
-from mechanisms.arrays import Flags, Floats, Ints, floats
 from mechanisms.fields import FieldFault, Items, Money, PositiveMoney, Spec
-from mechanisms.money import MILLION, floor_millionths, from_millionths, resolution, to_decimal
+from mechanisms.numerics.arrays import Flags, Floats, Ints, floats
+from mechanisms.numerics.money import MILLION, floor_millionths, from_millionths, resolution, to_decimal
 
 
 class Grid(NamedTuple):

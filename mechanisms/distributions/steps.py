@@ -8,10 +8,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mechanisms.arrays import Floats, floats
 from mechanisms.distributions.curve import Curve, worthwhile
 from mechanisms.distributions.prices import Grid
 from mechanisms.fields import Chance, Count, FieldFault, Items, Money, Spec, require_same_length
+from mechanisms.numerics.arrays import Floats, floats
 
 
 class Steps(Spec):

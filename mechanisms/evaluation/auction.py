@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mechanisms import draws
-from mechanisms.arrays import Floats, Ints
-from mechanisms.compiled import kernel, raise_callback_error
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import best_offers, virtual_values
+from mechanisms.core.state import RunState, World, is_open, new_state, restart, settle
 from mechanisms.evaluation.simulation import FEWEST_RUNS, measure
-from mechanisms.instance import Instance
-from mechanisms.menus import best_offers, virtual_values
-from mechanisms.play import Play, World, is_open, new_play, restart, settle
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Floats, Ints
+from mechanisms.numerics.compiled import kernel, raise_callback_error
 from mechanisms.results import Estimate
 
 _BATCH_CELLS = 200_000
@@ -32,7 +32,7 @@ def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int)
                 draws.derive(seed, draws.RUNS, first), draws.BUYERS, len(part), len(members)
             )
             worth = virtual_values(instance.menus, members, quantiles)
-            _award(world, new_play(world), members, worth, np.argsort(-worth, axis=1), part)
+            _award(world, new_state(world), members, worth, np.argsort(-worth, axis=1), part)
             raise_callback_error()
             # A control variate with a known mean; it takes out the noise of rare high values.
             part += expected_surplus - np.maximum(0, worth - costs[members]).sum(axis=1)
@@ -42,12 +42,12 @@ def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int)
 
 
 @kernel
-def _award(world: World, play: Play, members: Ints, worth: Floats, order: Ints, revenue: Floats) -> None:
+def _award(world: World, state: RunState, members: Ints, worth: Floats, order: Ints, revenue: Floats) -> None:
     for run in range(len(revenue)):
-        restart(play)
+        restart(state)
         for bidder in order[run]:
             if worth[run, bidder] <= 0:
                 break
-            if is_open(world, play, members[bidder]):
-                settle(world, play, members[bidder], True)
+            if is_open(world, state, members[bidder]):
+                settle(world, state, members[bidder], True)
                 revenue[run] += worth[run, bidder]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mechanisms.arrays import Floats
 from mechanisms.distributions.curve import Curve
 from mechanisms.evaluation.simulation import play_runs, trial_runs
+from mechanisms.numerics.arrays import Floats
 from mechanisms.policies.base import Policy
 from mechanisms.problems.pricing import PricingProblem
 from mechanisms.results import Result

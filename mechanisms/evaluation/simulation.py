@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mechanisms import draws, limits
-from mechanisms.arrays import Floats
-from mechanisms.compiled import raise_callback_error
+from mechanisms import limits
+from mechanisms.core.state import Tally, new_tally
 from mechanisms.errors import MechanismError, ProblemError
-from mechanisms.play import Tally, new_tally
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Floats
+from mechanisms.numerics.compiled import raise_callback_error
 from mechanisms.policies.base import Policy
 from mechanisms.results import Estimate, Histogram, MemberStatistics, Simulation
 

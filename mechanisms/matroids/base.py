@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
-from mechanisms.arrays import Document, Floats, Ints, ints, join_ints, starts_of
+from mechanisms.numerics.arrays import Document, Floats, Ints, ints, join_ints, starts_of
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array

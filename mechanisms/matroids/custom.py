@@ -7,9 +7,9 @@ State: how many elements are held, then those elements.
 from collections.abc import Callable, Sequence
 from typing import Self
 
-from mechanisms.arrays import Document, Ints, decode, encode
-from mechanisms.compiled import Callback, call_back, inline
 from mechanisms.matroids.base import Matroid, Packed, pack
+from mechanisms.numerics.arrays import Document, Ints, decode, encode
+from mechanisms.numerics.compiled import Callback, call_back, inline
 
 KIND = 5
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Flags, Ints
-from mechanisms.compiled import kernel
 from mechanisms.matroids import laminar
 from mechanisms.matroids.base import Matroid, Packed
 from mechanisms.matroids.registry import circuits
+from mechanisms.numerics.arrays import Flags, Ints
+from mechanisms.numerics.compiled import kernel
 
 
 class Workspace(NamedTuple):

@@ -7,9 +7,9 @@ State: the bases that lack some element held.
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Self
 
-from mechanisms.arrays import Document, Ints, decode, encode
-from mechanisms.compiled import inline
 from mechanisms.matroids.base import Matroid, Packed, pack
+from mechanisms.numerics.arrays import Document, Ints, decode, encode
+from mechanisms.numerics.compiled import inline
 
 KIND = 4
 _WORD = 62

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints, ints, starts_of
-from mechanisms.compiled import kernel
+from mechanisms.numerics.arrays import Floats, Ints, ints, starts_of
+from mechanisms.numerics.compiled import kernel
 
 _NOTHING = 1e-13
 
@@ -40,7 +40,7 @@ def fill_forest(ends: Ints, edges: Ints, amounts: Floats) -> tuple[Floats, Ints]
         np.arange(size),
     )
     granted, closed_by = np.zeros(len(edges)), np.full(len(ends), -1)
-    _play(game, edges, amounts, granted, closed_by)
+    _move_pebbles(game, edges, amounts, granted, closed_by)
     return granted, closed_by
 
 
@@ -84,7 +84,7 @@ def _gather(game: _Game, one: int, other: int, wanted: float) -> int:
 
 
 @kernel
-def _play(game: _Game, edges: Ints, amounts: Floats, granted: Floats, closed_by: Ints) -> None:
+def _move_pebbles(game: _Game, edges: Ints, amounts: Floats, granted: Floats, closed_by: Ints) -> None:
     component = game.component
     for request in range(len(edges)):
         edge = edges[request]

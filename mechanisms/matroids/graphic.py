@@ -9,10 +9,10 @@ from typing import Self
 
 import numpy as np
 
-from mechanisms.arrays import Document, Flags, Floats, Ints, decode, encode, ints
-from mechanisms.compiled import inline, kernel
 from mechanisms.matroids.base import Cut, Filling, Matroid, Packed
 from mechanisms.matroids.forest_polytope import fill_forest
+from mechanisms.numerics.arrays import Document, Flags, Floats, Ints, decode, encode, ints
+from mechanisms.numerics.compiled import inline, kernel
 
 KIND = 1
 

@@ -11,8 +11,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mechanisms import limits
-from mechanisms.arrays import Document, Flags, Floats, Ints, decode, encode, ints, spans, starts_of
-from mechanisms.compiled import inline, kernel
 from mechanisms.errors import ProblemError
 from mechanisms.matroids.base import (
     Capacity,
@@ -24,6 +22,8 @@ from mechanisms.matroids.base import (
     Support,
     inequalities_of,
 )
+from mechanisms.numerics.arrays import Document, Flags, Floats, Ints, decode, encode, ints, spans, starts_of
+from mechanisms.numerics.compiled import inline, kernel
 
 KIND = 0
 _UNIT = 2**40  # decompositions count in whole parts of this, so no rounding can overfill a set

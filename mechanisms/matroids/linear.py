@@ -13,9 +13,9 @@ from typing import Self
 
 import numpy as np
 
-from mechanisms.arrays import Document, Flags, Ints, decode, encode
-from mechanisms.compiled import inline, kernel
 from mechanisms.matroids.base import Matroid, Packed, pack
+from mechanisms.numerics.arrays import Document, Flags, Ints, decode, encode
+from mechanisms.numerics.compiled import inline, kernel
 
 KIND = 3
 _PRIME = 202_178_360_937_239

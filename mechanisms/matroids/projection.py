@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms import limits
-from mechanisms.arrays import Flags, Floats, Ints, ints, starts_of
-from mechanisms.compiled import kernel, raise_callback_error, reassociating_kernel
 from mechanisms.errors import ProblemError
 from mechanisms.matroids.base import Cut, Matroid, Packed, Support
 from mechanisms.matroids.registry import add, fits
+from mechanisms.numerics.arrays import Flags, Floats, Ints, ints, starts_of
+from mechanisms.numerics.compiled import kernel, raise_callback_error, reassociating_kernel
 
 _VIOLATION = 1e-8
 

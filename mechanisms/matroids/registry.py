@@ -1,9 +1,9 @@
 """The one place that lists the matroid types, for documents and for kernels."""
 
-from mechanisms.arrays import Flags, Ints
-from mechanisms.compiled import inline, kernel
 from mechanisms.matroids import custom, explicit, graphic, laminar, linear, transversal
 from mechanisms.matroids.base import Matroid, Packed
+from mechanisms.numerics.arrays import Flags, Ints
+from mechanisms.numerics.compiled import inline, kernel
 
 TYPES: dict[str, type[Matroid]] = {
     each.type: each

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Ints, ints, join_ints, owners_of, starts_of
-from mechanisms.compiled import inline
 from mechanisms.matroids.base import Matroid, Packed
 from mechanisms.matroids.registry import add, fits
+from mechanisms.numerics.arrays import Ints, ints, join_ints, owners_of, starts_of
+from mechanisms.numerics.compiled import inline
 
 _KIND, _SCOPE, _ITEMS, _LIMITS, _STATE = range(5)
 

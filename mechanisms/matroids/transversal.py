@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mechanisms.arrays import Document, Flags, Ints, decode, encode, owners_of
-from mechanisms.compiled import inline, kernel
 from mechanisms.matroids.base import Capacity, Inequalities, Matroid, Packed, pack
+from mechanisms.numerics.arrays import Document, Flags, Ints, decode, encode, owners_of
+from mechanisms.numerics.compiled import inline, kernel
 
 KIND = 2
 _UNSEEN, _SATURATED = 0, -1

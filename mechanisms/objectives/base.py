@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mechanisms.arrays import Document, Floats, Ints
+from mechanisms.numerics.arrays import Document, Floats, Ints
 
 if TYPE_CHECKING:
     from mechanisms.matroids.base import Inequalities

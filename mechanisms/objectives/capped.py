@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from mechanisms.arrays import Document, Floats, Ints, decode, encode, totals
-from mechanisms.compiled import inline, kernel
 from mechanisms.matroids.base import Inequalities
-from mechanisms.money import EXACT, to_decimal
+from mechanisms.numerics.arrays import Document, Floats, Ints, decode, encode, totals
+from mechanisms.numerics.compiled import inline, kernel
+from mechanisms.numerics.money import EXACT, to_decimal
 from mechanisms.objectives.base import Extension, Gains, Objective
 
 KIND = 2

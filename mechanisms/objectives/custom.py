@@ -10,11 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from mechanisms import draws, limits
-from mechanisms.arrays import Document, Floats, Ints, floats, ints
-from mechanisms.compiled import Callback, call_back, inline
+from mechanisms import limits
 from mechanisms.errors import ProblemError
-from mechanisms.money import EXACT, to_decimal
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Document, Floats, Ints, floats, ints
+from mechanisms.numerics.compiled import Callback, call_back, inline
+from mechanisms.numerics.money import EXACT, to_decimal
 from mechanisms.objectives.base import Extension, Gains, Objective
 
 KIND = 3

@@ -1,7 +1,7 @@
 """The one place that lists the submodular objectives, for documents and for kernels."""
 
-from mechanisms.arrays import Floats, Ints
-from mechanisms.compiled import kernel
+from mechanisms.numerics.arrays import Floats, Ints
+from mechanisms.numerics.compiled import kernel
 from mechanisms.objectives import best_benefit, capped, custom
 from mechanisms.objectives.base import Gains, Objective
 

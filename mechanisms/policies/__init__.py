@@ -1,1 +1,1 @@
-"""Policies, one module each. `registry` lists those that a saved mechanism can name."""
+"""One folder or module a policy, under its public name. `choice` picks among them."""

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
-from mechanisms.arrays import Document
-from mechanisms.instance import Instance
-from mechanisms.play import Tally
+from mechanisms.core.instance import Instance
+from mechanisms.core.state import Tally
+from mechanisms.numerics.arrays import Document
 
 
 class Run(ABC):
-    """One play of a policy."""
+    """One run of a policy, stepped from Python."""
 
     @abstractmethod
     def propose(self, step: int) -> tuple[int, int] | None:

@@ -5,11 +5,22 @@ from typing import Self
 
 import numpy as np
 
-from mechanisms import draws
-from mechanisms.arrays import Document, Floats, Ints, decode, encode, ints
-from mechanisms.compiled import kernel
-from mechanisms.instance import Instance
-from mechanisms.play import Play, Tally, World, answer, gain_of, is_open, new_play, record, restart, settle
+from mechanisms.core.instance import Instance
+from mechanisms.core.state import (
+    RunState,
+    Tally,
+    World,
+    answer,
+    gain_of,
+    is_open,
+    new_state,
+    record,
+    restart,
+    settle,
+)
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Document, Floats, Ints, decode, encode, ints
+from mechanisms.numerics.compiled import kernel
 from mechanisms.policies.base import Policy, Run
 
 
@@ -19,17 +30,17 @@ class Matchings(Policy):
     def __init__(self, instance: Instance, ends: Ints, costs: Floats, first: Ints | None = None) -> None:
         """`costs` only steadies the simulation's estimate. `first` is the first round, if it is known."""
         self.instance, self.ends, self.costs = instance, ends.reshape(-1, 2), costs
-        self.first = self.next_round(new_play(instance.world)) if first is None else first
+        self.first = self.next_round(new_state(instance.world)) if first is None else first
         failing = (
             float(1 - instance.menus.chance[_offers(instance, self.first)].mean()) if len(self.first) else 0.0
         )
         self.work = 5e4 + 4 * instance.test_work + matching_work(self.ends) * failing**2 / (1.05 - failing)
 
-    def next_round(self, play: Play) -> Ints:
+    def next_round(self, state: RunState) -> Ints:
         import rustworkx
 
         worth = np.zeros(self.instance.size)
-        _worth(self.instance.world, play, worth)
+        _worth(self.instance.world, state, worth)
         edges = np.flatnonzero(worth > 0)
         if not len(edges):
             return edges
@@ -53,13 +64,13 @@ class Matchings(Policy):
 
     def simulate(self, tally: Tally, seed: int) -> None:
         world = self.instance.world
-        play = new_play(world)
+        state = new_state(world)
         for run in range(len(tally.value)):
-            restart(play)
+            restart(state)
             edges = self.first
             while len(edges):
-                _probe(world, play, edges, self.costs, tally, run, draws.derive(seed, draws.RUNS, run))
-                edges = self.next_round(play)
+                _probe(world, state, edges, self.costs, tally, run, draws.derive(seed, draws.RUNS, run))
+                edges = self.next_round(state)
 
     def to_document(self) -> Document:
         return {"ends": encode(self.ends), "costs": encode(self.costs), "first": encode(self.first)}
@@ -81,16 +92,16 @@ def _offers(instance: Instance, edges: Ints) -> Ints:
 
 class _MatchingsRun(Run):
     def __init__(self, policy: Matchings) -> None:
-        self._policy, self._play, self._round = policy, new_play(policy.instance.world), policy.first
+        self._policy, self._state, self._round = policy, new_state(policy.instance.world), policy.first
 
     def propose(self, step: int) -> tuple[int, int] | None:
         if not len(self._round):
-            self._round = self._policy.next_round(self._play)
+            self._round = self._policy.next_round(self._state)
         edge = self._round[:1]
         return (int(edge[0]), int(_offers(self._policy.instance, edge)[0])) if len(edge) else None
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
-        record(self._policy.instance.world, self._play, member, accepted)
+        record(self._policy.instance.world, self._state, member, accepted)
         self._round = self._round[1:]
 
     def snapshot(self) -> Document:
@@ -102,17 +113,19 @@ class _MatchingsRun(Run):
 
 
 @kernel
-def _worth(world: World, play: Play, worth: Floats) -> None:
+def _worth(world: World, state: RunState, worth: Floats) -> None:
     menus = world.menus
     for edge in range(len(worth)):
         offer = menus.start[menus.of[edge]]
-        if offer < menus.start[menus.of[edge] + 1] and is_open(world, play, edge):
-            worth[edge] = menus.chance[offer] * gain_of(world, play, edge, offer)
+        if offer < menus.start[menus.of[edge] + 1] and is_open(world, state, edge):
+            worth[edge] = menus.chance[offer] * gain_of(world, state, edge, offer)
 
 
 @kernel
-def _probe(world: World, play: Play, edges: Ints, costs: Floats, tally: Tally, run: int, seed: int) -> None:
+def _probe(
+    world: World, state: RunState, edges: Ints, costs: Floats, tally: Tally, run: int, seed: int
+) -> None:
     """The edges share no vertex, so none closes another."""
     for edge in edges:
         offer = world.menus.start[world.menus.of[edge]]
-        settle(world, play, edge, answer(world, play, tally, run, seed, edge, offer, costs[edge]))
+        settle(world, state, edge, answer(world, state, tally, run, seed, edge, offer, costs[edge]))

@@ -4,10 +4,10 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mechanisms.arrays import Ints
+from mechanisms.core.instance import Instance
 from mechanisms.distributions.curve import Curve
 from mechanisms.fields import Seed, Spec, Text
-from mechanisms.instance import Instance
+from mechanisms.numerics.arrays import Ints
 
 
 class Reduction(NamedTuple):

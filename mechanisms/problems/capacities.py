@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from mechanisms.arrays import Ints
 from mechanisms.errors import ProblemError, pointer_to
 from mechanisms.fields import Count, Items, Name, Spec, Text
 from mechanisms.matroids import laminar
 from mechanisms.matroids.base import Capacity, Matroid
+from mechanisms.numerics.arrays import Ints
 from mechanisms.problems.roster import Roster
 
 

@@ -8,7 +8,6 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 from pydantic.json_schema import SkipJsonSchema
 
 from mechanisms import limits
-from mechanisms.arrays import Ints, ints
 from mechanisms.errors import ProblemError, pointer_to
 from mechanisms.fields import Count, Items, Label, Name, Number, Spec
 from mechanisms.matroids.base import Capacity, Matroid
@@ -17,7 +16,8 @@ from mechanisms.matroids.explicit import Explicit
 from mechanisms.matroids.graphic import Graphic
 from mechanisms.matroids.linear import Linear
 from mechanisms.matroids.transversal import Transversal
-from mechanisms.money import to_decimal
+from mechanisms.numerics.arrays import Ints, ints
+from mechanisms.numerics.money import to_decimal
 from mechanisms.problems.capacities import LaminarConstraint, PartitionConstraint, UniformConstraint
 from mechanisms.problems.roster import Roster
 

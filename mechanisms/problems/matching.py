@@ -5,10 +5,10 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from mechanisms import limits
-from mechanisms.arrays import ints
 from mechanisms.errors import ProblemError, pointer_to
 from mechanisms.fields import Count, FieldFault, Items, Label
 from mechanisms.matroids.base import Capacity, Matroid
+from mechanisms.numerics.arrays import ints
 from mechanisms.problems.capacities import at_most
 from mechanisms.problems.constraints import Ends
 from mechanisms.problems.probing import Element, ProbedProblem, Structure

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
-from mechanisms.arrays import Floats, floats, ints, starts_of
 from mechanisms.fields import Items, Label, Money, Name, Spec
+from mechanisms.numerics.arrays import Floats, floats, ints, starts_of
 from mechanisms.objectives.base import Objective
 from mechanisms.objectives.best_benefit import BestBenefit
 from mechanisms.objectives.capped import Capped

@@ -8,15 +8,15 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from mechanisms import limits
-from mechanisms.arrays import floats
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import build_menus
 from mechanisms.distributions import Distribution
 from mechanisms.distributions.curve import Curve
 from mechanisms.distributions.prices import Grid, PriceRule
 from mechanisms.errors import ProblemError
 from mechanisms.fields import Copies, Id, Items, Money, Name, Spec, Text
-from mechanisms.instance import Instance
 from mechanisms.matroids.base import Matroid
-from mechanisms.menus import build_menus
+from mechanisms.numerics.arrays import floats
 from mechanisms.problems.base import BaseProblem, Reduction
 from mechanisms.problems.constraints import Constraints, build_matroids
 from mechanisms.problems.roster import Roster

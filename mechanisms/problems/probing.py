@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 from pydantic import Field
 
 from mechanisms import limits
-from mechanisms.arrays import Ints, floats
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import single_offers
 from mechanisms.fields import Chance, Id, Items, Money, Spec
-from mechanisms.instance import Instance
 from mechanisms.matroids.base import Matroid
-from mechanisms.menus import single_offers
+from mechanisms.numerics.arrays import Ints, floats
 from mechanisms.problems.base import BaseProblem, Reduction
 from mechanisms.problems.constraints import Constraints, build_matroids
 from mechanisms.problems.objectives import LinearObjective, ObjectiveSpec

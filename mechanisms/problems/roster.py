@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from mechanisms import limits
-from mechanisms.arrays import Ints, ints
 from mechanisms.errors import ProblemError, pointer_to
+from mechanisms.numerics.arrays import Ints, ints
 
 Entry = TypeVar("Entry")
 

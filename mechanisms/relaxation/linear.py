@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from mechanisms.arrays import ints
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import Menus, best_offers
 from mechanisms.distributions.curve import Curve
-from mechanisms.instance import Instance
 from mechanisms.matroids.laminar import merge
 from mechanisms.matroids.projection import greedy, span_ranks
-from mechanisms.menus import Menus, best_offers
-from mechanisms.relaxation.greedy import solve_greedily
+from mechanisms.numerics.arrays import ints
+from mechanisms.relaxation.filling import solve_greedily
 from mechanisms.relaxation.solution import Point, Solution
 
 # Past these sizes the exact greedy stands in for cvxpy, where there is one matroid that has it.

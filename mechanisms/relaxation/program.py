@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mechanisms.arrays import Floats, Ints, floats, join_floats, join_ints, starts_of
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import Menus, best_offers
 from mechanisms.errors import SolverError
-from mechanisms.instance import Instance
 from mechanisms.matroids.base import Capacity, Inequalities, inequalities_of
 from mechanisms.matroids.laminar import Laminar
 from mechanisms.matroids.projection import violated_cuts
-from mechanisms.menus import Menus, best_offers
+from mechanisms.numerics.arrays import Floats, Ints, floats, join_floats, join_ints, starts_of
 from mechanisms.relaxation.solution import Classes, Solution
 from mechanisms.relaxation.solver import TOLERANCE, maximise
 

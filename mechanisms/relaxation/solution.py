@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.arrays import Floats, Ints, spans, starts_of, totals
-from mechanisms.instance import Instance
+from mechanisms.core.instance import Instance
 from mechanisms.matroids.base import Capacity
+from mechanisms.numerics.arrays import Floats, Ints, spans, starts_of, totals
 
 
 class Point(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any
 import cvxpy
 import numpy as np
 
-from mechanisms.arrays import Floats, floats
 from mechanisms.errors import SolverError
+from mechanisms.numerics.arrays import Floats, floats
 
 TOLERANCE = 1e-7
 _INTERIOR_POINT_FROM = 700  # rows

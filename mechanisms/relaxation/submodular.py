@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms import draws
-from mechanisms.arrays import Floats
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import Menus
 from mechanisms.errors import SolverError
-from mechanisms.instance import Instance
-from mechanisms.menus import Menus
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Floats
 from mechanisms.objectives.base import Objective
 from mechanisms.relaxation.linear import solve_relaxation, solver_for, with_empty_capacities
 from mechanisms.relaxation.solution import Point, Solution

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Self
 
-from mechanisms.arrays import Document, Floats, Ints, decode, encode
-from mechanisms.instance import Instance
+from mechanisms.core.instance import Instance
+from mechanisms.numerics.arrays import Document, Floats, Ints, decode, encode
 from mechanisms.relaxation.solution import Solution
 from mechanisms.results import CapacityValue, RelaxedOffer
 

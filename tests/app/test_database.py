@@ -5,12 +5,12 @@ import pytest
 from alembic import command
 from sqlalchemy.exc import IntegrityError
 
-from app import tables
+from app import schema
 from app.database import Database
 from app.migrations import alembic_config, migrate
+from app.schema import new_id
 from app.sessions.store import SessionRecord, SessionStore, Step
 from app.settings import database_url
-from app.tables import new_id
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def test_the_database_refuses_a_second_offer_to_a_member_and_keeps_no_part_of_th
     mechanism_id = new_id("mech")
     with database.write() as connection:
         row = {"id": mechanism_id, "status": "ready", "created_at": datetime.now(UTC)}
-        connection.execute(tables.mechanisms.insert(), row)
+        connection.execute(schema.mechanisms.insert(), row)
     store = SessionStore(database)
     record = SessionRecord(new_id("sess"), mechanism_id, "pricing", 0, "{}", datetime.now(UTC), member="a")
     store.add(record, None)

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import mechanisms
-from mechanisms.fitting.reading import FILE_BYTES
+from mechanisms.spreadsheets.reading import FILE_BYTES
 from tests.support.server import COMMAND, ROOT
 from tests.support.workbooks import workbook
 

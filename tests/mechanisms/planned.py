@@ -5,15 +5,15 @@ import random
 from functools import cache
 
 from mechanisms import parse_problem
-from mechanisms.planning.choice import Contest
-from mechanisms.planning.ordering import ordered_policies
-from mechanisms.planning.rules import binding_rules
-from mechanisms.planning.scenarios import _draw
-from mechanisms.policies.lookahead import Lookahead
+from mechanisms.core.rules import binding_rules
+from mechanisms.policies.adaptive.planning import adaptive_policies
+from mechanisms.policies.choice import Contest
+from mechanisms.policies.lookahead.planning import _draw
+from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.relaxation.relax import Relaxed
-from mechanisms.session import Session, start_session
+from mechanisms.sales.session import Session, start_session
 from tests.mechanisms import playing
 from tests.reference import literal
 
@@ -26,7 +26,7 @@ def entry_of(problem, asked):
 
 def adaptive_of(problem):
     instance = playing.instance_of(problem)
-    return ordered_policies(instance, binding_rules(instance), solve_relaxation(instance), False, 0)[0]
+    return adaptive_policies(instance, binding_rules(instance), solve_relaxation(instance), False, 0)[0]
 
 
 def lookahead_of(problem, pace=40, scenarios=96):

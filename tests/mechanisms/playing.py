@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from mechanisms import draws, parse_problem
+from mechanisms import parse_problem
 from mechanisms.evaluation.simulation import play_runs
-from mechanisms.policies.rounding import Rounding
+from mechanisms.numerics import draws
+from mechanisms.policies.rounding.policy import Rounding
 from mechanisms.relaxation.linear import solve_relaxation
-from mechanisms.session import start_session
+from mechanisms.sales.session import start_session
 from tests.reference import literal
 
 

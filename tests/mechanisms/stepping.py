@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from mechanisms.play import ACCEPTED, REJECTED, WAITING
-from mechanisms.policies import rounding_step
+from mechanisms.core.state import ACCEPTED, REJECTED, WAITING
+from mechanisms.policies.rounding import step as rounding_step
 from tests.reference import literal
 
 SLACK = 1e-8

@@ -4,8 +4,8 @@ import pytest
 
 from mechanisms import Mechanism, design
 from mechanisms.evaluation import simulation
-from mechanisms.planning import choice
-from mechanisms.policies.ordered import Ordered
+from mechanisms.policies import choice
+from mechanisms.policies.adaptive.policy import Adaptive
 from tests.mechanisms.planned import buyers, capacity, entry_of, walked_value
 from tests.reference import literal, optimum
 from tests.reference.problems import SHAPES, random_problem, shape_name
@@ -95,11 +95,11 @@ def test_there_is_no_auction_under_an_intersection(side):
 
 def test_auto_falls_back_to_rounding_when_nothing_is_certified(monkeypatch):
     monkeypatch.setattr(
-        choice, "ordered_policies", lambda instance, *_: [Ordered(instance, instance.candidates[:1])]
+        choice, "adaptive_policies", lambda instance, *_: [Adaptive(instance, instance.candidates[:1])]
     )
     monkeypatch.setattr(choice, "lookahead_policy", lambda *_: None)
     monkeypatch.setattr(
-        choice, "best_single_price", lambda instance, *_: (Ordered(instance, instance.candidates[:1]), 1)
+        choice, "best_single_price", lambda instance, *_: (Adaptive(instance, instance.candidates[:1]), 1)
     )
     report = design(TOO_LARGE_FOR_EXACT).report
     assert (report.policy, report.guarantee, report.guarantee_basis) == ("rounding", 0.5, "theorem")

@@ -6,7 +6,7 @@ import pytest
 
 import mechanisms
 from mechanisms import ProblemError, fit_distributions, preview_file
-from mechanisms.fitting import reading
+from mechanisms.spreadsheets import reading
 from tests.support.workbooks import with_edited_sheet, workbook
 
 CLEAN = "segment,bid\nCafé,1250.5\nZürich,80\nCafé,19.99\nZürich,80\n"

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from mechanisms.arrays import ints
 from mechanisms.matroids import exchange, projection
+from mechanisms.numerics.arrays import ints
 from tests.mechanisms.playing import instance_of
 from tests.reference import literal
 from tests.reference.problems import TYPES, random_problem

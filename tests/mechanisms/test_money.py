@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mechanisms import design
-from mechanisms.money import floor_millionths, from_millionths, to_decimal
+from mechanisms.numerics.money import floor_millionths, from_millionths, to_decimal
 
 
 def sale_to_sure_buyers(value, **agent):

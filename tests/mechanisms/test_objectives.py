@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from mechanisms import CustomObjective, DocumentError, Mechanism, ProblemError, design, parse_problem
+from mechanisms.core.state import new_state
 from mechanisms.objectives import registry
-from mechanisms.play import new_play
 from mechanisms.relaxation.relax import relax
 from tests.mechanisms.playing import instance_of
 from tests.reference import literal, probed
@@ -20,7 +20,7 @@ def test_the_accumulator_and_the_kernels_give_the_gains(kind):
     for seed in range(10):
         problem = probed.random_probing(seed, objective=kind)
         instance, value, held = instance_of(problem), probed.set_function(problem), frozenset()
-        objective, play = instance.objective, new_play(instance.world)
+        objective, play = instance.objective, new_state(instance.world)
         add, state = objective.accumulator(), (objective.gains, play.gained, play.held)
         assert objective.singles() == pytest.approx([value(held | {name}) for name in instance.ids])
         for member in random.Random(seed).sample(range(instance.size), instance.size):

@@ -5,14 +5,14 @@ import random
 import numpy as np
 import pytest
 
+from mechanisms.core.rules import binding_rules
+from mechanisms.core.state import record
 from mechanisms.evaluation.simulation import play_runs, summarise
-from mechanisms.planning.rules import binding_rules
-from mechanisms.planning.scenarios import lookahead_policy
-from mechanisms.play import record
-from mechanisms.policies.lookahead import Lookahead
-from mechanisms.policies.thresholds import add_thresholds
+from mechanisms.policies.lookahead.planning import lookahead_policy
+from mechanisms.policies.lookahead.policy import Lookahead
+from mechanisms.policies.lookahead.thresholds import add_thresholds
 from mechanisms.relaxation.linear import solve_relaxation
-from mechanisms.session import start_session
+from mechanisms.sales.session import start_session
 from tests.mechanisms import planned, playing
 from tests.mechanisms.planned import adaptive_of, buyers, capacity, entry_of, lookahead_of, walked_value
 from tests.reference import literal, optimum

@@ -4,12 +4,13 @@ import math
 
 import pytest
 
-from mechanisms import Mechanism, ProblemError, design, draws, parse_problem
+from mechanisms import Mechanism, ProblemError, design, parse_problem
 from mechanisms.evaluation.simulation import play_runs
-from mechanisms.planning import choice
-from mechanisms.planning.greedy import plain_greedy_policies, priced_greedy_policies
+from mechanisms.numerics import draws
+from mechanisms.policies import choice
+from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
 from mechanisms.relaxation.relax import relax
-from mechanisms.session import start_session
+from mechanisms.sales.session import start_session
 from tests.mechanisms.planned import assert_it_survives_saving_at_every_step
 from tests.mechanisms.playing import assert_every_outcome_is_safe
 from tests.reference import literal, probed

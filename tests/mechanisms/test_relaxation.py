@@ -9,7 +9,7 @@ import pytest
 from mechanisms import SolverError, design
 from mechanisms.matroids.laminar import merge
 from mechanisms.relaxation import linear, program
-from mechanisms.relaxation.greedy import solve_greedily
+from mechanisms.relaxation.filling import solve_greedily
 from mechanisms.relaxation.linear import solve_relaxation
 from tests.mechanisms.playing import chance_of, instance_of
 from tests.reference import literal

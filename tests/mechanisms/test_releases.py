@@ -38,4 +38,8 @@ def test_the_public_names_stay_and_the_named_tuples_keep_their_fields():
     assert mechanisms.Answer._fields == ("step", "member", "price", "outcome")
     assert mechanisms.Award._fields == ("member", "price", "option")
     assert mechanisms.Fault._fields == ("pointer", "detail")
-    assert [len(each._fields) for each in (mechanisms.Fit, mechanisms.Column, mechanisms.Preview)] == [2, 2, 4]
+    assert [len(each._fields) for each in (mechanisms.Fit, mechanisms.Column, mechanisms.Preview)] == [
+        2,
+        2,
+        4,
+    ]

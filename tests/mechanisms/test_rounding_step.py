@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from mechanisms.play import ACCEPTED, WAITING
-from mechanisms.policies import rounding_step
+from mechanisms.core.state import ACCEPTED, WAITING
+from mechanisms.policies.rounding import step as rounding_step
 from tests.mechanisms.playing import rounding_of
 from tests.mechanisms.stepping import (
     State,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mechanisms import parse_problem
-from mechanisms.play import ACCEPTED
-from mechanisms.policies.rounding import Rounding
+from mechanisms.core.state import ACCEPTED
+from mechanisms.policies.rounding.policy import Rounding
 from mechanisms.relaxation.relax import relax
 from tests.mechanisms import stepping
 from tests.reference import literal, probed

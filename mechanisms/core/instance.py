@@ -1,0 +1,151 @@
+"""The one problem that every kind reduces to: members with menus, under inner and outer matroids."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mechanisms.core.menus import Menus
+from mechanisms.core.state import World, open_members
+from mechanisms.errors import DocumentError
+from mechanisms.matroids.base import Matroid
+from mechanisms.matroids.laminar import merge
+from mechanisms.matroids.projection import greedy
+from mechanisms.matroids.registry import TYPES
+from mechanisms.matroids.system import build_system
+from mechanisms.numerics.arrays import (
+    Document,
+    Flags,
+    Floats,
+    Ints,
+    decode,
+    decode_all,
+    encode,
+    encode_all,
+    ints,
+    join_ints,
+)
+from mechanisms.objectives import registry as objectives
+from mechanisms.objectives.base import Objective, linear_gains
+
+Functions = Mapping[str, Callable[..., Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """Inner matroids limit the members who accept, outer ones the members approached."""
+
+    ids: Sequence[str]
+    menus: Menus
+    inner: Sequence[Matroid]
+    outer: Sequence[Matroid]
+    costs: Floats | None
+    """What serving each member costs the seller; None where offers carry no price."""
+    objective: Objective | None = None
+    """None for the sum of the accepted offers' weights. Otherwise a weight is its member's value alone."""
+
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def index_of(self) -> dict[str, int]:
+        return {name: member for member, name in enumerate(self.ids)}
+
+    @cached_property
+    def matroids(self) -> list[Matroid]:
+        return [*self.inner, *self.outer]
+
+    @cached_property
+    def world(self) -> World:
+        gains = self.objective.gains if self.objective else linear_gains()
+        return World(build_system(self.inner, self.outer, self.size), self.menus, gains)
+
+    def with_menus(self, menus: Menus) -> Self:
+        other = replace(self, menus=menus)
+        vars(other).update(
+            world=self.world._replace(menus=menus), matroids=self.matroids, test_work=self.test_work
+        )
+        return other
+
+    def limiting(self, matroids: Sequence[Matroid]) -> Ints:
+        """For each member, how many of these matroids limit it."""
+        return ints(np.bincount(join_ints(matroid.members for matroid in matroids), minlength=self.size))
+
+    @cached_property
+    def k(self) -> int:
+        """The k of the ratio 1/k."""
+        return int((self.limiting(self.inner) + np.maximum(1, self.limiting(self.outer))).max(initial=1))
+
+    @cached_property
+    def calls_user_code(self) -> bool:
+        return any(part and part.type == "custom" for part in (self.objective, *self.matroids))
+
+    @cached_property
+    def is_one_matroid(self) -> bool:
+        """Whether offers are unlimited and the inner matroids together are plainly one."""
+        return not self.outer and (self.k <= 2 or merge(self.inner, self.size) is not None)
+
+    @cached_property
+    def possible(self) -> Flags:
+        """Who is a loop of no matroid."""
+        return open_members(self.world)
+
+    @cached_property
+    def candidates(self) -> Ints:
+        """The members who can be made a worthwhile offer."""
+        return np.flatnonzero(self.possible & (np.diff(self.menus.start)[self.menus.of] > 0))
+
+    @cached_property
+    def classes(self) -> Ints:
+        """A number for each member, shared by those that nothing in the problem tells apart."""
+        if self.objective:
+            return np.arange(self.size)
+        traits: list[list[Hashable]] = [[menu] for menu in self.menus.of.tolist()]
+        for index, matroid in enumerate(self.matroids):
+            for member, signature in zip(matroid.members.tolist(), matroid.signatures(), strict=True):
+                traits[member] += index, signature
+        numbers: dict[Hashable, int] = {}
+        return ints([numbers.setdefault(tuple(each), len(numbers)) for each in traits])
+
+    @cached_property
+    def ranks(self) -> list[int]:
+        return [int(greedy(matroid, np.arange(len(matroid.members))).sum()) for matroid in self.matroids]
+
+    @cached_property
+    def test_work(self) -> float:
+        """About how many nanoseconds it takes to test every member against its matroids."""
+        return 10.0 * self.size + sum(matroid.test_work * len(matroid.members) for matroid in self.matroids)
+
+    def to_document(self) -> Document:
+        return {
+            "members": self.ids,
+            "costs": None if self.costs is None else encode(self.costs),
+            "menus": encode_all(self.menus),
+            "inner": [{"type": matroid.type, **matroid.to_document()} for matroid in self.inner],
+            "outer": [{"type": matroid.type, **matroid.to_document()} for matroid in self.outer],
+            "objective": self.objective and {"type": self.objective.type, **self.objective.to_document()},
+        }
+
+    @classmethod
+    def from_document(cls, document: Document, functions: Functions) -> Self:
+        inner, outer = (
+            [TYPES[each["type"]].from_document(_with_function(each, functions)) for each in document[side]]
+            for side in ("inner", "outer")
+        )
+        menus = decode_all(Menus, document["menus"])
+        costs = None if document["costs"] is None else decode(document["costs"])
+        saved = document["objective"]
+        objective = saved and objectives.TYPES[saved["type"]].from_document(_with_function(saved, functions))
+        return cls(document["members"], menus, inner, outer, costs, objective)
+
+
+def _with_function(document: Document, functions: Functions) -> Document:
+    """Code is never saved: a part that wraps a user's function gets it back by name."""
+    if (name := document.get("function")) is None:
+        return document
+    if name not in functions:
+        raise DocumentError(f"this mechanism needs your function {name!r}: pass functions={{{name!r}: ...}}")
+    return document | {"callable": functions[name]}

@@ -1,0 +1,127 @@
+"""Each member's offers, of which at most one is made."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_floats, owners_of, starts_of
+from mechanisms.numerics.compiled import inline, kernel
+
+
+class Menus(NamedTuple):
+    """Menu `of[member]` holds the offers `start[menu]` to `start[menu + 1]`, by rising chance.
+
+    They are the corners of the rising, concave hull of (chance, chance × weight). No other offer is best
+    at any cost of capacity. `slope` is that of the segment which ends at the offer: Myerson's ironed
+    virtual value.
+    """
+
+    of: Ints
+    start: Ints
+    price: Floats
+    weight: Floats
+    chance: Floats
+    slope: Floats
+
+
+def build_menus(of: Ints, curves: Sequence[tuple[Floats, Floats]], costs: Floats) -> Menus:
+    """Menus from one (prices, chances) curve each, by falling price; every price is above its cost."""
+    start = starts_of([len(prices) for prices, _ in curves])
+    price = join_floats(prices for prices, _ in curves)
+    chance = join_floats(chances for _, chances in curves)
+    weight = price - np.repeat(costs, np.diff(start))
+    kept, slope = np.empty(len(price), np.int64), np.empty(len(price))
+    count = _keep_hulls(start, weight, chance, kept, slope)
+    kept = kept[:count]
+    start = ints(kept.searchsorted(start))
+    return Menus(ints(of), start, price[kept], weight[kept], chance[kept], slope[:count].copy())
+
+
+def single_offers(weight: Floats, chance: Floats, merge: bool) -> Menus:
+    """One offer, with no price, for each member that can gain. If `merge`, equal members share a menu."""
+    rows, of = np.column_stack([weight, chance]), np.arange(len(weight))
+    if merge:
+        rows, of = np.unique(rows, axis=0, return_inverse=True)
+    possible = (rows > 0).all(axis=1)
+    weight, chance = (floats(column) for column in rows[possible].T)
+    return Menus(ints(of.ravel()), starts_of(ints(possible)), np.zeros(len(weight)), weight, chance, weight)
+
+
+def chance_steps(menus: Menus) -> Floats:
+    """How much chance each offer adds to the one before it on its menu."""
+    opens_menu = menus.start[owners_of(menus.start)] == np.arange(len(menus.chance))
+    return floats(np.where(opens_menu, menus.chance, np.diff(menus.chance, prepend=0.0)))
+
+
+def best_offers(menus: Menus, members: Ints, costs: Floats) -> tuple[Ints, Floats]:
+    """`best_offer` for each of these members at its cost, and the surplus of that offer."""
+    offers, surpluses = np.empty(len(members), np.int64), np.zeros(len(members))
+    _best_offers(menus, members, costs, offers, surpluses)
+    return offers, surpluses
+
+
+def virtual_values(menus: Menus, members: Ints, quantiles: Floats) -> Floats:
+    """[draw, member]: the virtual value of one who accepts offers with a chance above its quantile."""
+    values = np.zeros(quantiles.shape)
+    _virtual_values(menus, members, quantiles, values)
+    return values
+
+
+@kernel
+def _virtual_values(menus: Menus, members: Ints, quantiles: Floats, values: Floats) -> None:
+    for draw in range(len(quantiles)):
+        for index in range(len(members)):
+            low, end = menus.start[menus.of[members[index]]], menus.start[menus.of[members[index]] + 1]
+            high = end
+            while low < high:
+                middle = (low + high) >> 1
+                if menus.chance[middle] > quantiles[draw, index]:
+                    high = middle
+                else:
+                    low = middle + 1
+            if low < end:
+                values[draw, index] = menus.slope[low]
+
+
+@inline
+def best_offer(menus: Menus, member: int, cost: float) -> int:
+    """The offer that maximises chance × (weight − cost), or -1 if none gains."""
+    first = menus.start[menus.of[member]]
+    low, high = first, menus.start[menus.of[member] + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if menus.slope[middle] > cost:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1 if low > first else -1
+
+
+@kernel
+def _best_offers(menus: Menus, members: Ints, costs: Floats, offers: Ints, surpluses: Floats) -> None:
+    for index in range(len(members)):
+        offer = offers[index] = best_offer(menus, members[index], costs[index])
+        if offer >= 0:
+            surpluses[index] = menus.chance[offer] * (menus.weight[offer] - costs[index])
+
+
+@kernel
+def _keep_hulls(start: Ints, weight: Floats, chance: Floats, kept: Ints, slope: Floats) -> int:
+    count = 0
+    for menu in range(len(start) - 1):
+        first = count
+        for offer in range(start[menu], start[menu + 1]):
+            rise = weight[offer] if chance[offer] > 0 else 0.0
+            while count > first:
+                last = kept[count - 1]
+                gain = chance[offer] * weight[offer] - chance[last] * weight[last]
+                rise = gain / (chance[offer] - chance[last]) if gain > 0 else 0.0
+                if rise < slope[count - 1]:
+                    break
+                count -= 1
+                rise = weight[offer]
+            if rise > 0:
+                kept[count], slope[count] = offer, rise
+                count += 1
+    return count

@@ -1,0 +1,85 @@
+"""The constraints as separate rules that can bind, and the groups of rules that interact."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.core.instance import Instance
+from mechanisms.matroids.base import Capacity
+from mechanisms.matroids.laminar import Laminar
+from mechanisms.numerics.arrays import Ints, ints, join_ints
+
+
+class Rule(NamedTuple):
+    """One capacity of a matroid, or, where `limit` is None, a whole matroid of another type."""
+
+    members: Ints
+    """The candidates that it limits."""
+    matroid: int
+    outer: bool
+    limit: Capacity | None
+
+
+def binding_rules(instance: Instance) -> list[Rule]:
+    is_candidate = np.zeros(instance.size, np.bool_)
+    is_candidate[instance.candidates] = True
+    rules = []
+    for index, matroid in enumerate(instance.matroids):
+        parts: Sequence[tuple[Ints, Capacity | None]]
+        parts = matroid.groups() if isinstance(matroid, Laminar) else [(matroid.members, None)]
+        for members, limit in parts:
+            members = members[is_candidate[members]]
+            if len(members) > (1 if limit is None else limit.capacity):
+                rules.append(Rule(members, index, index >= len(instance.inner), limit))
+    return rules
+
+
+def members_of(rules: Sequence[Rule]) -> Ints:
+    return rules[0].members if len(rules) == 1 else np.unique(join_ints(rule.members for rule in rules))
+
+
+def components(rules: Sequence[Rule], size: int) -> list[list[Rule]]:
+    """The rules, split so that no two parts share a member."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    members = join_ints(rule.members for rule in rules)
+    anchors = ints([rule.members[0] for rule in rules])
+    edges = members, np.repeat(anchors, ints([len(rule.members) for rule in rules]))
+    _, label = connected_components(coo_array((np.ones(len(members)), edges), (size, size)), directed=False)
+    parts: dict[int, list[Rule]] = {}
+    for rule, part in zip(rules, label[anchors].tolist(), strict=True):
+        parts.setdefault(part, []).append(rule)
+    return list(parts.values())
+
+
+def clusters(capacities: Sequence[Rule], most_states: int) -> list[list[Rule]]:
+    """Group capacities that share many members, while the product of their states stays small."""
+    states = [rule.limit.capacity + 1 for rule in capacities if rule.limit]
+    rules_of: dict[int, list[int]] = {}
+    for index, rule in enumerate(capacities):
+        if 2 * states[index] <= most_states:
+            for member in rule.members.tolist():
+                rules_of.setdefault(member, []).append(index)
+    placed, result = set(), []
+    for seed in range(len(capacities)):
+        cluster: list[Rule] = []
+        shared: Counter[int] = Counter({seed: 1})
+        product = 1
+        while joinable := [
+            each
+            for each in shared
+            if each not in placed and (not cluster or product * states[each] <= most_states)
+        ]:
+            chosen = max(joinable, key=lambda each: shared[each] / np.log(states[each]))
+            placed.add(chosen)
+            cluster.append(capacities[chosen])
+            if 2 * (product := product * states[chosen]) > most_states:
+                break
+            for member in capacities[chosen].members.tolist():
+                shared.update(rules_of.get(member, ()))
+        if cluster:
+            result.append(cluster)
+    return result

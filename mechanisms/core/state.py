@@ -1,0 +1,136 @@
+"""One run of an instance as kernels see it. Live sessions and simulations share these moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.core.menus import Menus
+from mechanisms.matroids.system import System, allows, contract, empty_state
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Flags, Floats, Ints
+from mechanisms.numerics.compiled import inline, kernel, raise_callback_error
+from mechanisms.objectives.base import LINEAR, Gains
+from mechanisms.objectives.registry import gain, take
+
+WAITING, REJECTED, ACCEPTED = range(3)
+
+
+class World(NamedTuple):
+    system: System
+    menus: Menus
+    gains: Gains
+
+
+class RunState(NamedTuple):
+    """All zero at the start."""
+
+    status: Ints
+    contracted: Ints  # the state of the matroids
+    gained: Floats  # the state of a submodular objective
+    held: Ints
+
+
+class Tally(NamedTuple):
+    """Per run, its value and a steadier figure with the same mean; per member and offer, sums."""
+
+    value: Floats
+    smoothed: Floats
+    approached: Floats
+    served: Floats
+    paid: Floats
+    made: Floats  # per offer
+
+    def steadied(self, blend: float) -> Floats:
+        """Any blend of the two figures has the mean of the value."""
+        return self.smoothed + blend * (self.value - self.smoothed)
+
+    def best_blend(self) -> float:
+        noise = self.value - self.smoothed
+        square = float(np.sum(noise * noise))
+        if not square:
+            return 0.0
+        return float(np.clip(np.sum((self.smoothed.mean() - self.smoothed) * noise) / square, 0, 1))
+
+
+def new_state(world: World) -> RunState:
+    status, held = np.zeros((2, len(world.menus.of)), np.int64)
+    return RunState(status, empty_state(world.system), np.zeros(len(world.gains.limit)), held)
+
+
+def new_tally(world: World, runs: int) -> Tally:
+    per_run, per_member = np.zeros((2, runs)), np.zeros((3, len(world.menus.of)))
+    return Tally._make([*per_run, *per_member, np.zeros(len(world.menus.price))])
+
+
+def open_members(world: World) -> Flags:
+    """Who could be approached first."""
+    result = np.zeros(len(world.menus.of), np.bool_)
+    _mark_open(world, new_state(world), result)
+    raise_callback_error()
+    return result
+
+
+@inline
+def restart(state: RunState) -> None:
+    state.status[:] = 0
+    state.contracted[:] = 0
+    state.gained[:] = 0
+
+
+@inline
+def is_open(world: World, state: RunState, member: int) -> bool:
+    return state.status[member] == WAITING and allows(world.system, state.contracted, member)
+
+
+@inline
+def is_contracted(system: System, status: Ints, matroid: int, member: int) -> bool:
+    return bool(status[member] == ACCEPTED or (status[member] == REJECTED and matroid >= system.inner_count))
+
+
+@inline
+def settle(world: World, state: RunState, member: int, accepted: bool) -> None:
+    state.status[member] = ACCEPTED if accepted else REJECTED
+    contract(world.system, state.contracted, member, accepted)
+    if accepted and world.gains.kind != LINEAR:
+        take(world.gains, state.gained, state.held, member)
+
+
+@inline
+def gain_of(world: World, state: RunState, member: int, offer: int) -> float:
+    if world.gains.kind == LINEAR:
+        return float(world.menus.weight[offer])
+    return gain(world.gains, state.gained, state.held, member)
+
+
+@inline
+def answer(
+    world: World, state: RunState, tally: Tally, run: int, seed: int, member: int, offer: int, cost: float
+) -> bool:
+    """Draw the member's answer and tally it. `cost` guesses how much later value a sale would displace.
+
+    The smoothed figure takes the expected surplus over that cost in place of the realised one. It is
+    unbiased for any guess, and has no variance at all for a perfect one.
+    """
+    chance, weight = world.menus.chance[offer], gain_of(world, state, member, offer)
+    accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance
+    tally.smoothed[run] += chance * (weight - cost)
+    tally.approached[member] += 1
+    tally.made[offer] += 1
+    if accepted:
+        tally.smoothed[run] += cost
+        tally.value[run] += weight
+        tally.served[member] += 1
+        tally.paid[member] += world.menus.price[offer]
+    return accepted
+
+
+@kernel
+def record(world: World, state: RunState, member: int, accepted: bool) -> None:
+    """`settle`, compiled for callers in Python."""
+    settle(world, state, member, accepted)
+
+
+@kernel
+def _mark_open(world: World, state: RunState, result: Flags) -> None:
+    for member in range(len(result)):
+        result[member] = is_open(world, state, member)

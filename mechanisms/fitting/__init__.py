@@ -1,1 +1,0 @@
-"""From a CSV, TSV or xlsx file to distributions: bytes → rows → table → observations → fit."""

@@ -1,0 +1,1 @@
+"""Arrays, compiled kernels, random draws and money. Nothing here knows of a sale."""

@@ -1,0 +1,1 @@
+"""`adaptive`: one searched order, priced by tables of the capacity left."""

@@ -1,0 +1,1 @@
+"""`exact`: the optimal policy, by dynamic programming."""

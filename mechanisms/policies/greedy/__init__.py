@@ -1,0 +1,1 @@
+"""`greedy` and `priced_greedy`: probe whatever scores highest now."""

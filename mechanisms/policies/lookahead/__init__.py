@@ -1,0 +1,1 @@
+"""`lookahead`: each offer chosen afresh from stored scenarios."""

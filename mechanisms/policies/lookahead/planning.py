@@ -1,0 +1,68 @@
+"""Sizing the lookahead policy, and drawing its scenarios."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import best_offers, virtual_values
+from mechanisms.core.rules import Rule
+from mechanisms.matroids.laminar import Laminar
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Floats, floats, ints
+from mechanisms.policies.lookahead.policy import Lookahead, plan_work
+from mechanisms.policies.lookahead.thresholds import Scenarios
+from mechanisms.relaxation.solution import Solution
+
+_RUN_WORK, _RUN_WORK_ON_CAPACITIES = 2e8, 2e7
+_RUN_WORK_PER_PAIR = 1.5e4
+_MOST_MEMBERS = 2000  # of one matroid: a session holds a square table of that side
+# (scenarios, pace), from the best to the cheapest that still beats fixed costs
+_EFFORTS: Sequence[tuple[int, int]] = ((96, 40), (64, 30), (48, 20), (32, 16), (24, 10), (16, 8))
+
+
+def lookahead_policy(
+    instance: Instance, rules: Sequence[Rule], solution: Solution, seed: int, in_order: bool = False
+) -> Lookahead | None:
+    """The best that is affordable, if there is one."""
+    if not rules or max(len(matroid.members) for matroid in instance.matroids) > _MOST_MEMBERS:
+        return None
+    # A small problem varies more from run to run, so it needs more runs, and cheaper ones.
+    efforts, budget = _EFFORTS, min(_RUN_WORK, _RUN_WORK_PER_PAIR * max(40, instance.size) ** 2)
+    if all(rule.limit for rule in rules):
+        # Tables serve capacities well: only a lookahead free to reorder one small matroid can beat them.
+        if in_order or not instance.is_one_matroid:
+            return None
+        efforts, budget = _EFFORTS[:1], _RUN_WORK_ON_CAPACITIES
+    work = plan_work(instance)
+    for count, pace in efforts:
+        if count * pace * work <= budget:
+            return Lookahead(instance, _draw(instance, solution, count, seed), pace, in_order)
+    return None
+
+
+def _draw(instance: Instance, solution: Solution, count: int, seed: int) -> Scenarios:
+    """A member is worth to one matroid its virtual value, less the relaxation's prices in the others."""
+    # A Latin hypercube: each member meets each of `count` strata once.
+    shuffle, within = draws.table(seed, draws.SCENARIOS, 2 * count, instance.size).reshape(2, count, -1)
+    quantiles = (shuffle.argsort(axis=0) + within) / count
+    # Where offers are limited, a member takes part only as often as the relaxation approaches it.
+    takes_part = np.where(instance.limiting(instance.outer) > 0, solution.point.approached(instance), 1.0)
+    values = virtual_values(
+        instance.menus, np.arange(instance.size), quantiles / np.maximum(takes_part, 1e-12)
+    )
+    worth_of = dict(solution.capacity_values)
+    elements, worths = [], []
+    for index, matroid in enumerate(instance.matroids):
+        own = solution.matroid_costs.get(index, 0.0)
+        if isinstance(matroid, Laminar):
+            _, start, groups, _ = matroid.packed
+            own = np.add.reduceat(floats([worth_of[each] for each in matroid.capacities])[groups], start[:-1])
+        members, outer = matroid.members, index >= len(instance.inner)
+        serving = np.maximum(0, solution.inner_costs[members] - (0 if outer else own))
+        approaching = solution.outer_costs[members] - (own if outer else 0)
+        gain = best_offers(instance.menus, members, serving)[1] - approaching
+        worth: Floats = np.tile(gain, (count, 1)) if outer else (values[:, members] - serving)
+        elements.append(np.argsort(-worth, axis=1, kind="stable"))
+        worths.append(np.take_along_axis(np.maximum(worth, 0), elements[-1], axis=1))
+    return Scenarios(ints(np.hstack(elements)), floats(np.hstack(worths).astype(np.float32)))

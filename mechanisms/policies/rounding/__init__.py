@@ -1,0 +1,1 @@
+"""`rounding`: the paper's iterative randomized rounding."""

@@ -1,0 +1,93 @@
+"""The best single price: the same offer to everyone who may be made it, while stock lasts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import Menus
+from mechanisms.distributions.curve import Curve, chances_at
+from mechanisms.distributions.prices import Grid
+from mechanisms.evaluation.simulation import play_runs
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Floats, floats, ints, join_floats, starts_of
+from mechanisms.policies.adaptive.policy import Adaptive
+
+_ROUNDS, _BATCH, _FINALISTS = 4, 16, 5
+_TRIAL_DRAWS = 20_000  # members × runs, for each price tried
+_SEARCH_WORK = 2e6
+_SHARING_ROUNDS, _MOST_SHARED = 6, 1_000_000
+
+
+def best_single_price(
+    instance: Instance, curves: Sequence[Curve], given_order: bool, seed: int
+) -> tuple[Adaptive, float | None]:
+    """Branch and bound on simulated revenue: a higher price cannot sell more than a lower one did."""
+    in_play = np.unique(instance.menus.of[instance.candidates])
+    grids = list({id(curves[menu].grid): curves[menu].grid for menu in in_play}.values())
+    prices = _with_shared(np.unique(join_floats(curves[menu].prices for menu in in_play)), grids)
+    trial = _Trial(instance, curves, given_order, draws.derive(seed, draws.SEARCH, 1))
+    if not len(prices):
+        return trial.policy(0.0, np.zeros(len(curves))), None
+    runs = max(1, min(_TRIAL_DRAWS // max(40, instance.size), int(_SEARCH_WORK / instance.test_work)))
+    value, sales = np.full((2, len(prices)), np.nan)
+    batch = np.unique(ints(np.linspace(0, len(prices) - 1, _BATCH).round()))
+    for _ in range(_ROUNDS):
+        value[batch], sales[batch] = trial.measure(prices[batch], runs)
+        tried = np.flatnonzero(~np.isnan(value))
+        low, high = tried[:-1], tried[1:]
+        hope = np.where(high - low > 1, value[low] + (prices[high - 1] - prices[low]) * sales[low], -1.0)
+        # Under several price rules, a higher price may be open to more agents, so nothing can be pruned.
+        floor = value[tried].max() if len(grids) == 1 else -1.0
+        best = np.argsort(-hope, kind="stable")[: min(_BATCH // 2, np.count_nonzero(hope > floor))]
+        if not len(best):
+            break
+        cuts = _BATCH // len(best)
+        shares = np.arange(1, cuts + 1) / (cuts + 1)
+        batch = np.setdiff1d(ints((low[best, None] + np.outer((high - low)[best], shares)).round()), tried)
+    finalists = prices[tried[np.argsort(-value[tried], kind="stable")[:_FINALISTS]]]
+    price = float(finalists[trial.measure(finalists, 10 * runs)[0].argmax()])
+    return trial.policy(price, chances_at(curves, floats([price]))[:, 0]), price
+
+
+def _with_shared(prices: Floats, grids: Sequence[Grid]) -> Floats:
+    """Add the lower prices that several rules allow, though no agent alone would be offered them."""
+    for _ in range(_SHARING_ROUNDS):
+        if len(grids) < 2 or len(grids) * len(prices) > _MOST_SHARED:
+            break
+        lower = np.unique(join_floats([prices, *(grid.below(prices) for grid in grids)]))
+        prices = lower[lower > 0]
+    return prices
+
+
+class _Trial:
+    def __init__(self, instance: Instance, curves: Sequence[Curve], given_order: bool, seed: int) -> None:
+        self._instance, self._curves, self._given_order, self._seed = instance, curves, given_order, seed
+        self._costs = floats([curve.cost for curve in curves])
+
+    def policy(self, price: float, chances: Floats) -> Adaptive:
+        instance, sells = self._instance, chances > 0
+        margins = price - self._costs
+        of = instance.menus.of
+        menus = Menus(
+            of,
+            starts_of(ints(sells)),
+            np.full(sells.sum(), price),
+            margins[sells],
+            chances[sells],
+            margins[sells],
+        )
+        order = np.flatnonzero(sells[of])
+        if not self._given_order:
+            # Where offers are limited, an unlikely sale wastes one.
+            rank = margins * chances if instance.outer else margins
+            order = order[np.argsort(-rank[of[order]], kind="stable")]
+        return Adaptive(instance.with_menus(menus), order)
+
+    def measure(self, prices: Floats, runs: int) -> tuple[Floats, Floats]:
+        """The mean value and number of sales at each price, on the same buyers."""
+        value, sales = np.zeros((2, len(prices)))
+        for at, (price, chances) in enumerate(zip(prices, chances_at(self._curves, prices).T, strict=True)):
+            tally = play_runs(self.policy(price, chances), runs, self._seed)
+            value[at], sales[at] = tally.steadied(tally.best_blend()).mean(), tally.served.sum() / runs
+        return value, sales

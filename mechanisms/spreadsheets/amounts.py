@@ -1,0 +1,74 @@
+"""A column of money. Its decimal mark is told from the whole column, never from one cell."""
+
+from array import array
+from functools import lru_cache
+
+import numpy as np
+
+from mechanisms import limits
+from mechanisms.errors import ProblemError
+from mechanisms.numerics.arrays import Floats
+from mechanisms.spreadsheets.cells import read_amount
+from mechanisms.spreadsheets.reading import Cell, DecimalMark, quoted
+
+
+class BadCell(ValueError):
+    def __init__(self, cause: str, pointer: str = "") -> None:
+        super().__init__(cause)
+        self.pointer = pointer
+
+
+class Amounts:
+    """Keeps both readings of every cell until the column has shown which is meant."""
+
+    def __init__(self, name: Cell, decimal: DecimalMark | None) -> None:
+        self._name, self._asked = name, decimal
+        self._mark: str | None = decimal
+        self._mark_source = f"decimal is set to {decimal}"
+        self._currency: tuple[str, int] | None = None
+        self._doubt: tuple[int, Cell] | None = None
+        self._point, self._comma = array("d"), array("d")
+        self._read = lru_cache(maxsize=4096)(read_amount)
+
+    def add(self, row: int, cell: Cell) -> None:
+        if (amount := self._read(cell)) is None:
+            raise BadCell("is not a number")
+        point, comma, currency = amount
+        if point is None or comma is None:
+            mark = "comma" if point is None else "point"
+            if mark != self._mark:
+                self._settle(mark, row, cell)
+            point = comma = point or comma or 0.0
+        elif point != comma and not self._doubt:
+            self._doubt = row, cell
+        if not 0 <= point <= limits.MONEY:
+            raise BadCell("is negative" if point < 0 else f"is over the limit of {limits.MONEY:,}")
+        if currency:
+            first, first_row = self._currency = self._currency or (currency, row)
+            if currency != first:
+                raise BadCell(f"is in another currency than the {first} of row {first_row}")
+        self._point.append(point)
+        self._comma.append(comma)
+
+    def _settle(self, mark: str, row: int, cell: Cell) -> None:
+        if self._mark:
+            cause = f"is a number only with a decimal {mark}, but {self._mark_source}"
+            raise BadCell(cause, "/decimal" if self._asked else "")
+        self._mark, self._mark_source = mark, f"{quoted(cell)} in row {row} needs a decimal {mark}"
+
+    def values(self, delimiter: str | None) -> tuple[Floats, list[str]]:
+        """The amounts in order, and a warning if the decimal mark is likely but not certain."""
+        warnings = []
+        if self._doubt and not self._mark:
+            row, cell = self._doubt
+            amount = read_amount(cell)
+            assert amount and amount.point and amount.comma
+            doubt = (
+                f"row {row}, column {quoted(self._name)}: {quoted(cell)} is ambiguous: {amount.point:g} with "
+                f"a decimal point, {amount.comma:g} with a decimal comma"
+            )
+            # Commas between cells and a point within them is how every program writes three decimals.
+            if delimiter != "," or amount.point > amount.comma:
+                raise ProblemError.at("/decimal", f"{doubt}; set decimal to point or comma")
+            warnings.append(f"{doubt}. It was read with a point; set decimal to point or comma to settle it.")
+        return np.array(self._comma if self._mark == "comma" else self._point) + 0.0, warnings  # no -0.0

@@ -1,0 +1,88 @@
+"""Amounts and answers, as people and spreadsheets write them."""
+
+import re
+from typing import NamedTuple
+
+from mechanisms.spreadsheets.reading import Cell, text_of
+
+_YES = "yes y true t 1 1.0 1,0 1.00 1,00 accepted ja wahr oui vrai si sí sim verdadero vero"
+_NO = "no n false f 0 0.0 0,0 0.00 0,00 rejected refused declined no_reply nein falsch non faux não falso"
+ANSWERS = {**dict.fromkeys(_YES.split(), True), **dict.fromkeys(_NO.split(), False), "no reply": False}
+
+_CODES = (
+    "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES KRW MXN MYR "
+    "NGN NOK NZD PEN PHP PKR PLN RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR"
+)
+_CURRENCY = (
+    rf"[A-Z]{{0,2}}\$|[£¥₠-₿฿￥円元]|(?:kr|zł|kč|ft|fr|rs|lei|руб|euros?)\.?|{_CODES.replace(' ', '|')}"
+)
+_SAME_CURRENCY = {"EUR": "€", "EURO": "€", "EUROS": "€", "GBP": "£", "USD": "$", "US$": "$"}
+_AMOUNT = re.compile(
+    rf"'?(?P<sign>[-−+(]?) ?(?P<before>{_CURRENCY})? ?(?P<inner>[-−(]?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,'’ ]*\d)?)(?:[.,][-–]{0,2})?(?P<power>e[-+]?\d{1,3})?"
+    rf" ?(?P<after>{_CURRENCY})?(?P<close>[-)]?)",
+    re.IGNORECASE,
+)
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from East Asian keyboards
+_TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _spelling(mark: str, separator: str) -> re.Pattern[str]:
+    # Groups of three, or the Indian 12,34,567.
+    grouped = rf"[1-9]\d{{0,2}}([{separator}'’ ])(?:(?:\d{{3}}\1)*|(?:\d\d\1)*)\d{{3}}"
+    return re.compile(rf"(?:\d*|{grouped})(?:[{mark}]\d+)?")
+
+
+_SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
+_TO_PYTHON = {"point": str.maketrans("", "", ",'’ "), "comma": str.maketrans(",", ".", ".'’ ")}
+
+
+class Amount(NamedTuple):
+    """What a cell is worth under each decimal mark; None where it cannot be read so."""
+
+    point: float | None
+    comma: float | None
+    currency: str = ""
+
+
+def read_amount(cell: Cell) -> Amount | None:
+    if not isinstance(cell, str):
+        return Amount(cell, cell)
+    if len(cell) < 100:  # the plain spellings, without the cost of the patterns
+        if cell.isdecimal():
+            return Amount(float(cell), float(cell))
+        whole, _, fraction = cell.partition(".")
+        if len(fraction) != 3 and whole.isdecimal() and fraction.isdecimal():
+            return Amount(float(cell), None)
+    text = _bare(cell)
+    found = _AMOUNT.fullmatch(text) if len(text) < 100 else None
+    if not found:
+        return None
+    digits, power = found["digits"], found["power"] or ""
+    sign = "-" if found["sign"].strip("+") or found["inner"] or found["close"] else ""
+    point, comma = (
+        float(sign + digits.translate(_TO_PYTHON[mark]) + power) if spelling.fullmatch(digits) else None
+        for mark, spelling in _SPELLINGS.items()
+    )
+    if power and _TWO_WAYS.fullmatch(digits):  # a number with an exponent is never grouped
+        point, comma = (point, None) if "." in digits else (None, comma)
+    if point is None and comma is None:
+        return None
+    currency = (found["after"] or found["before"] or "").upper().rstrip(".")
+    return Amount(point, comma, _SAME_CURRENCY.get(currency, currency))
+
+
+def is_number(cell: Cell) -> bool:
+    return read_amount(cell) is not None
+
+
+def read_answer(cell: Cell) -> bool | None:
+    return ANSWERS.get(_bare(cell).casefold())
+
+
+def _bare(cell: Cell) -> str:
+    """Without the `="…"` that exports add to keep a spreadsheet from reformatting a cell."""
+    text = text_of(cell)
+    if not text.isascii():
+        text = text.translate(_HALF_WIDTH)
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
