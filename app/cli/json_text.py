@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Set
 
 from app.cli.syntax import TOO_DEEP, Place, TextFault, likely_slip, repeated_key
-from mechanisms.errors import pointer_to
+from mechanisms.hosting import pointer_to
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}\[\]\n]|[^\s"{}\[\],:]+')
 

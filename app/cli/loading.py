@@ -8,7 +8,7 @@ import mechanisms
 from app.cli.progress import Progress
 from app.cli.source import Source
 from app.cli.terminal import CommandError
-from mechanisms.mechanism import FORMAT
+from mechanisms.hosting import FORMAT
 
 
 def mechanism_from(path: str, policy: str | None, progress: Progress) -> mechanisms.Mechanism:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Set
 import yaml
 
 from app.cli.syntax import NESTING, TOO_DEEP, Place, TextFault, likely_slip, repeated_key
-from mechanisms.errors import pointer_to
+from mechanisms.hosting import pointer_to
 
 ALIASED_VALUES = 5_000_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -2,7 +2,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from mechanisms.distributions import Distribution
+from mechanisms.hosting import Distribution
 
 
 class ReadingOptions(BaseModel):

@@ -10,7 +10,7 @@ from app.distributions import jobs
 from app.errors import QueueFull
 from app.web.bodies import SMALL_BODY_BYTES, read_raw
 from app.workers.pool import WorkerPool
-from mechanisms.spreadsheets.reading import FILE_BYTES
+from mechanisms.hosting import FILE_BYTES
 
 MOST_UPLOADS = 16
 

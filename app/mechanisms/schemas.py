@@ -11,7 +11,7 @@ from app.mechanisms.store import MechanismRecord
 from app.web.bodies import Body, Seed
 from app.web.failures import ErrorDetails
 from app.web.pages import Page
-from mechanisms.limits import SIMULATION_RUNS
+from mechanisms.hosting import SIMULATION_RUNS
 
 
 class SimulationRequest(Body):

@@ -11,7 +11,7 @@ from app.mechanisms.simulator import Simulator
 from app.web.bodies import Json
 from app.web.pages import Page, Paging
 from app.workers import jobs
-from mechanisms.evaluation.segments import Segment
+from mechanisms.hosting import Segment
 
 router = APIRouter(prefix="/v1/mechanisms", tags=["mechanisms"])
 

@@ -10,6 +10,7 @@ from app.errors import NotFound
 from app.mechanisms.store import MechanismStore
 from app.sessions.store import SessionRecord, SessionStore
 from mechanisms import Session
+from mechanisms.hosting import session_bytes
 
 LIVE_SESSIONS, LIVE_BYTES = 1024, 512 * 2**20
 _ANSWER_BYTES = 300
@@ -24,7 +25,7 @@ class Live(NamedTuple):
 
 def _weight(live: Live) -> int:
     """Its memory, but never so little that the cache could hold too many, nor too much to hold at all."""
-    size = live.session._policy.run_bytes + _ANSWER_BYTES * live.record.step
+    size = session_bytes(live.session) + _ANSWER_BYTES * live.record.step
     return min(max(size, LIVE_BYTES // LIVE_SESSIONS), LIVE_BYTES)
 
 

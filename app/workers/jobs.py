@@ -11,8 +11,7 @@ from app.decoding import decode_json
 from app.errors import InvalidInput, SolverFailed
 from app.garbage import without_full_collections
 from app.members import member_body
-from mechanisms.evaluation.segments import segments
-from mechanisms.problems import read_problem
+from mechanisms.hosting import read_problem, segments_of
 
 
 class Design(NamedTuple):
@@ -43,7 +42,7 @@ def simulate(policy: bytes, runs: int | None, seed: int) -> bytes:
 def list_segments(problem: bytes, policy: bytes, first: int, most: int) -> list[dict[str, Any]]:
     with _as_api_errors(), without_full_collections():
         pricing = mechanisms.PricingProblem.model_validate(decode_json(problem))
-        found = segments(pricing, mechanisms.Mechanism.from_json(policy)._policy, first, most)
+        found = segments_of(pricing, mechanisms.Mechanism.from_json(policy), first, most)
     return [segment.model_dump() for segment in found]
 
 
