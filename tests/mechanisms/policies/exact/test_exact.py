@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import binom
 
 from mechanisms import ProblemError, design
-from tests.mechanisms.planned import buyers, capacity, entry_of, walked_value
+from tests.mechanisms.policies.planned import buyers, capacity, entry_of, walked_value
 from tests.reference import optimum
 from tests.reference.problems import SHAPES, TYPES, random_problem, shape_name
 

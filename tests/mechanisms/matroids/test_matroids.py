@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from mechanisms.matroids import exchange, projection
 from mechanisms.numerics.arrays import ints
-from tests.mechanisms.playing import instance_of
+from tests.mechanisms.policies.playing import instance_of
 from tests.reference import literal
 from tests.reference.problems import TYPES, random_problem
 

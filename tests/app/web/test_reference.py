@@ -4,7 +4,7 @@ import jsonschema_rs
 import pytest
 
 from app.web.reference import EXAMPLES
-from tests.console.conftest import browser  # noqa: F401
+from tests.app.console.conftest import browser  # noqa: F401
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from scipy.stats import chisquare
 
 from mechanisms.core.state import ACCEPTED, WAITING
 from mechanisms.policies.rounding import step as rounding_step
-from tests.mechanisms.playing import rounding_of
-from tests.mechanisms.stepping import (
+from tests.mechanisms.policies.playing import rounding_of
+from tests.mechanisms.policies.rounding.stepping import (
     State,
     assert_each_matroid_takes_little,
     assert_each_offer_loses_little,

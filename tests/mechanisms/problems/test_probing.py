@@ -11,8 +11,8 @@ from mechanisms.policies import choice
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
 from mechanisms.relaxation.relax import relax
 from mechanisms.sales.session import start_session
-from tests.mechanisms.planned import assert_it_survives_saving_at_every_step
-from tests.mechanisms.playing import assert_every_outcome_is_safe
+from tests.mechanisms.policies.planned import assert_it_survives_saving_at_every_step
+from tests.mechanisms.policies.playing import assert_every_outcome_is_safe
 from tests.reference import literal, probed
 from tests.reference.problems import SHAPES, shape_name
 

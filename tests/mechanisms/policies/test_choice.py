@@ -6,7 +6,7 @@ from mechanisms import Mechanism, design
 from mechanisms.evaluation import simulation
 from mechanisms.policies import choice
 from mechanisms.policies.adaptive.policy import Adaptive
-from tests.mechanisms.planned import buyers, capacity, entry_of, walked_value
+from tests.mechanisms.policies.planned import buyers, capacity, entry_of, walked_value
 from tests.reference import literal, optimum
 from tests.reference.problems import SHAPES, random_problem, shape_name
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.steps import (
+from tests.app.console.steps import (
     await_results,
     button,
     figure,

@@ -3,7 +3,7 @@
 import pytest
 
 from mechanisms.evaluation.simulation import play_runs, summarise
-from tests.mechanisms import playing
+from tests.mechanisms.policies import playing
 from tests.reference import literal
 from tests.reference.problems import SHAPES, random_problem, shape_name
 

@@ -9,7 +9,7 @@ from mechanisms import parse_problem
 from mechanisms.core.state import ACCEPTED
 from mechanisms.policies.rounding.policy import Rounding
 from mechanisms.relaxation.relax import relax
-from tests.mechanisms import stepping
+from tests.mechanisms.policies.rounding import stepping
 from tests.reference import literal, probed
 
 

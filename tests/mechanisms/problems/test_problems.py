@@ -171,7 +171,7 @@ def test_a_counted_agents_name_means_each_copy():
 
 
 def test_the_examples_in_the_modelling_guide_are_valid():
-    guide = (Path(__file__).parents[2] / "docs/modelling.md").read_text(encoding="utf-8")
+    guide = (Path(__file__).parents[3] / "docs/modelling.md").read_text(encoding="utf-8")
     whole, *constraints, probing, matching = map(
         json.loads, re.findall(r"```json\n(.*?)```", guide, re.DOTALL)
     )

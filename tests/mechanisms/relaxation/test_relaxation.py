@@ -11,7 +11,7 @@ from mechanisms.matroids.laminar import merge
 from mechanisms.relaxation import linear, program
 from mechanisms.relaxation.filling import solve_greedily
 from mechanisms.relaxation.linear import solve_relaxation
-from tests.mechanisms.playing import chance_of, instance_of
+from tests.mechanisms.policies.playing import chance_of, instance_of
 from tests.reference import literal
 from tests.reference.problems import SHAPES, random_problem, shape_name
 

@@ -11,7 +11,7 @@ from mechanisms import CustomObjective, DocumentError, Mechanism, ProblemError, 
 from mechanisms.core.state import new_state
 from mechanisms.objectives import registry
 from mechanisms.relaxation.relax import relax
-from tests.mechanisms.playing import instance_of
+from tests.mechanisms.policies.playing import instance_of
 from tests.reference import literal, probed
 
 

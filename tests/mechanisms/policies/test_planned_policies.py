@@ -13,8 +13,15 @@ from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.lookahead.thresholds import add_thresholds
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.sales.session import start_session
-from tests.mechanisms import planned, playing
-from tests.mechanisms.planned import adaptive_of, buyers, capacity, entry_of, lookahead_of, walked_value
+from tests.mechanisms.policies import planned, playing
+from tests.mechanisms.policies.planned import (
+    adaptive_of,
+    buyers,
+    capacity,
+    entry_of,
+    lookahead_of,
+    walked_value,
+)
 from tests.reference import literal, optimum
 from tests.reference.problems import SHAPES, TYPES, random_problem, shape_name
 

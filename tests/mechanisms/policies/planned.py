@@ -14,7 +14,7 @@ from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.relaxation.relax import Relaxed
 from mechanisms.sales.session import Session, start_session
-from tests.mechanisms import playing
+from tests.mechanisms.policies import playing
 from tests.reference import literal
 
 
