@@ -59,7 +59,10 @@ class Objective(ABC):
     def extension(self, y: Floats, seed: int) -> Extension: ...
 
     def concave_bound(self) -> "tuple[Inequalities, Floats] | None":
-        """Rows on y and extra variables, and the extras' rewards, whose maximum is at least f⁺(y)."""
+        """Rows on y and extra variables, and the extras' rewards, whose maximum is at least f⁺(y).
+
+        Extras lie in [0, 1], and row e holds extra e under a sum over y.
+        """
         return None
 
     @abstractmethod

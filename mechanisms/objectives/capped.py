@@ -18,7 +18,8 @@ from mechanisms.numerics.money import EXACT, to_decimal
 from mechanisms.objectives.base import Extension, Gains, Objective
 
 KIND = 2
-_GRID_CELLS, _FEWEST_POINTS, _MOST_POINTS = 4_000_000, 256, 100_000
+_GRID_CELLS = 4_000_000  # members × points: 32 MB, and about 20 ms a step of continuous greedy
+_FEWEST_POINTS, _MOST_POINTS = 256, 100_000  # the coarsest grid has steps of 0.4% of a cap
 
 
 class Capped(Objective):

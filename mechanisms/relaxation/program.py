@@ -16,9 +16,9 @@ from mechanisms.numerics.arrays import Floats, Ints, floats, join_floats, join_i
 from mechanisms.relaxation.solution import Classes, Solution
 from mechanisms.relaxation.solver import TOLERANCE, maximise
 
-_ALL_COLUMNS_UP_TO = 6_000
+_ALL_COLUMNS_UP_TO = 6_000  # below it, one solve is quicker than rounds of new columns
 _FIRST_COLUMNS = 4  # of each menu, when there are too many to list
-_MOST_ROUNDS = 500
+_MOST_ROUNDS = 500  # ten times what is usual; it turns a cycle into an error
 _OBJECTIVE = -1  # in place of a matroid's position
 
 
@@ -71,7 +71,7 @@ class Program:
                     raise SolverError(
                         f"the solver stopped at {solution.value}, short of its bound {dual_bound}"
                     )
-                return solution
+                return solution._replace(gap=max(0.0, dual_bound - solution.value))
         raise SolverError(f"the relaxation did not settle in {_MOST_ROUNDS} rounds")
 
     def _solve_listed(self, menus: Menus) -> tuple[Solution, float]:
@@ -98,6 +98,8 @@ class Program:
         outer_costs[classes.members] = (outer_costs @ of_member / classes.size)[classes.of]
         _, surplus = best_offers(menus, classes.first, inner_costs[classes.first])
         dual_bound = duals @ rows.limit + classes.size @ np.maximum(0, surplus - outer_costs[classes.first])
+        # No extra variable needs to pass 1. The solver overlooks one whose reward is under its tolerance.
+        dual_bound += np.maximum(0, reward[len(offer) :] - duals @ rows.on_extras).sum()
         worth, shares = self._prices(duals)
         if self._blocks and self._blocks[0].matroid == _OBJECTIVE:
             inner_costs = np.maximum(0, inner_costs - shares.pop(_OBJECTIVE))

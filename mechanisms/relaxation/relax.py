@@ -25,7 +25,7 @@ def relax(reduction: Reduction, seed: int) -> Relaxed:
         kept, ratio = 1 / (instance.k + 1), CONTINUOUS_GREEDY / (instance.k + 1)
     else:
         solution = solve_relaxation(instance)
-        bound = solution.value + thinning_error(instance, solution, reduction.curves)
+        bound = solution.value + solution.gap + thinning_error(instance, solution, reduction.curves)
         kept = ratio = 1 / instance.k
     proven = kept * solution.value / bound if bound else ratio
-    return Relaxed(solution, bound, ratio, ratio if proven >= ratio * (1 - 1e-9) else proven)
+    return Relaxed(solution, bound, ratio, ratio if proven >= ratio * (1 - 1e-6) else proven)

@@ -34,6 +34,8 @@ class Solution(NamedTuple):
     capacity_values: Sequence[tuple[Capacity, float]]
     matroid_costs: Mapping[int, Floats]
     """For each matroid that is more than capacities, by position: its share of its elements' dual prices."""
+    gap: float = 0.0
+    """How far the optimum can lie above `value`, as the dual prices prove."""
 
 
 class Classes(NamedTuple):

@@ -13,6 +13,7 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.menus import Menus
 from mechanisms.errors import SolverError
+from mechanisms.matroids.base import Inequalities
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats
 from mechanisms.objectives.base import Objective
@@ -50,16 +51,19 @@ def continuous_greedy(instance: Instance, objective: Objective, seed: int) -> Cl
 
         # This bound is an extra. Chances near 1e-10 defeat its program, and each step gives another.
         with contextlib.suppress(SolverError):
-            prices = Program(instance, concave).solve(weighted(np.zeros(instance.size)))
-            bound = prices.value
+            prices = Program(instance, _within_reach(*concave, chance)).solve(
+                weighted(np.zeros(instance.size))
+            )
+            bound = prices.value + prices.gap
     priced = prices is not None
     for steps in _STEPS:
         x = np.zeros(instance.size)
         for step in range(steps + 1):
             extension = objective.extension(np.minimum(1, chance * x), draws.derive(seed, draws.SEARCH, step))
             direction = solve(weighted(extension.marginals))
-            if extension.ceiling + direction.value < bound or prices is None:
-                bound, prices = extension.ceiling + direction.value, prices if priced else direction
+            ceiling = extension.ceiling + direction.value + direction.gap
+            if ceiling < bound or prices is None:
+                bound, prices = ceiling, prices if priced else direction
             if step < steps:
                 x += direction.point.approached(instance) / steps
         if extension.value >= (CONTINUOUS_GREEDY - _SHORTFALL) * bound or objective.is_sampled:
@@ -68,3 +72,17 @@ def continuous_greedy(instance: Instance, objective: Objective, seed: int) -> Cl
     used = x[members] > 0
     point = Point(members[used], offers[used], x[members[used]])
     return Climb(with_empty_capacities(instance, prices._replace(value=extension.value, point=point)), bound)
+
+
+def _within_reach(rows: Inequalities, rewards: Floats, chance: Floats) -> tuple[Inequalities, Floats]:
+    """Measure each extra variable in units of the most that it can reach.
+
+    A huge reward that is hardly ever earned would otherwise set the scale, and hide all the others.
+    """
+    from scipy.sparse import diags_array
+
+    reach = np.minimum(1, -(rows.on_elements.tocsr() @ chance)[: len(rewards)])
+    unit = np.where(reach > 0, reach, 1.0)
+    by_row = diags_array(1 / np.append(unit, np.ones(len(rows.limit) - len(unit))))
+    on_extras = by_row @ rows.on_extras @ diags_array(unit)
+    return Inequalities((by_row @ rows.on_elements).tocoo(), rows.limit, on_extras.tocoo()), rewards * reach
