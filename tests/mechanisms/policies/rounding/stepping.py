@@ -112,6 +112,38 @@ def assert_each_matroid_takes_little(state):
         assert (shares <= allowed + SLACK).all(), "a matroid takes too much"
 
 
+def assert_x_falls_to_the_least_that_each_update_leaves_alone(state):
+    """No update sees another's, and a member that loses in two matroids pays only the larger loss."""
+    for member, outcome, _ in state.outcomes():
+        links = state.links(member)
+        updated = [
+            at for at, (matroid, _) in enumerate(links) if outcome == ACCEPTED or state.is_outer(matroid)
+        ]
+        for guides in product(*(state.guides(matroid, member) for matroid, _ in links)):
+            together, status = state.answered(member, outcome)
+            together.guides[: len(guides)] = guides
+            rounding_step.update(state.system, state.supports, together, status, member)
+            least, present = np.ones(state.instance.size), state.run.present.copy()
+            for at in updated:
+                alone, _ = state.answered(member, outcome)
+                rounding_step._evict(state.system, state.supports, alone, status, *links[at], guides[at])
+                before, after = (
+                    _coverage(each, links[at][0]) for each in (state, State(state.policy, alone))
+                )
+                least = np.minimum(least, np.divide(after, before, out=np.ones(len(after)), where=before > 0))
+                present &= alone.present
+            assert (together.present == present).all(), "one update saw another's trimming"
+            least[member] = 0
+            assert together.scale == pytest.approx(state.run.scale * least), "x is not the least of them"
+
+
+def _coverage(state, matroid):
+    covered = np.zeros(state.instance.size)
+    for weight, held in state.sets(matroid).values():
+        covered[list(held)] += weight
+    return covered
+
+
 def assert_supports_cover_x(problem, state):
     """So x lies in every contracted polytope, which is what the next step's proof assumes."""
     ids = np.array(state.instance.ids)

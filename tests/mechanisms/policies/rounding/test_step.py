@@ -18,6 +18,7 @@ from tests.mechanisms.policies.rounding.stepping import (
     assert_each_offer_loses_little,
     assert_loss_is_within_k_gains,
     assert_supports_cover_x,
+    assert_x_falls_to_the_least_that_each_update_leaves_alone,
 )
 from tests.reference import literal
 from tests.reference.problems import SHAPES, random_problem, shape_name
@@ -35,6 +36,7 @@ def test_every_step_of_a_run_keeps_the_proof(shape):
             assert_loss_is_within_k_gains(state, successors, k)
             assert_each_offer_loses_little(state, successors, k)
             assert_each_matroid_takes_little(state)
+            assert_x_falls_to_the_least_that_each_update_leaves_alone(state)
             _, state = rng.choice(successors)
             checked += 1
     assert checked >= 4
@@ -80,6 +82,41 @@ def test_a_non_injective_exchange_map_fails(check, matroids, monkeypatch):
         assert_supports_cover_x(problem, after)  # feasibility alone cannot tell
     with pytest.raises(AssertionError, match=r"inequality fails|too much"):
         check(state, successors, k)
+
+
+def wrong_update(combine, trims_between):
+    def update(system, supports, run, status, member):
+        links, before = range(*system.link_start[member : member + 2]), run.scale.copy()
+        shares = np.ones(len(before))
+        for link, guide in zip(links, run.guides, strict=False):
+            if status[member] == ACCEPTED or system.links[link, 0] >= system.inner_count:
+                rounding_step._evict(system, supports, run, status, *system.links[link], guide)
+                shares, run.kept[:] = combine(shares, run.kept), 1
+                run.scale[:] = before * shares if trims_between else before
+        run.scale[:] = before * shares
+        run.scale[member] = 0
+
+    return update
+
+
+def check_two_matroids():
+    for seed in range(8):
+        state = State(rounding_of(random_problem(seed, ["uniform", "graphic"], size=12)))
+        assert_x_falls_to_the_least_that_each_update_leaves_alone(state)
+
+
+@pytest.mark.parametrize(
+    ("combine", "trims_between", "fault"),
+    [(np.minimum, True, "saw another's trimming"), (np.multiply, False, "not the least")],
+    ids=["trimming between updates", "a product for the minimum"],
+)
+def test_a_wrong_way_to_combine_the_updates_fails(combine, trims_between, fault, monkeypatch):
+    check_two_matroids()
+    monkeypatch.setattr(rounding_step, "update", wrong_update(np.minimum, trims_between=False))
+    check_two_matroids()  # so the fault below is not one of this rewriting
+    monkeypatch.setattr(rounding_step, "update", wrong_update(combine, trims_between))
+    with pytest.raises(AssertionError, match=fault):
+        check_two_matroids()
 
 
 @pytest.fixture(scope="module")
