@@ -17,7 +17,14 @@ def compare(label: str, problem: Json) -> None:
     except mechanisms.ProblemError:
         optimum = None
     value, others = report.expected_value, report.benchmarks
-    figures = others.rounding, others.single_price, value, optimum, others.optimal_auction
+    figures = (
+        others.rounding,
+        others.single_price,
+        others.fixed_prices,
+        value,
+        optimum,
+        others.optimal_auction,
+    )
     shares = [each and f"{each.mean / report.upper_bound:.3f}" for each in figures]
     row(label, f"{report.upper_bound:.0f}", *shares, report.policy, f"{value.std_error / value.mean:.2%}")
 
@@ -27,6 +34,7 @@ def main() -> None:
         "Bound",
         "Paper's policy",
         "Single price",
+        "Fixed prices",
         "`auto`",
         "Optimum",
         "Myerson",

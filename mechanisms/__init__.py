@@ -29,6 +29,7 @@ from mechanisms.results import (
     RelaxedOffer,
     Report,
     Simulation,
+    UnitGain,
 )
 from mechanisms.sales.session import Answer, Award, Offer, Outcome, Session
 from mechanisms.warming import warm_up
@@ -64,6 +65,7 @@ __all__ = [
     "SessionError",
     "Simulation",
     "SolverError",
+    "UnitGain",
     "design",
     "faults_of",
     "fit_distributions",

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mechanisms.evaluation.notes import notes_on
 from mechanisms.mechanism import Mechanism
+from mechanisms.policies.benchmarks import benchmarks
 from mechanisms.policies.choice import Contest
 from mechanisms.problems import Problem, read_problem
 from mechanisms.relaxation.relax import relax
@@ -11,12 +13,6 @@ from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report
 
 Progress = Callable[[str, float], None]
-
-_SAMPLED = (
-    "The objective is your own function, so its multilinear extension was sampled. upper_bound is a true "
-    "bound but may be loose. Unless its basis is exact_value, guarantee holds to three standard errors, and "
-    "may be under the paper's ratio; more samples narrow that."
-)
 
 
 def design(problem: Problem | Mapping[str, Any], *, progress: Progress | None = None) -> Mechanism:
@@ -35,12 +31,13 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     instance = reduction.instance
     tell("solving the relaxation", 0.1)
     relaxed = relax(reduction, problem.seed)
-    bound = relaxed.bound
     tell("searching for a policy", 0.25)
     contest = Contest(reduction, relaxed, problem.seed, effort)
     entry, guarantee, basis = contest.choose(problem.policy)
     tell("evaluating", 0.7)
     value = contest.report(entry)
+    # Where the two are equal, rounding can leave the bound a hair short.
+    bound = value.mean if relaxed.bound < value.mean < relaxed.bound * (1 + 1e-12) else relaxed.bound
     tell("running benchmarks", 0.85)
     report = Report(
         kind=problem.kind,
@@ -51,8 +48,8 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
         guarantee=guarantee,
         guarantee_basis=basis,
         expected_value=value,
-        certified_ratio=min(1.0, (value.mean - 3 * value.std_error) / bound) if bound else 1.0,
-        benchmarks=contest.benchmarks(entry, value),
-        notes=[_SAMPLED] if instance.objective and instance.objective.is_sampled else [],
+        certified_ratio=(value.mean - 3 * value.std_error) / bound if bound else 1.0,
+        benchmarks=benchmarks(contest, entry, value),
+        notes=notes_on(instance),
     )
     return Mechanism(report, Relaxation._of(instance, relaxed.solution), entry.policy)

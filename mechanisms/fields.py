@@ -2,7 +2,14 @@
 
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from mechanisms import limits
 from mechanisms.errors import pointer_to
@@ -24,17 +31,27 @@ class FieldFault(ValueError):
         self.place = pointer_to("", *keys)
 
 
-def _refuse_lookalikes(value: Any) -> Any:
-    if isinstance(value, bool | str | bytes):
-        raise ValueError("must be a whole number, written without quotes")
-    return value
+def _refusing_lookalikes(wanted: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if isinstance(value, bool | str | bytes):
+            raise ValueError(f"must be {wanted}, written without quotes")
+        return value
+
+    return BeforeValidator(check)
 
 
 def _number_as_text(value: Any) -> Any:
     return str(value) if type(value) is int and abs(value) < 10**100 else value
 
 
-_WHOLE = BeforeValidator(_refuse_lookalikes)
+def _keep_whole(value: Any, as_float: ValidatorFunctionWrapHandler) -> Any:
+    """A long whole number would lose digits as a float."""
+    checked = as_float(value)
+    return value if type(value) is int else checked
+
+
+KEEP_WHOLE = WrapValidator(_keep_whole)
+_WHOLE, _NUMERIC = _refusing_lookalikes("a whole number"), _refusing_lookalikes("a number")
 
 Items = Annotated[list[Item], Field(fail_fast=True)]
 Number = Annotated[float, Field(strict=True)]
@@ -42,6 +59,8 @@ Money = Annotated[float, Field(strict=True, ge=0, le=limits.MONEY)]
 PositiveMoney = Annotated[float, Field(strict=True, gt=0, le=limits.MONEY)]
 Chance = Annotated[float, Field(strict=True, ge=0, le=1)]
 Count = Annotated[int, Field(ge=0, le=10**15), _WHOLE]
+Weight = Annotated[float, Field(ge=0, le=10**15), _NUMERIC, KEEP_WHOLE]
+"""A count of observations, or a survey's weight in its place."""
 Copies = Annotated[int, Field(ge=1, le=limits.MEMBERS), _WHOLE]
 Seed = Annotated[int, Field(ge=0, lt=2**63), _WHOLE]
 

@@ -15,8 +15,9 @@ from mechanisms.evaluation.simulation import simulate
 from mechanisms.numerics.arrays import Document
 from mechanisms.policies.base import Policy
 from mechanisms.policies.registry import TYPES
+from mechanisms.policies.unit_gains import unit_gains
 from mechanisms.relaxation.summary import Relaxation
-from mechanisms.results import Report, Simulation
+from mechanisms.results import Report, Simulation, UnitGain
 from mechanisms.sales.session import Answer, Session, read_checkpoint, start_session
 
 FORMAT, VERSION = "offerline-mechanism", 1
@@ -44,6 +45,13 @@ class Mechanism:
         Without `runs` it plays 1,000 sales, or as few as 16 if the policy is costly.
         """
         return simulate(self._policy, runs, _checked(seed))
+
+    def unit_gains(self) -> list[UnitGain]:
+        """What one more unit of each of the 12 most valuable capacities adds to this policy's value.
+
+        It designs again for each, within a few seconds in all, so the rule for `design` and threads applies.
+        """
+        return unit_gains(self._policy.instance, self.report.policy, self.relaxation.capacities)
 
     def to_json(self) -> str:
         document: Document = {
@@ -73,10 +81,12 @@ class Mechanism:
                 raise DocumentError(
                     "the saved mechanism is damaged or was edited: its checksum does not match"
                 )
-            instance = Instance.from_document(document["instance"], functions or {})
+            report = Report.model_validate(document["report"])
+            # The first release did not store the order, but assured nothing in a given one.
+            instance = Instance.from_document(document["instance"], functions or {}, report.guarantee is None)
             policy = TYPES[document["policy"]["type"]].from_document(instance, document["policy"])
             relaxation = Relaxation(instance, document["relaxation"])
-            return cls(Report.model_validate(document["report"]), relaxation, policy)
+            return cls(report, relaxation, policy)
         except DocumentError:
             raise
         except (KeyError, IndexError, TypeError, ValueError, RecursionError) as error:

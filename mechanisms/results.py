@@ -1,10 +1,11 @@
 """The figures that a design and a simulation report."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict
 
 Basis = Literal["theorem", "exact_value", "simulation"]
+Share = Annotated[float, AfterValidator(lambda share: min(1.0, max(0.0, share)))]
 
 
 class Result(BaseModel):
@@ -26,11 +27,13 @@ class SinglePriceEstimate(Estimate):
 class Benchmarks(Result):
     """The same problem under other mechanisms; null where one does not apply or is too costly."""
 
-    rounding: Estimate | None = None
+    fixed_prices: Estimate | None = None
+    """The best prices found that differ by segment and never change."""
     single_price: SinglePriceEstimate | None = None
     optimal_auction: Estimate | None = None
     greedy: Estimate | None = None
     """For probing and matching: the best of the plain greedy policies."""
+    rounding: Estimate | None = None
 
 
 class Report(Result):
@@ -45,8 +48,8 @@ class Report(Result):
     guarantee_basis: Basis | None
     expected_value: Estimate
     """Exact, or simulated on draws that played no part in choosing the policy."""
-    certified_ratio: float
-    """(mean − 3 × std_error) / upper_bound."""
+    certified_ratio: Share
+    """(mean − 3 × std_error) / upper_bound, within [0, 1]."""
     benchmarks: Benchmarks
     notes: list[str] = []
     """Whatever makes these figures weaker than usual."""
@@ -67,7 +70,18 @@ class CapacityValue(Result):
     name: str | None
     capacity: int
     value: float
-    """What the relaxation gains per further unit, at the margin."""
+    """What the relaxation gains per further unit, at the margin. At 0 a policy may still gain."""
+
+
+class UnitGain(CapacityValue):
+    """What the policy, designed again, gains from one more unit of a capacity."""
+
+    gain: Estimate | None
+    """Null where it is too costly to find."""
+    enclosing: list[str]
+    """The pointers of the other capacities that count all of this one's members."""
+    gain_with_enclosing: Estimate | None
+    """With one more unit of each of those too; null if there are none, or it is too costly."""
 
 
 class MemberStatistics(Result):

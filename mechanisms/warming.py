@@ -1,8 +1,10 @@
 """Paying for imports and compilation ahead of the first real design."""
 
+import math
 from typing import Any
 
 from mechanisms.designer import design_with_effort
+from mechanisms.policies.exact.few_members import best_for_few_members
 from mechanisms.problems import read_problem
 
 _EFFORT = 0.01  # nobody reads these designs' figures
@@ -14,6 +16,7 @@ def warm_up() -> None:
         mechanism = design_with_effort(read_problem(problem), _EFFORT)
         mechanism.session(0).respond("accepted")
         mechanism.simulate(1)
+    best_for_few_members(read_problem(_samples()[1]).reduce().instance, math.inf)
 
 
 def _samples() -> list[dict[str, Any]]:
@@ -24,7 +27,8 @@ def _samples() -> list[dict[str, Any]]:
         for index, name in enumerate(names)
     ]
     pairs = {name: [at % 4, 4 + at % 5] for at, name in enumerate(names)}
-    graphic = {"type": "graphic", "edges": pairs}
+    graphic: dict[str, Any] = {"type": "graphic", "edges": pairs}
+    triangle = {name: [at % 3, (at + 1) % 3] for at, name in enumerate(names[:6])}
     linear = {"type": "linear", "vectors": {name: [1, at % 4] for at, name in enumerate(names)}}
     stock = {"type": "uniform", "capacity": 2}
     crowd = [{"id": "a", "count": 30, "distribution": {"type": "exponential", "mean": 100}}]
@@ -35,6 +39,7 @@ def _samples() -> list[dict[str, Any]]:
         {"agents": agents[:3], "constraints": [stock]},
         {"agents": agents, "constraints": [stock], "order": "given"},
         {"agents": agents, "constraints": [graphic]},
+        {"agents": agents[:6], "constraints": [graphic | {"edges": triangle}], "order": "given"},
         {
             "agents": crowd,
             "constraints": [{"type": "graphic", "edges": {"a": [0, 1]}}],

@@ -16,6 +16,6 @@ def between(low: int, high: int) -> Callable[[str], int]:
 def add_policy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--policy",
-        choices=("auto", "rounding", "exact", "single_price"),
+        choices=("auto", "rounding", "exact", "fixed_prices", "single_price"),
         help="takes the place of the problem's own `policy`",
     )

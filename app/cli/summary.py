@@ -3,7 +3,7 @@
 import math
 
 from app.cli.terminal import table
-from mechanisms import Estimate, Mechanism, Report
+from mechanisms import Estimate, Mechanism, Report, UnitGain
 
 CAPACITIES_SHOWN = 5
 _BASES = {"theorem": "by theorem", "exact_value": "by its exact value", "simulation": "by simulation"}
@@ -17,7 +17,7 @@ def summary(mechanism: Mechanism) -> list[str]:
     report = mechanism.report
     measure = "revenue less costs" if report.kind == "pricing" else "value"
     unit = f", in {report.currency}" if report.currency else ""
-    guarantee = "none, for a single price or a given order"
+    guarantee = "none, for fixed prices or a given order"
     if report.guarantee is not None and report.guarantee_basis:
         guarantee = (
             f"at least {_floor(report.guarantee)} of the best policy, {_BASES[report.guarantee_basis]}"
@@ -28,6 +28,7 @@ def summary(mechanism: Mechanism) -> list[str]:
         f"Expected {measure}{unit}:",
         *_comparison(report),
         "",
+        *_gain(report),
         f"Certified: at least {_floor(report.certified_ratio)} of the upper bound",
         f"Guarantee: {guarantee}",
         *_capacities(mechanism),
@@ -37,17 +38,16 @@ def summary(mechanism: Mechanism) -> list[str]:
 
 def _comparison(report: Report) -> list[str]:
     bound, others = report.upper_bound, report.benchmarks
-    estimates: dict[str, Estimate | None] = {
-        "This mechanism": report.expected_value,
-        "The paper's policy": others.rounding,
-    }
+    estimates: dict[str, Estimate | None] = {"This mechanism": report.expected_value}
     if report.kind == "pricing":
         price = others.single_price and others.single_price.price
         at = "" if price is None else " (" + f"{price:,}".removesuffix(".0") + ")"
+        estimates["Best fixed prices"] = others.fixed_prices
         estimates[f"Best single price{at}"] = others.single_price
         estimates["Optimal auction"] = others.optimal_auction
     else:
         estimates["Best greedy policy"] = others.greedy
+    estimates["The paper's policy"] = others.rounding
     rows = [("", "mean", "of bound", "")]
     for name, estimate in estimates.items():
         if estimate is None:
@@ -62,18 +62,42 @@ def _comparison(report: Report) -> list[str]:
     return table(rows, "<>><")
 
 
-def _capacities(mechanism: Mechanism) -> list[str]:
-    bound = mechanism.report.upper_bound
-    binding = [each for each in mechanism.relaxation.capacities if each.value > 1e-9 * bound]
-    binding.sort(key=lambda each: -each.value)
-    rows = [
-        (each.name or each.pointer, f"now {each.capacity:,}", f"+{_amount(each.value, bound)}")
-        for each in binding[:CAPACITIES_SHOWN]
-    ]
-    if not rows:
+def _gain(report: Report) -> list[str]:
+    """Against the best simple alternative."""
+    ours, priced = report.expected_value, report.kind == "pricing"
+    rival = report.benchmarks.fixed_prices if priced else report.benchmarks.greedy
+    if rival is None or rival.mean <= 0:
         return []
-    some = f" (the top {len(rows)} of {len(binding):,})" if len(binding) > len(rows) else ""
-    return ["", f"What one more unit adds to the relaxation, at the margin{some}:", *table(rows, "<<>")]
+    difference, noise = ours.mean - rival.mean, 2 * math.hypot(ours.std_error, rival.std_error)
+    gain = f"{difference / rival.mean:+.1%}" if abs(difference) > noise + 1e-9 * rival.mean else "level"
+    return [f"Against {'one fixed price a segment' if priced else 'the best greedy policy'}: {gain}"]
+
+
+def _capacities(mechanism: Mechanism) -> list[str]:
+    bound, gains = mechanism.report.upper_bound, mechanism.unit_gains()
+    shown = sorted(gains, key=lambda each: -(each.gain.mean if each.gain else 0))[:CAPACITIES_SHOWN]
+    if not shown:
+        return []
+    count = len(mechanism.relaxation.capacities)
+    some = f" ({len(shown)} of {count:,} capacities)" if count > len(shown) else ""
+    rows = [(each.name or each.pointer, f"now {each.capacity:,}", _unit_gain(each, bound)) for each in shown]
+    return ["", f"What one more unit adds to this policy{some}:", *table(rows, "<<<")]
+
+
+def _unit_gain(unit: UnitGain, bound: float) -> str:
+    def signed(gain: Estimate) -> str:
+        error = _amount(gain.std_error, bound)
+        return f"{'-+'[gain.mean >= 0]}{_amount(abs(gain.mean), bound)}" + (
+            f" ± {error}" if error.strip("0.") else ""
+        )
+
+    if unit.gain is None:
+        dual = f"; the relaxation gains {_amount(unit.value, bound)} at the margin" if unit.value > 0 else ""
+        return f"not measured{dual}"
+    raised = unit.gain_with_enclosing
+    return signed(unit.gain) + (
+        f", or {signed(raised)} with the limits around it raised too" if raised else ""
+    )
 
 
 def _amount(value: float, scale: float) -> str:

@@ -13,6 +13,7 @@ from app.web.bodies import Json, created, read_model
 from app.web.claims import IdempotencyKey
 from app.web.openapi import content, takes
 from app.web.pages import Paging
+from app.workers import jobs
 
 Prefer = Annotated[
     str | None, Header(alias="Prefer", description="`respond-async` gives 202 at once; then poll `Location`.")
@@ -80,9 +81,19 @@ def get_policy(request: Request, mechanism_id: str) -> Response:
 
 @router.get("/{mechanism_id}/relaxation", response_model=schemas.RelaxationPage)
 def get_relaxation(request: Request, mechanism_id: str, page: Paging) -> Response:
-    """The offers with x > 0, and what one more unit of each capacity is worth."""
+    """The offers with x > 0, and the dual price of each capacity."""
     relaxations: Relaxations = request.state.relaxations
     return Json(relaxations.page(mechanism_id, page))
+
+
+@router.get("/{mechanism_id}/unit-gains", response_model=schemas.UnitGainPage)
+async def list_unit_gains(request: Request, mechanism_id: str, page: Paging) -> Response:
+    """What one more unit of each of the 12 most valuable capacities adds to the policy's value."""
+    simulator: Simulator = request.state.simulator
+    with simulator.place():
+        await run_in_threadpool(store_of(request).ready, mechanism_id)
+        gains = await simulator.on_documents(jobs.list_unit_gains, mechanism_id, "policy")
+    return Json(page.of(enumerate(gains[page.position :], start=page.position + 1)))
 
 
 @router.post(

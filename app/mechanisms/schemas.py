@@ -75,6 +75,10 @@ class RelaxationPage(Page[RelaxationOffer]):
     capacities: list[mechanisms.CapacityValue]
 
 
+class UnitGainPage(Page[mechanisms.UnitGain]):
+    """Capacities, by falling dual price."""
+
+
 class SimulatedMember(mechanisms.MemberStatistics, _Named):
     """How one member fared."""
 
@@ -90,7 +94,8 @@ def mechanism_body(record: MechanismRecord) -> dict[str, Any]:
         "name": record.name,
         "status": record.status,
         "created_at": record.created_at,
-        **json.loads(record.report or "{}"),
+        # Through the model, so that a report stored by an earlier release has today's fields.
+        **(mechanisms.Report.model_validate_json(record.report).model_dump() if record.report else {}),
         **({"progress": json.loads(record.progress)} if record.progress else {}),
         **({"error": _encodable(json.loads(record.error))} if record.error else {}),
     }

@@ -25,6 +25,7 @@ _MECHANISM = {
     "certified_ratio": 0.778,
     "benchmarks": {
         "rounding": {"mean": 135.1, "std_error": 0.13, "runs": 341201},
+        "fixed_prices": {"mean": 135.0, "std_error": 0.08, "runs": 109415},
         "single_price": {"mean": 135.0, "std_error": 0.08, "runs": 109415, "price": 180},
         "optimal_auction": {"mean": 140.1, "std_error": 0.14, "runs": 241993},
         "greedy": None,

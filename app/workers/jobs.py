@@ -46,6 +46,11 @@ def list_segments(problem: bytes, policy: bytes, first: int, most: int) -> list[
     return [segment.model_dump() for segment in found]
 
 
+def list_unit_gains(policy: bytes) -> list[dict[str, Any]]:
+    with _as_api_errors(), without_full_collections():
+        return [each.model_dump() for each in mechanisms.Mechanism.from_json(policy).unit_gains()]
+
+
 @contextmanager
 def _as_api_errors() -> Iterator[None]:
     try:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from mechanisms.core.instance import Instance
 from mechanisms.core.rules import Rule
 from mechanisms.matroids.base import Matroid
+from mechanisms.matroids.projection import greedy
 from mechanisms.numerics.arrays import Flags, Ints, ints
 
 Keys = NDArray[Any]  # 64-bit where that is enough, and Python integers otherwise
@@ -125,9 +126,8 @@ def _count_kinds(matroid: Matroid, rule: Rule, shift: int) -> _Made:
 
     @cache
     def independent(key: int) -> bool:
-        return matroid.independent(
-            element for at, width, elements in fields for element in elements[: (key >> at) % (1 << width)]
-        )
+        held = [each for at, width, elements in fields for each in elements[: (key >> at) % (1 << width)]]
+        return bool(greedy(matroid, ints(held)).all())
 
     def counter(at: int, width: int, copies: int) -> _Counter:
         def has_room(keys: Keys) -> Flags:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mechanisms.core.menus import Menus
+from mechanisms.core.menus import Menus, chance_steps
 from mechanisms.core.state import World, open_members
 from mechanisms.errors import DocumentError
 from mechanisms.matroids.base import Matroid
@@ -26,6 +26,7 @@ from mechanisms.numerics.arrays import (
     encode_all,
     ints,
     join_ints,
+    owners_of,
 )
 from mechanisms.objectives import registry as objectives
 from mechanisms.objectives.base import Objective, linear_gains
@@ -45,6 +46,8 @@ class Instance:
     """What serving each member costs the seller; None where offers carry no price."""
     objective: Objective | None = None
     """None for the sum of the accepted offers' weights. Otherwise a weight is its member's value alone."""
+    given_order: bool = False
+    """Whether members must be approached in the order of their numbers."""
 
     @property
     def size(self) -> int:
@@ -66,7 +69,10 @@ class Instance:
     def with_menus(self, menus: Menus) -> Self:
         other = replace(self, menus=menus)
         vars(other).update(
-            world=self.world._replace(menus=menus), matroids=self.matroids, test_work=self.test_work
+            world=self.world._replace(menus=menus),
+            matroids=self.matroids,
+            test_work=self.test_work,
+            stake=self.stake,
         )
         return other
 
@@ -111,6 +117,15 @@ class Instance:
         return ints([numbers.setdefault(tuple(each), len(numbers)) for each in traits])
 
     @cached_property
+    def stake(self) -> float:
+        """The most that one unit could earn if all were rivals for it: the scale of one answer's effect."""
+        menus = self.menus
+        copies = np.bincount(menus.of[self.candidates], minlength=len(menus.start) - 1)
+        order = np.argsort(-menus.slope)
+        filled = np.minimum(1, np.cumsum((chance_steps(menus) * copies[owners_of(menus.start)])[order]))
+        return float(np.diff(filled, prepend=0) @ menus.slope[order])
+
+    @cached_property
     def ranks(self) -> list[int]:
         return [int(greedy(matroid, np.arange(len(matroid.members))).sum()) for matroid in self.matroids]
 
@@ -127,10 +142,12 @@ class Instance:
             "inner": [{"type": matroid.type, **matroid.to_document()} for matroid in self.inner],
             "outer": [{"type": matroid.type, **matroid.to_document()} for matroid in self.outer],
             "objective": self.objective and {"type": self.objective.type, **self.objective.to_document()},
+            "given_order": self.given_order,
         }
 
     @classmethod
-    def from_document(cls, document: Document, functions: Functions) -> Self:
+    def from_document(cls, document: Document, functions: Functions, given_order: bool) -> Self:
+        """`given_order` counts only for a document that does not say."""
         inner, outer = (
             [TYPES[each["type"]].from_document(_with_function(each, functions)) for each in document[side]]
             for side in ("inner", "outer")
@@ -139,7 +156,8 @@ class Instance:
         costs = None if document["costs"] is None else decode(document["costs"])
         saved = document["objective"]
         objective = saved and objectives.TYPES[saved["type"]].from_document(_with_function(saved, functions))
-        return cls(document["members"], menus, inner, outer, costs, objective)
+        given_order = document.get("given_order", given_order)
+        return cls(document["members"], menus, inner, outer, costs, objective, given_order)
 
 
 def _with_function(document: Document, functions: Functions) -> Document:

@@ -48,6 +48,12 @@ def single_offers(weight: Floats, chance: Floats, merge: bool) -> Menus:
     return Menus(ints(of.ravel()), starts_of(ints(possible)), np.zeros(len(weight)), weight, chance, weight)
 
 
+def fixed_offers(of: Ints, price: Floats, weight: Floats, chance: Floats) -> Menus:
+    """Menus of one offer each, or of none where its chance is 0."""
+    sells = chance > 0
+    return Menus(of, starts_of(ints(sells)), price[sells], weight[sells], chance[sells], weight[sells])
+
+
 def chance_steps(menus: Menus) -> Floats:
     """How much chance each offer adds to the one before it on its menu."""
     opens_menu = menus.start[owners_of(menus.start)] == np.arange(len(menus.chance))
@@ -68,20 +74,45 @@ def virtual_values(menus: Menus, members: Ints, quantiles: Floats) -> Floats:
     return values
 
 
+def revenue_at(menus: Menus, chances: Floats) -> Floats:
+    """[row, member]: the most that a member earns if it may be served with at most this chance."""
+    earned = np.zeros(chances.shape)
+    _revenue_at(menus, chances, earned)
+    return earned
+
+
+@inline
+def _first_likelier(menus: Menus, member: int, chance: float) -> int:
+    """The member's first offer with a higher chance than this, or the end of its menu."""
+    low, high = menus.start[menus.of[member]], menus.start[menus.of[member] + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if menus.chance[middle] > chance:
+            high = middle
+        else:
+            low = middle + 1
+    return low  # type: ignore[no-any-return]
+
+
 @kernel
 def _virtual_values(menus: Menus, members: Ints, quantiles: Floats, values: Floats) -> None:
     for draw in range(len(quantiles)):
         for index in range(len(members)):
-            low, end = menus.start[menus.of[members[index]]], menus.start[menus.of[members[index]] + 1]
-            high = end
-            while low < high:
-                middle = (low + high) >> 1
-                if menus.chance[middle] > quantiles[draw, index]:
-                    high = middle
-                else:
-                    low = middle + 1
-            if low < end:
-                values[draw, index] = menus.slope[low]
+            offer = _first_likelier(menus, members[index], quantiles[draw, index])
+            if offer < menus.start[menus.of[members[index]] + 1]:
+                values[draw, index] = menus.slope[offer]
+
+
+@kernel
+def _revenue_at(menus: Menus, chances: Floats, earned: Floats) -> None:
+    for row in range(len(chances)):
+        for member in range(len(menus.of)):
+            offer, left = _first_likelier(menus, member, chances[row, member]), chances[row, member]
+            if offer > menus.start[menus.of[member]]:
+                earned[row, member] = menus.chance[offer - 1] * menus.weight[offer - 1]
+                left -= menus.chance[offer - 1]
+            if offer < menus.start[menus.of[member] + 1]:
+                earned[row, member] += left * menus.slope[offer]
 
 
 @inline
@@ -96,6 +127,14 @@ def best_offer(menus: Menus, member: int, cost: float) -> int:
         else:
             high = middle
     return low - 1 if low > first else -1
+
+
+@inline
+def best_move(menus: Menus, member: int, rejected: float, accepted: float) -> tuple[int, float]:
+    """The best offer given the value after each answer, and the value of making it."""
+    # Even an offer that only breaks even must count: someone has to be asked first.
+    offer = max(best_offer(menus, member, rejected - accepted), menus.start[menus.of[member]])
+    return offer, rejected + menus.chance[offer] * (menus.weight[offer] + accepted - rejected)
 
 
 @kernel

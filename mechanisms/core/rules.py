@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.matroids.base import Capacity
+from mechanisms.matroids.base import Capacity, Matroid
 from mechanisms.matroids.laminar import Laminar
-from mechanisms.numerics.arrays import Ints, ints, join_ints
+from mechanisms.matroids.projection import greedy
+from mechanisms.numerics.arrays import Flags, Ints, ints, join_ints
+
+_CHECKED_ONE_BY_ONE = 64  # no larger matroid is tabulated, so a free element in it costs nothing
 
 
 class Rule(NamedTuple):
@@ -28,12 +31,28 @@ def binding_rules(instance: Instance) -> list[Rule]:
     rules = []
     for index, matroid in enumerate(instance.matroids):
         parts: Sequence[tuple[Ints, Capacity | None]]
-        parts = matroid.groups() if isinstance(matroid, Laminar) else [(matroid.members, None)]
+        if isinstance(matroid, Laminar):
+            parts = matroid.groups()
+        else:
+            parts = [(matroid.members[_on_circuits(matroid, is_candidate)], None)]
         for members, limit in parts:
             members = members[is_candidate[members]]
             if len(members) > (1 if limit is None else limit.capacity):
                 rules.append(Rule(members, index, index >= len(instance.inner), limit))
     return rules
+
+
+def _on_circuits(matroid: Matroid, is_candidate: Flags) -> Ints:
+    """The candidates' elements, less any that are found to fit beside all the others."""
+    elements = np.flatnonzero(is_candidate[matroid.members])
+    in_basis = greedy(matroid, elements)
+    if in_basis.all():
+        return elements[:0]
+    if len(elements) > _CHECKED_ONE_BY_ONE:
+        return elements
+    for at in np.flatnonzero(in_basis):
+        in_basis[at] = greedy(matroid, np.roll(elements, -at - 1))[-1]
+    return elements[~in_basis]
 
 
 def members_of(rules: Sequence[Rule]) -> Ints:

@@ -31,25 +31,34 @@ class RunState(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Per run, its value and a steadier figure with the same mean; per member and offer, sums."""
+    """What simulated runs add up. The first three are per run, the next three per member."""
 
     value: Floats
     smoothed: Floats
+    """The value, less the luck of each answer."""
+    windfall: Floats
+    """The luck of the rare sales alone. No affordable sample averages that out, so no figure includes it."""
     approached: Floats
     served: Floats
     paid: Floats
     made: Floats  # per offer
+    stake: float
+    """A sale is rare if it is worth more than this, and its chance is under `rare_below`."""
+    rare_below: float
+    forced: int
+    """A member who always gives `forced_answer` and pays nothing, which shows its effect on the rest."""
+    forced_answer: bool
 
     def steadied(self, blend: float) -> Floats:
-        """Any blend of the two figures has the mean of the value."""
-        return self.smoothed + blend * (self.value - self.smoothed)
+        """Luck has a mean of 0, so any blend of it keeps the mean of the value."""
+        return self.smoothed + blend * (self.value - self.windfall - self.smoothed)
 
     def best_blend(self) -> float:
-        noise = self.value - self.smoothed
-        square = float(np.sum(noise * noise))
+        luck = self.value - self.windfall - self.smoothed
+        square = float(np.sum(luck * luck))
         if not square:
             return 0.0
-        return float(np.clip(np.sum((self.smoothed.mean() - self.smoothed) * noise) / square, 0, 1))
+        return float(np.clip(np.sum((self.smoothed.mean() - self.smoothed) * luck) / square, 0, 1))
 
 
 def new_state(world: World) -> RunState:
@@ -57,9 +66,9 @@ def new_state(world: World) -> RunState:
     return RunState(status, empty_state(world.system), np.zeros(len(world.gains.limit)), held)
 
 
-def new_tally(world: World, runs: int) -> Tally:
-    per_run, per_member = np.zeros((2, runs)), np.zeros((3, len(world.menus.of)))
-    return Tally._make([*per_run, *per_member, np.zeros(len(world.menus.price))])
+def new_tally(world: World, runs: int, stake: float) -> Tally:
+    per_run, per_member = np.zeros((3, runs)), np.zeros((3, len(world.menus.of)))
+    return Tally._make([*per_run, *per_member, np.zeros(len(world.menus.price)), stake, 1.0, -1, False])
 
 
 def open_members(world: World) -> Flags:
@@ -111,11 +120,17 @@ def answer(
     The smoothed figure takes the expected surplus over that cost in place of the realised one. It is
     unbiased for any guess, and has no variance at all for a perfect one.
     """
+    tally.approached[member] += 1
+    if member == tally.forced:
+        tally.served[member] += tally.forced_answer
+        return tally.forced_answer
     chance, weight = world.menus.chance[offer], gain_of(world, state, member, offer)
     accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance
+    cost = min(cost, tally.stake)
     tally.smoothed[run] += chance * (weight - cost)
-    tally.approached[member] += 1
     tally.made[offer] += 1
+    if weight - cost > tally.stake and chance < tally.rare_below:
+        tally.windfall[run] += (accepted - chance) * (weight - cost)
     if accepted:
         tally.smoothed[run] += cost
         tally.value[run] += weight

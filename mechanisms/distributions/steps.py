@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from mechanisms.distributions.curve import Curve, worthwhile
 from mechanisms.distributions.prices import Grid
-from mechanisms.fields import Chance, Count, FieldFault, Items, Money, Spec, require_same_length
+from mechanisms.fields import Chance, FieldFault, Items, Money, Spec, Weight, require_same_length
 from mechanisms.numerics.arrays import Floats, floats
 
 
@@ -62,11 +62,11 @@ class Discrete(Steps):
 
 
 class Samples(Steps):
-    """Observed values, each as likely as its count says."""
+    """Observed values, each as likely as its count or weight says."""
 
     type: Literal["samples"] = "samples"
     values: Items[Money] = Field(min_length=1)
-    counts: Items[Count] | None = None
+    counts: Items[Weight] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -114,8 +114,8 @@ class Responses(Steps):
 
     type: Literal["responses"] = "responses"
     prices: Items[Money] = Field(min_length=1)
-    offered: Items[Count]
-    accepted: Items[Count]
+    offered: Items[Weight]
+    accepted: Items[Weight]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -5,13 +5,13 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.menus import best_offers, virtual_values
 from mechanisms.core.state import RunState, World, is_open, new_state, restart, settle
-from mechanisms.evaluation.simulation import FEWEST_RUNS, measure
+from mechanisms.evaluation.simulation import FEWEST_RUNS, Sample, measure, unseen_effect
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.numerics.compiled import kernel, raise_callback_error
 from mechanisms.results import Estimate
 
-_BATCH_CELLS = 200_000
+_BATCH_CELLS = 200_000  # members × runs drawn at once, which stays in the processor's cache
 
 
 def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int) -> Estimate | None:
@@ -24,7 +24,7 @@ def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int)
         return None
     expected_surplus = best_offers(instance.menus, members, costs[members])[1].sum()
 
-    def sample(runs: int, seed: int) -> Floats:
+    def sample(runs: int, seed: int) -> Sample:
         revenue, batch = np.zeros(runs), 1 + _BATCH_CELLS // (1 + len(members))
         for first in range(0, runs, batch):
             part = revenue[first : first + batch]
@@ -36,7 +36,10 @@ def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int)
             raise_callback_error()
             # A control variate with a known mean; it takes out the noise of rare high values.
             part += expected_surplus - np.maximum(0, worth - costs[members]).sum(axis=1)
-        return revenue
+        chances = instance.menus.chance
+        return Sample(
+            revenue, unseen_effect(chances, np.full(len(chances), runs * 1.0), runs, instance.stake)
+        )
 
     return measure(sample, instance.size, work, budget, seed)
 

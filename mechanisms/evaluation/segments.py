@@ -11,7 +11,7 @@ from mechanisms.results import Result
 
 _POINTS = 200
 _FAINTEST_PLOTTED = 0.005  # of the highest chance on offer
-_WORK = 5e8
+_WORK = 5e8  # half a second, since a page waits for it
 
 
 class OfferedPrice(Result):

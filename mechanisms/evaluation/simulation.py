@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,31 @@ from mechanisms.policies.base import Policy
 from mechanisms.results import Estimate, Histogram, MemberStatistics, Simulation
 
 TARGET_ERROR = 0.001
-FEWEST_RUNS = 16
-_TRIAL_DRAWS = 200_000  # members × runs: the more members, the less a run varies
-_MOST_RUNS = 400_000
+FEWEST_RUNS = 16  # for a standard error to mean anything
+_TRIAL_DRAWS = 200_000  # members × runs, which tells policies 0.3% apart: more members, steadier runs
+_MOST_RUNS = 400_000  # keeps a tally under 10 MB
+_WELL_SEEN = 30  # an answer that is expected this often in a sample shows in the sample's spread
+_RARE_CHANCE = 0.01
 _DEFAULT_RUNS = 1000
 _DEFAULT_WORK = limits.SIMULATION_WORK / 10  # seconds, where the limit itself is minutes
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BINS = 30
 
 
-def play_runs(policy: Policy, runs: int, seed: int) -> Tally:
-    tally = new_tally(policy.instance.world, runs)
+class Sample(NamedTuple):
+    figures: Floats
+    unseen: float = 0.0
+    """How far their sum may be off for answers too unlikely to have been drawn."""
+
+
+class Trial(NamedTuple):
+    value: Estimate
+    made: Floats
+
+
+def play_runs(policy: Policy, runs: int, seed: int, **options: Any) -> Tally:
+    """`options` replace fields of the empty tally."""
+    tally = new_tally(policy.instance.world, runs, policy.instance.stake)._replace(**options)
     policy.simulate(tally, seed)
     raise_callback_error()
     if np.isnan(tally.value).any():
@@ -36,9 +51,21 @@ def play_runs(policy: Policy, runs: int, seed: int) -> Tally:
     return tally
 
 
-def summarise(samples: Floats) -> Estimate:
-    error = float(samples.std(ddof=1)) / math.sqrt(len(samples)) if len(samples) > 1 else 0.0
-    return Estimate(mean=float(samples.mean()), std_error=error, runs=len(samples))
+def unseen_effect(chances: Floats, made: Floats, runs: int, stake: float) -> float:
+    """One surprise of the full stake, or less where the sample was not expected to hold even one."""
+    unlikely = np.minimum(chances, 1 - chances)
+    surprises = float((made * unlikely)[unlikely < min(_RARE_CHANCE, _WELL_SEEN / runs)].sum())
+    return stake * math.sqrt(min(1.0, max(0.0, surprises)))
+
+
+def sample_of(policy: Policy, tally: Tally, figures: Floats) -> Sample:
+    return Sample(figures, unseen_effect(policy.instance.menus.chance, tally.made, len(figures), tally.stake))
+
+
+def summarise(sample: Sample) -> Estimate:
+    figures, runs = sample.figures, len(sample.figures)
+    spread = float(figures.std(ddof=1)) / math.sqrt(runs) if runs > 1 else 0.0
+    return Estimate(mean=float(figures.mean()), std_error=math.hypot(spread, sample.unseen / runs), runs=runs)
 
 
 def trial_runs(size: int, work: float, budget: float) -> int:
@@ -46,8 +73,19 @@ def trial_runs(size: int, work: float, budget: float) -> int:
     return max(FEWEST_RUNS, min(_TRIAL_DRAWS // max(size, 40), int(budget / work)))
 
 
+def trial(policy: Policy, runs: int, seed: int) -> Trial:
+    """For comparing only: the blend is chosen on the same runs, which biases the mean a little."""
+    tally = play_runs(policy, runs, seed)
+    return Trial(summarise(sample_of(policy, tally, tally.steadied(tally.best_blend()))), tally.made)
+
+
 def measure(
-    sample: Callable[[int, int], Floats], size: int, work: float, budget: float, seed: int
+    sample: Callable[[int, int], Sample],
+    size: int,
+    work: float,
+    budget: float,
+    seed: int,
+    error: float = TARGET_ERROR,
 ) -> Estimate:
     """The mean of `sample(runs, seed)`, to the target error or as near as the budget of work allows.
 
@@ -57,23 +95,24 @@ def measure(
     runs = affordable
     if affordable > 4 * FEWEST_RUNS:
         pilot_runs = trial_runs(size, work, budget / 8)
-        pilot = sample(pilot_runs, draws.derive(seed, draws.REPORTING, 0))
-        needed = (pilot.std() / (TARGET_ERROR * pilot.mean())) ** 2 if pilot.mean() > 0 else affordable
+        pilot = sample(pilot_runs, draws.derive(seed, draws.REPORTING, 0)).figures
+        needed = (pilot.std() / (error * pilot.mean())) ** 2 if pilot.mean() > 0 else affordable
         runs = int(min(affordable, max(2 * pilot_runs, needed)))
-    return summarise(sample(runs, draws.derive(seed, draws.REPORTING, 1)))
+    found = summarise(sample(runs, draws.derive(seed, draws.REPORTING, 1)))
+    return found.model_copy(update={"mean": max(0.0, found.mean)})
 
 
-def estimate(policy: Policy, budget: float, seed: int) -> Estimate:
+def estimate(policy: Policy, budget: float, seed: int, error: float = TARGET_ERROR) -> Estimate:
     blends: list[float] = []
 
-    def sample(runs: int, seed: int) -> Floats:
+    def sample(runs: int, seed: int) -> Sample:
         """Only an earlier sample may choose the blend, or the mean would be biased."""
         tally = play_runs(policy, runs, seed)
         steadied = tally.steadied(blends[0] if blends else 0.0)
         blends.append(tally.best_blend())
-        return steadied
+        return sample_of(policy, tally, steadied)
 
-    return measure(sample, policy.instance.size, policy.work, budget, seed)
+    return measure(sample, policy.instance.size, policy.work, budget, seed, error)
 
 
 def simulate(policy: Policy, runs: int | None, seed: int) -> Simulation:
@@ -82,13 +121,14 @@ def simulate(policy: Policy, runs: int | None, seed: int) -> Simulation:
     most = max(FEWEST_RUNS, min(limits.SIMULATION_RUNS, int(limits.SIMULATION_WORK / policy.work)))
     if not 1 <= runs <= most:
         raise ProblemError.at("/runs", f"must be from 1 to {most:,} for this mechanism")
-    tally, priced = play_runs(policy, runs, seed), policy.instance.costs is not None
+    tally = play_runs(policy, runs, seed, rare_below=min(_RARE_CHANCE, _WELL_SEEN / runs))
+    priced = policy.instance.costs is not None
     low, high = float(tally.value.min()), float(tally.value.max())
     spread = high - low > 1e-9 * high
     edges = np.linspace(low, high, _BINS + 1 if spread else 2)
     rows = zip(policy.instance.ids, tally.approached.tolist(), tally.served.tolist(), tally.paid, strict=True)
     return Simulation(
-        **summarise(tally.value).model_dump(),
+        **summarise(sample_of(policy, tally, tally.value - tally.windfall)).model_dump(),
         seed=seed,
         quantiles=dict(zip(map(str, _QUANTILES), np.quantile(tally.value, _QUANTILES).tolist(), strict=True)),
         histogram=Histogram(edges=edges.tolist(), counts=np.histogram(tally.value, edges)[0].tolist()),

@@ -1,7 +1,7 @@
 """What every matroid offers. A type needs a `tracker`; the rest has general defaults."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
 from mechanisms.numerics.arrays import Document, Floats, Ints, ints, join_ints, starts_of
@@ -48,6 +48,9 @@ class Capacity(NamedTuple):
     pointer: str
     name: str | None
     capacity: int
+
+    def raised(self, pointers: Container[str]) -> "Capacity":
+        return self._replace(capacity=self.capacity + (self.pointer in pointers))
 
 
 class Inequalities(NamedTuple):
@@ -130,6 +133,14 @@ class Matroid(ABC):
 
     def polytope(self) -> Inequalities:
         return inequalities_of([], len(self.members))
+
+    def counted(self) -> list[tuple[Capacity, Ints]]:
+        """Each capacity, with the members who can use it."""
+        return []
+
+    def raised(self, pointers: Container[str]) -> Self:
+        """The same, with one more unit of the capacities at these pointers."""
+        return self
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
         """Each capacity of 0, with the loops that one unit of it would let in, as members."""

@@ -5,7 +5,7 @@ State: how many of each group are held.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -117,6 +117,13 @@ class Laminar(Matroid):
         ranges = zip(self.first, self.size, self.packed.limits, strict=True)
         cuts = [Cut(np.arange(first, first + size), room) for first, size, room in ranges]
         return inequalities_of(cuts, len(self.members), self.capacities)
+
+    def counted(self) -> list[tuple[Capacity, Ints]]:
+        return [(limit, members) for members, limit in self.groups()]
+
+    def raised(self, pointers: Container[str]) -> Self:
+        capacities = [limit.raised(pointers) for limit in self.capacities]
+        return self.__class__(self.members, self.first, self.size, capacities)
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
         _, start, items, room = self.packed

@@ -5,7 +5,7 @@ State: an assignment, as a linked list of elements an option, and room for a sea
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,6 +59,15 @@ class Transversal(Matroid):
         places = (np.append(items, options + owners_of(start)), np.tile(flows, 2))
         on_flows = coo_array((np.repeat([1.0, -1.0], len(flows)), places), shape=(options + size, len(flows)))
         return Inequalities(on_elements, np.append(room, np.zeros(size)), on_flows, self.capacities)
+
+    def counted(self) -> list[tuple[Capacity, Ints]]:
+        _, start, items, room = self.packed
+        users = self.members[owners_of(start)[np.argsort(items, kind="stable")]]
+        ends = np.cumsum(np.bincount(items, minlength=len(room)))
+        return list(zip(self.capacities, np.split(users, ends), strict=False))
+
+    def raised(self, pointers: Container[str]) -> Self:
+        return self.__class__(self.members, self.choices, [each.raised(pointers) for each in self.capacities])
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
         waiting: defaultdict[int, list[int]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""Which policy a design uses, what it is assured of, and how it compares.
+"""Which policy a design uses, and what it is assured of.
 
 Budgets are in units of `Policy.work`, roughly nanoseconds. They are counted, never timed.
 """
@@ -7,30 +7,35 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from mechanisms.core.flats import Flats, explore_flats
 from mechanisms.core.rules import Rule, binding_rules
 from mechanisms.errors import ProblemError
-from mechanisms.evaluation.auction import optimal_auction
-from mechanisms.evaluation.simulation import FEWEST_RUNS, estimate, play_runs, summarise, trial_runs
+from mechanisms.evaluation.simulation import FEWEST_RUNS, Trial, estimate, trial, trial_runs
 from mechanisms.numerics import draws
-from mechanisms.policies.adaptive.planning import adaptive_policies, best_in_given_order
+from mechanisms.policies.adaptive.planning import adaptive_policies
 from mechanisms.policies.base import Policy
+from mechanisms.policies.exact.few_members import best_for_few_members
 from mechanisms.policies.exact.free_order import best_in_free_order
+from mechanisms.policies.exact.given_order import best_by_flats, best_by_tables
+from mechanisms.policies.fixed_prices import Model, best_fixed_prices
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
-from mechanisms.policies.lookahead.planning import lookahead_policy
+from mechanisms.policies.lookahead.planning import lookahead_policy, with_hindsight_discounted
 from mechanisms.policies.matchings import Matchings
 from mechanisms.policies.rounding.policy import Rounding, run_work
 from mechanisms.policies.single_price import best_single_price
 from mechanisms.problems.base import Reduction
 from mechanisms.relaxation.relax import Relaxed
-from mechanisms.results import Basis, Benchmarks, Estimate, SinglePriceEstimate
+from mechanisms.results import Basis, Estimate
 
-_EXACT_WHEN_ASKED = 1e10
-_EXACT_IN_AUTO = 1.5e9
-_GIVEN_ORDER_CELLS = 2e6
-_CHOOSING = 3e8  # for each entry
-_REPORTING, _LONGEST_REPORTING = 2e9, 6e9
-_BENCHMARK = 1.5e8
-_ROUNDING_AS_BENCHMARK, _ROUNDING_AS_CANDIDATE = 6e8, 5e9  # in pricing; in probing and matching
+_EXACT_WHEN_ASKED = 1e10  # the user has chosen to wait
+_EXACT_IN_AUTO = 1.5e9  # about what searching and simulating would take in its place
+_GIVEN_ORDER_FACTOR = 8  # on those two: in a given order, no other policy comes as near the optimum
+_FLATS_AS_TABLES = 2e6  # symbols × states: the moves that a saved mechanism can hold
+_CHOOSING = 3e8  # for each entry: tells them about 0.3% apart
+_REPORTING = 2e9  # an error of 0.1% for all but the costliest policies
+_LONGEST_REPORTING = 6e9  # those get 40 runs, up to this
+_ROUNDING_AS_BENCHMARK = 6e8  # for its fewest runs, in pricing, where it is nearly never the best
+_ROUNDING_AS_CANDIDATE = 5e9  # in probing and matching, where it can be
 
 
 class Entry(NamedTuple):
@@ -47,34 +52,36 @@ class Choice(NamedTuple):
 
 class Contest:
     def __init__(self, reduction: Reduction, relaxed: Relaxed, seed: int, effort: float = 1.0) -> None:
-        """`effort` scales the budgets of simulation."""
-        self._instance, self._curves, self._given_order, self._ends = reduction
-        self._solution, self._bound, self._ratio, self._proven = relaxed
-        self._seed, self._effort = seed, effort
-        self._trials: dict[Policy, Estimate] = {}
+        """`effort` scales the budgets of search and simulation."""
+        self.instance, self.curves, self._ends = reduction
+        self.solution, self._bound, self._ratio, self._proven = relaxed
+        self.seed, self.effort = seed, effort
+        self._trials: dict[Policy, Trial] = {}
+        self._reacting: list[Entry] = []
+        self._flats: Flats | None = None
 
     def choose(self, asked: str) -> Choice:
         if asked == "rounding":
             return self._by_theorem()
         if asked == "single_price":
-            return Choice(self._single_price[0])
-        rules = binding_rules(self._instance)
-        budget = _EXACT_WHEN_ASKED if asked == "exact" else _EXACT_IN_AUTO
-        if self._given_order:
-            if in_order := best_in_given_order(self._instance, rules, _GIVEN_ORDER_CELLS):
-                return Choice(Entry("exact", *in_order))
-        elif optimum := best_in_free_order(self._instance, rules, budget):
-            return Choice(Entry("exact", *optimum), self._ratio, "exact_value")
+            return Choice(self.single_price[0])
+        if asked == "fixed_prices":
+            self.candidates()  # their prices are among its starts
+            return Choice(self.fixed_prices)
+        if optimum := self.exact(_EXACT_WHEN_ASKED if asked == "exact" else _EXACT_IN_AUTO):
+            return (
+                Choice(optimum) if self.instance.given_order else Choice(optimum, self._ratio, "exact_value")
+            )
         if asked == "exact":
             raise ProblemError.at(
                 "/policy",
                 "this problem has too many states for the exact policy, which covers any 10 members, and "
                 "more where they are identical, unconnected or limited only by capacities; use auto",
             )
-        best, trial = self._best_of(self._candidates(rules))
-        if self._given_order:
+        best, found = self.best_of(self.candidates())
+        if self.instance.given_order:
             return Choice(best)
-        if best.name != "rounding" and self._certifies(trial):
+        if best.name != "rounding" and self._certifies(found):
             return Choice(best, self._ratio, "simulation")
         return self._by_theorem()
 
@@ -82,81 +89,91 @@ class Contest:
         if entry.exact_value is not None:
             return Estimate(mean=entry.exact_value, std_error=0.0, runs=None)
         budget = max(_REPORTING, min(40 * entry.policy.work, _LONGEST_REPORTING))
-        return estimate(entry.policy, self._effort * budget, self._seed)
-
-    def benchmarks(self, chosen: Entry, value: Estimate) -> Benchmarks:
-        budget = self._effort * _BENCHMARK
-
-        def measured(entry: Entry) -> Estimate:
-            return value if entry is chosen else estimate(entry.policy, budget, self._seed)
-
-        rounding = single_price = auction = greedy = None
-        if chosen.name == "rounding" or self._rounding_is_affordable():
-            rounding = measured(self._rounding)
-        if self._curves:
-            entry, price = self._single_price
-            single_price = SinglePriceEstimate(**measured(entry).model_dump(), price=price)
-            auction = optimal_auction(self._instance, self._solution.inner_costs, budget, self._seed)
-        else:
-            greedy = measured(self._best_of(self._greedy)[0])
-        return Benchmarks(
-            rounding=rounding, single_price=single_price, optimal_auction=auction, greedy=greedy
-        )
-
-    def _candidates(self, rules: Sequence[Rule]) -> list[Entry]:
-        instance, solution, entries = self._instance, self._solution, []
-        if not instance.objective:
-            policies = adaptive_policies(instance, rules, solution, self._given_order, self._seed)
-            entries += [Entry("adaptive", policy) for policy in policies]
-            if lookahead := lookahead_policy(instance, rules, solution, self._seed, self._given_order):
-                entries.append(Entry("lookahead", lookahead))
-        if self._curves:
-            entries.append(self._single_price[0])
-        else:
-            entries += [Entry("priced_greedy", each) for each in priced_greedy_policies(instance, solution)]
-            entries += self._greedy
-        return entries + ([self._rounding] if self._rounding_is_affordable() else [])
+        return estimate(entry.policy, self.effort * budget, self.seed)
 
     @cached_property
-    def _greedy(self) -> list[Entry]:
-        policies = plain_greedy_policies(self._instance, self._solution, self._ends)
+    def _rules(self) -> list[Rule]:
+        return binding_rules(self.instance)
+
+    def exact(self, budget: float) -> Entry | None:
+        """The optimal policy, if finding it takes no more than about this work."""
+        instance, rules = self.instance, self._rules
+        found: tuple[Policy, float] | None = None
+        if not instance.given_order:
+            found = best_in_free_order(instance, rules, budget) or best_for_few_members(instance, budget)
+        else:
+            if not all(rule.limit for rule in rules):
+                self._flats = explore_flats(instance, rules, _GIVEN_ORDER_FACTOR * budget)
+                found = self._flats and best_by_flats(instance, self._flats)
+            found = found or best_by_tables(instance, rules)
+        return found and Entry("exact", *found)
+
+    def candidates(self) -> list[Entry]:
+        instance, solution, flats, entries = self.instance, self.solution, self._flats, []
+        if not instance.objective:
+            joint = (
+                flats.automaton()
+                if flats and len(flats.moves) * len(flats.keys) <= _FLATS_AS_TABLES
+                else None
+            )
+            policies = adaptive_policies(instance, self._rules, solution, self.seed, joint, self.effort)
+            entries += [Entry("adaptive", policy) for policy in policies]
+            if lookahead := lookahead_policy(instance, self._rules, solution, self.seed):
+                variants = with_hindsight_discounted(lookahead) if instance.given_order else []
+                entries += [Entry("lookahead", each) for each in (lookahead, *variants)]
+        self._reacting = entries[:]
+        if self.curves:
+            entries += [self.single_price[0], self.fixed_prices]
+        elif instance.costs is None:
+            entries += [Entry("priced_greedy", each) for each in priced_greedy_policies(instance, solution)]
+            entries += self.greedy
+        return entries + ([self.rounding] if self.rounding_is_affordable() else [])
+
+    @cached_property
+    def greedy(self) -> list[Entry]:
+        policies = plain_greedy_policies(self.instance, self.solution, self._ends)
         return [Entry("matchings" if isinstance(each, Matchings) else "greedy", each) for each in policies]
 
     @cached_property
-    def _rounding(self) -> Entry:
-        return Entry("rounding", Rounding.of(self._instance, self._solution))
+    def rounding(self) -> Entry:
+        return Entry("rounding", Rounding.of(self.instance, self.solution))
 
     @cached_property
-    def _single_price(self) -> tuple[Entry, float | None]:
-        policy, price = best_single_price(self._instance, self._curves, self._given_order, self._seed)
+    def single_price(self) -> tuple[Entry, float | None]:
+        policy, price = best_single_price(self.instance, self.curves, self.seed)
         return Entry("single_price", policy), price
 
-    def _rounding_is_affordable(self) -> bool:
-        budget = _ROUNDING_AS_BENCHMARK if self._curves else _ROUNDING_AS_CANDIDATE
-        return (
-            not self._given_order and run_work(self._instance, self._solution.point) * FEWEST_RUNS <= budget
-        )
+    @cached_property
+    def fixed_prices(self) -> Entry:
+        single, models = self.single_price[0], []
+        for entry in [single, *([self.best_of(self._reacting)[0]] if self._reacting else [])]:
+            models.append(Model(entry.policy, self._trial(entry.policy).made))
+        policy = best_fixed_prices(self.instance, self.curves, self.solution, models, self.seed, self.effort)
+        return self.best_of([single, Entry("fixed_prices", policy)])[0]._replace(name="fixed_prices")
+
+    def rounding_is_affordable(self) -> bool:
+        budget = _ROUNDING_AS_CANDIDATE if self.instance.costs is None else _ROUNDING_AS_BENCHMARK
+        work = run_work(self.instance, self.solution.point) * FEWEST_RUNS
+        return not self.instance.given_order and work <= budget
 
     def _by_theorem(self) -> Choice:
         """The theorem speaks of the relaxation's point, which a thinned grid or finite steps leave short."""
-        basis: Basis = (
-            "simulation" if self._instance.objective and self._instance.objective.is_sampled else "theorem"
-        )
-        if self._proven < self._ratio and self._certifies(self._trial(self._rounding.policy)):
-            return Choice(self._rounding, self._ratio, "simulation")
-        return Choice(self._rounding, self._proven, basis)
+        objective = self.instance.objective
+        basis: Basis = "simulation" if objective and objective.is_sampled else "theorem"
+        if self._proven < self._ratio and self._certifies(self._trial(self.rounding.policy).value):
+            return Choice(self.rounding, self._ratio, "simulation")
+        return Choice(self.rounding, self._proven, basis)
 
-    def _certifies(self, trial: Estimate) -> bool:
-        return trial.mean - 3 * trial.std_error >= self._ratio * self._bound
+    def _certifies(self, found: Estimate) -> bool:
+        return found.mean - 3 * found.std_error >= self._ratio * self._bound
 
-    def _best_of(self, entries: Sequence[Entry]) -> tuple[Entry, Estimate]:
+    def best_of(self, entries: Sequence[Entry]) -> tuple[Entry, Estimate]:
         """The best on common draws, which the report never uses. A noisy figure must win by its error."""
-        trials = [self._trial(entry.policy) for entry in entries]
+        trials = [self._trial(entry.policy).value for entry in entries]
         return max(zip(entries, trials, strict=True), key=lambda pair: pair[1].mean - pair[1].std_error)
 
-    def _trial(self, policy: Policy) -> Estimate:
+    def _trial(self, policy: Policy) -> Trial:
         if policy not in self._trials:
-            runs = trial_runs(self._instance.size, policy.work, self._effort * _CHOOSING)
-            tally = play_runs(policy, runs, draws.derive(self._seed, draws.CHOOSING, 0))
-            self._trials[policy] = summarise(tally.steadied(tally.best_blend()))
+            runs = trial_runs(self.instance.size, policy.work, self.effort * _CHOOSING)
+            self._trials[policy] = trial(policy, runs, draws.derive(self.seed, draws.CHOOSING, 0))
         return self._trials[policy]

@@ -5,28 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus
+from mechanisms.core.menus import fixed_offers
 from mechanisms.distributions.curve import Curve, chances_at
 from mechanisms.distributions.prices import Grid
 from mechanisms.evaluation.simulation import play_runs
 from mechanisms.numerics import draws
-from mechanisms.numerics.arrays import Floats, floats, ints, join_floats, starts_of
+from mechanisms.numerics.arrays import Floats, floats, ints, join_floats
 from mechanisms.policies.adaptive.policy import Adaptive
 
-_ROUNDS, _BATCH, _FINALISTS = 4, 16, 5
-_TRIAL_DRAWS = 20_000  # members × runs, for each price tried
-_SEARCH_WORK = 2e6
-_SHARING_ROUNDS, _MOST_SHARED = 6, 1_000_000
+_ROUNDS, _BATCH = 4, 16  # of prices: enough to narrow a grid of thousands to neighbours
+_FINALISTS = 5  # tried again on ten times the runs, since the first ones are noisy
+_TRIAL_DRAWS = 20_000  # members × runs, for each price tried: an error of about 1%
+_SEARCH_WORK = 2e6  # for each price tried, where a test of independence is costly
+_SHARING_ROUNDS, _MOST_SHARED = 6, 1_000_000  # bound the search for prices that several rules allow
 
 
 def best_single_price(
-    instance: Instance, curves: Sequence[Curve], given_order: bool, seed: int
+    instance: Instance, curves: Sequence[Curve], seed: int
 ) -> tuple[Adaptive, float | None]:
     """Branch and bound on simulated revenue: a higher price cannot sell more than a lower one did."""
     in_play = np.unique(instance.menus.of[instance.candidates])
     grids = list({id(curves[menu].grid): curves[menu].grid for menu in in_play}.values())
     prices = _with_shared(np.unique(join_floats(curves[menu].prices for menu in in_play)), grids)
-    trial = _Trial(instance, curves, given_order, draws.derive(seed, draws.SEARCH, 1))
+    trial = _Trial(instance, curves, draws.derive(seed, draws.SEARCH, 1))
     if not len(prices):
         return trial.policy(0.0, np.zeros(len(curves))), None
     runs = max(1, min(_TRIAL_DRAWS // max(40, instance.size), int(_SEARCH_WORK / instance.test_work)))
@@ -61,24 +62,17 @@ def _with_shared(prices: Floats, grids: Sequence[Grid]) -> Floats:
 
 
 class _Trial:
-    def __init__(self, instance: Instance, curves: Sequence[Curve], given_order: bool, seed: int) -> None:
-        self._instance, self._curves, self._given_order, self._seed = instance, curves, given_order, seed
+    def __init__(self, instance: Instance, curves: Sequence[Curve], seed: int) -> None:
+        self._instance, self._curves, self._seed = instance, curves, seed
         self._costs = floats([curve.cost for curve in curves])
 
     def policy(self, price: float, chances: Floats) -> Adaptive:
         instance, sells = self._instance, chances > 0
         margins = price - self._costs
         of = instance.menus.of
-        menus = Menus(
-            of,
-            starts_of(ints(sells)),
-            np.full(sells.sum(), price),
-            margins[sells],
-            chances[sells],
-            margins[sells],
-        )
+        menus = fixed_offers(of, np.full(len(chances), price), margins, chances)
         order = np.flatnonzero(sells[of])
-        if not self._given_order:
+        if not instance.given_order:
             # Where offers are limited, an unlikely sale wastes one.
             rank = margins * chances if instance.outer else margins
             order = order[np.argsort(-rank[of[order]], kind="stable")]

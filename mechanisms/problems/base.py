@@ -16,7 +16,6 @@ class Reduction(NamedTuple):
     instance: Instance
     curves: Sequence[Curve] = ()
     """For pricing, the full curve behind each menu."""
-    given_order: bool = False
     ends: Ints | None = None
     """For a matching, each edge's two vertices."""
 

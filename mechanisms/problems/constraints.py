@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
 from mechanisms import limits
 from mechanisms.errors import ProblemError, pointer_to
-from mechanisms.fields import Count, Items, Label, Name, Number, Spec
+from mechanisms.fields import KEEP_WHOLE, Count, Items, Label, Name, Number, Spec
 from mechanisms.matroids.base import Capacity, Matroid
 from mechanisms.matroids.custom import Custom
 from mechanisms.matroids.explicit import Explicit
@@ -85,13 +85,7 @@ class TransversalConstraint(_Scoped):
         return [Transversal(members, choices, capacities)] if len(members) else []
 
 
-def _keep_whole(value: Any, as_float: ValidatorFunctionWrapHandler) -> Any:
-    """A long whole number would lose digits as a float."""
-    checked = as_float(value)
-    return value if type(value) is int else checked
-
-
-Coordinate = Annotated[Number, Field(ge=-1e30, le=1e30), WrapValidator(_keep_whole)]
+Coordinate = Annotated[Number, Field(ge=-1e30, le=1e30), KEEP_WHOLE]
 
 
 class LinearConstraint(_Scoped):

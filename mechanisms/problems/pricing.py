@@ -56,7 +56,7 @@ class PricingProblem(BaseProblem):
     """Limits on who is approached."""
     order: Literal["free", "given"] = "free"
     """`given` approaches the agents in the order listed."""
-    policy: Literal["auto", "rounding", "exact", "single_price"] = "auto"
+    policy: Literal["auto", "rounding", "exact", "single_price", "fixed_prices"] = "auto"
 
     def check(self) -> None:
         self._structure()
@@ -67,8 +67,8 @@ class PricingProblem(BaseProblem):
         counts = [agent.count or 1 for agent in self.agents]
         menu_of, costs = np.repeat(curve_of, counts), floats([curve.cost for curve in curves])
         menus = build_menus(menu_of, [(curve.prices, curve.chances) for curve in curves], costs)
-        instance = Instance(roster.ids, menus, inner, outer, costs[menu_of])
-        return Reduction(instance, curves, self.order == "given")
+        instance = Instance(roster.ids, menus, inner, outer, costs[menu_of], None, self.order == "given")
+        return Reduction(instance, curves)
 
     def _structure(self) -> tuple[Roster, list[Matroid], list[Matroid]]:
         if self.order == "given" and self.policy == "rounding":

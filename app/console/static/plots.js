@@ -121,12 +121,28 @@ function capacityLabel({ name, pointer }) {
   return ofVertex ? `${ofVertex}: ${name}` : (name ?? LIMITS[list] ?? "Capacity");
 }
 
+function signed({ mean, std_error }, currency) {
+  const error = std_error >= 0.005 ? ` ± ${rounded(std_error)}` : "";
+  return `${mean < 0 ? "−" : "+"}${rounded(Math.abs(mean), currency)}${error}`;
+}
+
+/** A dual price of 0 does not mean that a unit is worthless, so it is never shown as a figure. */
+function unitNote({ gain, gain_with_enclosing: raised, value }, currency) {
+  if (raised) return hint(`${signed(raised, currency)} if the limits around it rise too`);
+  if (gain) return null;
+  return hint(
+    value > 0 && `The relaxation gains ${rounded(value, currency)} at the margin. `,
+    "Design a copy to see what a unit adds.",
+  );
+}
+
 export async function capacityPlot({ id, currency }) {
-  const { capacities } = await get(`${mechanismPath(id)}/relaxation?limit=1`);
-  if (!capacities.length) return hint("This problem has no counted capacity to add to.");
-  const shown = capacities.toSorted((a, b) => b.value - a.value).slice(0, MOST_CAPACITIES);
+  const { data } = await get(`${mechanismPath(id)}/unit-gains`);
+  if (!data.length) return hint("This problem has no counted capacity to add to.");
+  const worth = ({ gain }) => Math.max(0, gain?.mean ?? 0);
+  const shown = data.toSorted((a, b) => worth(b) - worth(a));
   const labels = shown.map(capacityLabel);
-  const lines = shown.map(({ pointer, capacity, value }, at) => {
+  const lines = shown.map((unit, at) => {
     const ambiguous = labels.indexOf(labels[at]) !== labels.lastIndexOf(labels[at]);
     return h(
       "li",
@@ -135,18 +151,16 @@ export async function capacityPlot({ id, currency }) {
         "div",
         {},
         h("strong", {}, labels[at]),
-        hint(`now ${exact(capacity)}`, ambiguous && [" at ", h("code", {}, pointer)]),
+        hint(`now ${exact(unit.capacity)}`, ambiguous && [" at ", h("code", {}, unit.pointer)]),
+        unitNote(unit, currency),
       ),
-      bar(value / shown[0].value, "ours"),
-      h("strong", { class: "amount" }, `+${rounded(value, currency)}`),
+      bar(worth(unit) / (worth(shown[0]) || 1), "ours"),
+      h("strong", { class: "amount" }, unit.gain ? signed(unit.gain, currency) : "Not measured"),
     );
   });
   return [
-    hint(
-      "What the relaxation behind the bound gains from one more unit, at the margin. At 0, that limit is not what holds you back.",
-    ),
+    hint("What this policy, designed again, earns more with one more unit of that limit alone."),
     h("ul", { class: "bars capacities" }, lines),
-    capacities.length > shown.length &&
-      hint(`These are the ${shown.length} most valuable of ${exact(capacities.length)}.`),
+    data.length === MOST_CAPACITIES && hint(`At most ${MOST_CAPACITIES} limits are tried, the scarcest first.`),
   ];
 }

@@ -8,6 +8,7 @@ const POLICIES = {
   exact: "The best possible policy, computed exactly.",
   adaptive: "Approaches in a searched order, and adapts to the capacity left.",
   lookahead: "Chooses each offer afresh, from simulated futures.",
+  fixed_prices: "Offers each segment one price that never changes.",
   single_price: "Offers everyone the same price.",
   greedy: "Always tries what gains most next.",
   priced_greedy: "Tries what gains most for the capacity it uses.",
@@ -29,7 +30,7 @@ function assurance({ policy, guarantee, guarantee_basis: basis }) {
     return guarantee === null
       ? ["Optimal", "No other way of pricing this order expects more."]
       : ["Optimal", "No other sequence of offers expects more."];
-  if (guarantee === null) return ["None", "Nothing is assured for a single price or a given order."];
+  if (guarantee === null) return ["None", "Nothing is assured for fixed prices or a given order."];
   const meaning = `It is assured of this share of the best policy’s value, ${BASES[basis]}.`;
   return [percentAtLeast(guarantee), meaning];
 }
@@ -38,7 +39,7 @@ export function headline(mechanism) {
   const { kind, currency, expected_value: expected, benchmarks, notes = [] } = mechanism;
   const priced = kind === "pricing";
   const [rival, rivalName] = priced
-    ? [benchmarks.single_price, "a single price"]
+    ? [benchmarks.fixed_prices, "fixed prices"]
     : [benchmarks.greedy, "greedy"];
   const average = priced ? "The average a sale earns, after costs" : "The average a session reaches";
   return [
@@ -105,6 +106,12 @@ function rivals({ kind, currency, benchmarks }) {
       ? "No one price earns anything."
       : `Everyone is offered ${exact(price, currency)}, the best one price found.`;
   return [
+    [
+      "Fixed prices",
+      benchmarks.fixed_prices,
+      "The best prices found that differ by segment and never change: what a careful seller does unaided.",
+      "This mechanism is older than that comparison. Design a copy to see it.",
+    ],
     [
       "Single price",
       benchmarks.single_price,

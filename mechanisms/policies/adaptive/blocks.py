@@ -8,9 +8,10 @@ from mechanisms.core.instance import Instance
 from mechanisms.core.rules import Rule, clusters, components, members_of
 from mechanisms.numerics.arrays import Ints
 
-_LEVELS = 128  # of a large capacity
-_MOST_KINDS = 16  # of elements, in a matroid that is worth trying to tabulate
-_MOST_RULES = 200
+LEVELS = 128  # of a large capacity: one level is then under 1% of it
+_MOST_KINDS = 16  # of elements: a matroid with more nearly always outgrows a block, and slowly
+_MOST_RULES = 200  # likewise
+_MOST_STATES = 100_000  # an automaton of this size takes about a second to build
 
 
 class Block(NamedTuple):
@@ -25,7 +26,7 @@ def whole_blocks(instance: Instance, rules: Sequence[Rule], most_cells: float) -
     blocks = []
     for component in components(rules, instance.size):
         members = members_of(component)
-        block = _joint(instance, component, int(min(100_000, most_cells / len(members))))
+        block = _joint(instance, component, int(min(_MOST_STATES, most_cells / len(members))))
         if block is None:
             return None
         most_cells -= len(members) * block.automaton.states
@@ -34,7 +35,7 @@ def whole_blocks(instance: Instance, rules: Sequence[Rule], most_cells: float) -
 
 
 def split_blocks(
-    instance: Instance, rules: Sequence[Rule], most_states: int
+    instance: Instance, rules: Sequence[Rule], most_states: int, levels: int
 ) -> tuple[list[Block], list[Rule]]:
     """Blocks of about this many states at most, and the matroids that fit in none."""
     blocks, untabulated = [], []
@@ -50,7 +51,7 @@ def split_blocks(
                     untabulated.append(rule)
         for cluster in clusters([rule for rule in component if rule.limit], most_states):
             joint = _joint(instance, cluster, most_states) if len(cluster) > 1 else None
-            blocks.append(joint or _alone(cluster[0]))
+            blocks.append(joint or _alone(cluster[0], levels))
     return blocks, untabulated
 
 
@@ -71,7 +72,7 @@ def _kinds(instance: Instance, rule: Rule) -> int:
     return len({signature for member, signature in pairs if member in limited})
 
 
-def _alone(rule: Rule) -> Block:
+def _alone(rule: Rule, most_levels: int) -> Block:
     capacity = rule.limit.capacity if rule.limit else 0
-    levels = min(capacity, _LEVELS)
+    levels = min(capacity, most_levels)
     return Block([rule], rule.members, chain(len(rule.members), levels, rule.outer), capacity / levels)

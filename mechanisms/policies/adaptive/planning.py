@@ -4,26 +4,28 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mechanisms.core.automaton import Automaton
 from mechanisms.core.instance import Instance
 from mechanisms.core.menus import best_offers
-from mechanisms.core.rules import Rule
+from mechanisms.core.rules import Rule, components
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, Ints, totals
-from mechanisms.policies.adaptive.blocks import split_blocks, whole_blocks
+from mechanisms.policies.adaptive.blocks import LEVELS, Block, split_blocks, whole_blocks
 from mechanisms.policies.adaptive.policy import Adaptive
 from mechanisms.policies.adaptive.sweeps import APPROACHING, SERVING, Sweeps
 from mechanisms.relaxation.solution import Solution
 
-_TABLE_CELLS = 160_000  # members × states: what sizes a block
-_MOST_STATES = 4096
-_SORTING_WORK = 2e8
-_MOVING_WORK = 1e9
+_TABLE_CELLS = 160_000  # members × states in a block: a sweep of about 5 ms, so that many orders can be tried
+_QUEUE_CELLS = 6e7  # the same in a given order, which is swept once: about two seconds
+_MOST_STATES = 4096  # larger blocks gained nothing on the benchmarks
+_SORTING_WORK = 2e8  # at 1,000 members, each index and a few sorts; further ones gain under 0.1%
+_MOVING_WORK = 1e9  # at 40 members, 80 moves each; they gain up to 1% under intersections
 # A fixed cost is a dual price, at which the marginal members just break even. They must still be asked.
 _BREAK_EVEN = 1 - 1e-6
 
 Index = Callable[[Floats, Floats, Floats], Floats]
 # Whom to approach first, by the best offer's (weight, chance, cost of a sale). The best varies by problem.
-_INDICES: Sequence[Index] = (
+INDICES: Sequence[Index] = (
     lambda weight, chance, cost: weight,
     lambda weight, chance, cost: weight - cost,
     lambda weight, chance, cost: chance * (weight - cost),
@@ -31,24 +33,17 @@ _INDICES: Sequence[Index] = (
 )
 
 
-def best_in_given_order(
-    instance: Instance, rules: Sequence[Rule], cells: float
-) -> tuple[Adaptive, float] | None:
-    """The optimal policy for the listed order, and its value; None if its tables would be larger."""
-    if (blocks := whole_blocks(instance, rules, cells)) is None:
-        return None
-    links = sum(len(block.members) for block in blocks)
-    sweeps = Sweeps(instance, blocks, np.zeros((links, 2)), np.zeros((instance.size, 2)), exact=True)
-    value = sweeps.sweep(instance.candidates, 1)
-    return Adaptive(instance, instance.candidates, sweeps.tables), value
-
-
 def adaptive_policies(
-    instance: Instance, rules: Sequence[Rule], solution: Solution, given_order: bool, seed: int
+    instance: Instance,
+    rules: Sequence[Rule],
+    solution: Solution,
+    seed: int,
+    joint: Automaton | None = None,
+    effort: float = 1.0,
 ) -> list[Adaptive]:
-    """A few good policies, for a simulation to choose among."""
-    planner = _Planner(instance, rules, solution)
-    if given_order:
+    """A few good policies, for a simulation to choose among. `joint` follows all rules in a given order."""
+    planner = _Planner(instance, rules, solution, joint, effort)
+    if instance.given_order:
         return [planner.policy(instance.candidates, passes=1)]
     orders = planner.sorted_orders()[: 1 if planner.is_exact or planner.is_large else 2]
     if (moved := planner.improved_by_moves(orders[0], seed)) is not None:
@@ -56,12 +51,35 @@ def adaptive_policies(
     return [planner.policy(order, passes=2) for order in orders]
 
 
+def _blocks(
+    instance: Instance, rules: Sequence[Rule], joint: Automaton | None, effort: float
+) -> tuple[list[Block], list[Rule]]:
+    members = max(1, len(instance.candidates))
+    most_states = min(_MOST_STATES, _TABLE_CELLS // members)
+    if not instance.given_order:
+        return split_blocks(instance, rules, most_states, LEVELS)
+    cells = effort * _QUEUE_CELLS
+    if joint and joint.states <= min(_MOST_STATES * 8, cells / members):
+        return [Block(rules, instance.candidates, joint)], []
+    if whole := whole_blocks(instance, rules, min(cells, _MOST_STATES * members)):
+        return whole, []
+    sweeps = 1 if len(components(rules, instance.size)) == len(rules) else 12
+    levels = int(np.clip(cells / sweeps / members, LEVELS, _MOST_STATES))
+    return split_blocks(instance, rules, most_states, levels)
+
+
 class _Planner:
-    def __init__(self, instance: Instance, rules: Sequence[Rule], solution: Solution) -> None:
-        self._instance, self._solution = instance, solution
+    def __init__(
+        self,
+        instance: Instance,
+        rules: Sequence[Rule],
+        solution: Solution,
+        joint: Automaton | None,
+        effort: float,
+    ) -> None:
+        self._instance, self._solution, self._effort = instance, solution, effort
         self._worth = dict(solution.capacity_values)
-        most_states = min(_MOST_STATES, _TABLE_CELLS // max(1, len(instance.candidates)))
-        blocks, self._untabulated = split_blocks(instance, rules, most_states)
+        blocks, self._untabulated = _blocks(instance, rules, joint, effort)
         self._fixed = self._duals(self._untabulated, np.arange(instance.size)) * _BREAK_EVEN
         duals = np.concatenate(
             [np.zeros((0, 2)), *(self._duals(each.rules, each.members) for each in blocks)]
@@ -91,8 +109,8 @@ class _Planner:
     def sorted_orders(self) -> list[Ints]:
         """Sort by an index, sweep and repeat: each index's best order, the most promising first."""
         sweeps, first_beliefs = self._sweeps, self._sweeps.beliefs.copy()
-        rounds = int(_SORTING_WORK / (sweeps.work * (3 if sweeps.coupled else 1)))
-        indices = _INDICES[: max(2, rounds)]
+        rounds = int(self._effort * _SORTING_WORK / (sweeps.work * (3 if sweeps.coupled else 1)))
+        indices = INDICES[: max(2, rounds)]
         found = []
         for index in indices:
             sweeps.beliefs[:] = first_beliefs
@@ -111,7 +129,9 @@ class _Planner:
     def improved_by_moves(self, order: Ints, seed: int) -> Ints | None:
         """Move one member at a time, keeping what the tables rate higher. None if that is too costly."""
         sweeps, size = self._sweeps, len(order)
-        moves = min(80 * size, int(_MOVING_WORK / (2e4 + sweeps.work * (3 if sweeps.coupled else 1))))
+        moves = min(
+            80 * size, int(self._effort * _MOVING_WORK / (2e4 + sweeps.work * (3 if sweeps.coupled else 1)))
+        )
         if moves < 3 * size or self._untabulated:
             return None
         value = sweeps.sweep(order, 10)

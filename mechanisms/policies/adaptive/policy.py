@@ -38,7 +38,7 @@ class _Plan(NamedTuple):
 
 
 class Adaptive(Policy):
-    type = "ordered"
+    type = "ordered"  # as saved mechanisms have it
 
     def __init__(
         self,

@@ -12,18 +12,17 @@ import numpy as np
 
 from mechanisms.core.automaton import build_automaton
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_offer, best_offers
+from mechanisms.core.menus import Menus, best_move, best_offers
 from mechanisms.core.rules import Rule, components, members_of
 from mechanisms.matroids.base import Capacity
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of
 from mechanisms.numerics.compiled import inline, kernel
-from mechanisms.policies.exact.policy import Exact, Nodes
+from mechanisms.policies.exact.policy import MOST_NODES, Exact, Nodes
 
-_MOST_CELLS = 30_000_000  # of one component's table
-_MOST_STATES = 20_000
-_MOST_NODES = 1_000_000
-_MOVE_WORK = 8.0
-_COMPONENT_WORK = 3e5
+_MOST_CELLS = 30_000_000  # of one component's table: 240 MB
+_MOST_STATES = 20_000  # of an automaton: finding that it is too large then takes well under a second
+_MOVE_WORK = 8.0  # of one class in one cell
+_COMPONENT_WORK = 3e5  # the Python around each component's kernels
 
 
 class _Game(NamedTuple):
@@ -65,7 +64,7 @@ def best_in_free_order(
         table = np.zeros((game.radix[-1], game.inner.shape[1]))
         outer_state = np.zeros(len(table), np.int64)
         _solve(instance.menus, game, outer_state, table)
-        nodes = np.zeros((5, min(table.size, _MOST_NODES - count) + 2), np.int64)
+        nodes = np.zeros((5, min(table.size, MOST_NODES - count) + 2), np.int64)
         made = _trace(instance.menus, game, outer_state, table, np.zeros(table.size, np.int32), nodes)
         if made < 0:
             return None
@@ -113,14 +112,6 @@ def _approached(game: _Game, counts: int, kind: int) -> int:
     return counts % game.radix[kind + 1] // game.radix[kind]  # type: ignore[no-any-return]
 
 
-@inline
-def _move(menus: Menus, member: int, rejected: float, accepted: float) -> tuple[int, float]:
-    """The best offer given the value after each answer, and the value of making it."""
-    # Even an offer that only breaks even must count: someone has to be asked first.
-    offer = max(best_offer(menus, member, rejected - accepted), menus.start[menus.of[member]])
-    return offer, rejected + menus.chance[offer] * (menus.weight[offer] + accepted - rejected)
-
-
 @kernel
 def _solve(menus: Menus, game: _Game, outer_state: Ints, table: Floats) -> None:
     kinds = len(game.inner)
@@ -145,7 +136,7 @@ def _solve(menus: Menus, game: _Game, outer_state: Ints, table: Floats) -> None:
                 if sold >= 0:
                     values[state] = max(
                         values[state],
-                        _move(menus, member, later[state], later[sold] - game.shortfall[kind, state])[1],
+                        best_move(menus, member, later[state], later[sold] - game.shortfall[kind, state])[1],
                     )
 
 
@@ -166,7 +157,7 @@ def _trace(menus: Menus, game: _Game, outer_state: Ints, table: Floats, number: 
             if place == game.first[kind + 1] or outer_state[following] < 0 or game.inner[kind, state] < 0:
                 continue
             member, later = game.members[place], table[following]
-            offer, value = _move(
+            offer, value = best_move(
                 menus, member, later[state], later[game.inner[kind, state]] - game.shortfall[kind, state]
             )
             if value > best:

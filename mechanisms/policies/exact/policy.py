@@ -11,6 +11,8 @@ from mechanisms.numerics.arrays import Document, Ints, decode_all, encode_all
 from mechanisms.numerics.compiled import kernel
 from mechanisms.policies.base import Policy, Run
 
+MOST_NODES = 1_000_000  # a saved mechanism of about 16 MB
+
 
 class Nodes(NamedTuple):
     """A run starts at node 0, and ends at the first number that is no node."""
@@ -22,7 +24,7 @@ class Nodes(NamedTuple):
 
 
 class Exact(Policy):
-    type = "diagram"
+    type = "diagram"  # as saved mechanisms have it
 
     def __init__(self, instance: Instance, nodes: Nodes) -> None:
         self.instance, self.nodes, self.work = instance, nodes, 3 * instance.test_work

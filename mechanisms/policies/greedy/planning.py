@@ -10,7 +10,7 @@ from mechanisms.policies.greedy.policy import Greedy, Scoring
 from mechanisms.policies.matchings import Matchings, matching_work
 from mechanisms.relaxation.solution import Solution
 
-_COSTLIEST_MATCHING = 1e9
+_COSTLIEST_MATCHING = 1e9  # each simulated run solves several, and a trial has 16 runs
 _COSTLIEST_CERTAIN_MATCHING = 1e11  # it is solved once, and is then optimal
 
 

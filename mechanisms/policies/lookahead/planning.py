@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offers, virtual_values
+from mechanisms.core.menus import best_offers, revenue_at
 from mechanisms.core.rules import Rule
 from mechanisms.matroids.laminar import Laminar
 from mechanisms.numerics import draws
@@ -14,15 +14,17 @@ from mechanisms.policies.lookahead.policy import Lookahead, plan_work
 from mechanisms.policies.lookahead.thresholds import Scenarios
 from mechanisms.relaxation.solution import Solution
 
-_RUN_WORK, _RUN_WORK_ON_CAPACITIES = 2e8, 2e7
-_RUN_WORK_PER_PAIR = 1.5e4
+_RUN_WORK = 2e8  # of one run: at 1,000 members, the report's few runs then take some seconds
+_RUN_WORK_ON_CAPACITIES = 2e7  # it gains under 0.5% on the tables there, which is worth no more
+_RUN_WORK_PER_PAIR = 1.5e4  # of members: leaves a small problem the hundreds of runs that its error needs
+_DISCOUNTS = (0.9, 0.8)  # they gain up to 4% where many equal buyers come before a few rich ones
 _MOST_MEMBERS = 2000  # of one matroid: a session holds a square table of that side
 # (scenarios, pace), from the best to the cheapest that still beats fixed costs
 _EFFORTS: Sequence[tuple[int, int]] = ((96, 40), (64, 30), (48, 20), (32, 16), (24, 10), (16, 8))
 
 
 def lookahead_policy(
-    instance: Instance, rules: Sequence[Rule], solution: Solution, seed: int, in_order: bool = False
+    instance: Instance, rules: Sequence[Rule], solution: Solution, seed: int
 ) -> Lookahead | None:
     """The best that is affordable, if there is one."""
     if not rules or max(len(matroid.members) for matroid in instance.matroids) > _MOST_MEMBERS:
@@ -31,26 +33,32 @@ def lookahead_policy(
     efforts, budget = _EFFORTS, min(_RUN_WORK, _RUN_WORK_PER_PAIR * max(40, instance.size) ** 2)
     if all(rule.limit for rule in rules):
         # Tables serve capacities well: only a lookahead free to reorder one small matroid can beat them.
-        if in_order or not instance.is_one_matroid:
+        if instance.given_order or not instance.is_one_matroid:
             return None
         efforts, budget = _EFFORTS[:1], _RUN_WORK_ON_CAPACITIES
     work = plan_work(instance)
     for count, pace in efforts:
         if count * pace * work <= budget:
-            return Lookahead(instance, _draw(instance, solution, count, seed), pace, in_order)
+            return Lookahead(instance, _draw(instance, solution, count, seed), pace, instance.given_order)
     return None
+
+
+def with_hindsight_discounted(policy: Lookahead) -> list[Lookahead]:
+    """Variants for a given order, which cannot fetch the best buyers first as a threshold assumes."""
+    scenarios = [policy.scenarios._replace(worth=share * policy.scenarios.worth) for share in _DISCOUNTS]
+    return [Lookahead(policy.instance, each, *policy.pacing) for each in scenarios]
 
 
 def _draw(instance: Instance, solution: Solution, count: int, seed: int) -> Scenarios:
     """A member is worth to one matroid its virtual value, less the relaxation's prices in the others."""
-    # A Latin hypercube: each member meets each of `count` strata once.
-    shuffle, within = draws.table(seed, draws.SCENARIOS, 2 * count, instance.size).reshape(2, count, -1)
-    quantiles = (shuffle.argsort(axis=0) + within) / count
+    # A Latin hypercube: each member meets each of `count` strata once. It has that stratum's mean value, so
+    # a rare high value counts for just what it is worth, whatever the seed.
+    strata = draws.table(seed, draws.SCENARIOS, count, instance.size).argsort(axis=0)
     # Where offers are limited, a member takes part only as often as the relaxation approaches it.
     takes_part = np.where(instance.limiting(instance.outer) > 0, solution.point.approached(instance), 1.0)
-    values = virtual_values(
-        instance.menus, np.arange(instance.size), quantiles / np.maximum(takes_part, 1e-12)
-    )
+    width = 1 / (count * np.maximum(takes_part, 1e-12))
+    earned = revenue_at(instance.menus, np.arange(count + 1)[:, None] * width)
+    values = np.take_along_axis(np.maximum(0, np.diff(earned, axis=0)) / width, strata, axis=0)
     worth_of = dict(solution.capacity_values)
     elements, worths = [], []
     for index, matroid in enumerate(instance.matroids):

@@ -26,7 +26,7 @@ def entry_of(problem, asked):
 
 def adaptive_of(problem):
     instance = playing.instance_of(problem)
-    return adaptive_policies(instance, binding_rules(instance), solve_relaxation(instance), False, 0)[0]
+    return adaptive_policies(instance, binding_rules(instance), solve_relaxation(instance), 0)[0]
 
 
 def lookahead_of(problem, pace=40, scenarios=96):

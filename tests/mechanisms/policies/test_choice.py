@@ -4,7 +4,7 @@ import pytest
 
 from mechanisms import Mechanism, design
 from mechanisms.evaluation import simulation
-from mechanisms.policies import choice
+from mechanisms.policies import benchmarks, choice
 from mechanisms.policies.adaptive.policy import Adaptive
 from tests.mechanisms.policies.planned import buyers, capacity, entry_of, walked_value
 from tests.reference import literal, optimum
@@ -15,8 +15,9 @@ TOO_LARGE_FOR_EXACT = random_problem(0, ("graphic",), size=36) | {"policy": "aut
 
 @pytest.fixture(autouse=True)
 def small_budgets(monkeypatch):
-    for name in ("_CHOOSING", "_REPORTING", "_LONGEST_REPORTING", "_BENCHMARK"):
+    for name in ("_CHOOSING", "_REPORTING", "_LONGEST_REPORTING"):
         monkeypatch.setattr(choice, name, 2e7)
+    monkeypatch.setattr(benchmarks, "_BENCHMARK", 2e7)
 
 
 @pytest.mark.parametrize("order", ["free", "given"])
@@ -101,23 +102,33 @@ def test_auto_falls_back_to_rounding_when_nothing_is_certified(monkeypatch):
     monkeypatch.setattr(
         choice, "best_single_price", lambda instance, *_: (Adaptive(instance, instance.candidates[:1]), 1)
     )
+    monkeypatch.setattr(
+        choice, "best_fixed_prices", lambda instance, *_: Adaptive(instance, instance.candidates[:1])
+    )
     report = design(TOO_LARGE_FOR_EXACT).report
     assert (report.policy, report.guarantee, report.guarantee_basis) == ("rounding", 0.5, "theorem")
     assert report.benchmarks.rounding == report.expected_value
 
 
 def test_the_report_uses_none_of_the_draws_that_chose_the_policy(monkeypatch):
-    seeds, play_runs = {choice: set(), simulation: set()}, simulation.play_runs
-    for module, seen in seeds.items():
+    choosing, played = set(), []
+    trial, play_runs = choice.trial, simulation.play_runs
 
-        def recording(policy, runs, seed, seen=seen):
-            seen.add(seed)
-            return play_runs(policy, runs, seed)
+    def choose(policy, runs, seed):
+        choosing.add(seed)
+        found = trial(policy, runs, seed)
+        played.pop()
+        return found
 
-        monkeypatch.setattr(module, "play_runs", recording)
+    def play(policy, runs, seed):
+        played.append(seed)
+        return play_runs(policy, runs, seed)
+
+    monkeypatch.setattr(choice, "trial", choose)
+    monkeypatch.setattr(simulation, "play_runs", play)
     assert design(TOO_LARGE_FOR_EXACT).report.guarantee_basis == "simulation"
-    assert all(seeds.values())
-    assert seeds[choice].isdisjoint(seeds[simulation])
+    assert choosing and played
+    assert choosing.isdisjoint(played)
 
 
 def test_the_same_problem_gives_the_same_mechanism_which_loads_unchanged():

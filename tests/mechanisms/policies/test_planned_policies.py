@@ -7,7 +7,7 @@ import pytest
 
 from mechanisms.core.rules import binding_rules
 from mechanisms.core.state import record
-from mechanisms.evaluation.simulation import play_runs, summarise
+from mechanisms.evaluation.simulation import Sample, play_runs, summarise
 from mechanisms.policies.lookahead.planning import lookahead_policy
 from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.lookahead.thresholds import add_thresholds
@@ -49,7 +49,10 @@ def test_every_outcome_is_safe_and_simulation_and_saving_change_nothing(shape, b
 def test_the_smoothed_figure_has_the_mean_of_the_enumerated_value(shape, build):
     problem = random_problem(3, *shape, size=7)
     policy = build(problem)
-    smoothed, truth = summarise(play_runs(policy, 1500, seed=0).smoothed), walked_value(problem, policy)
+    smoothed, truth = (
+        summarise(Sample(play_runs(policy, 1500, seed=0).smoothed)),
+        walked_value(problem, policy),
+    )
     assert truth > 0
     assert smoothed.mean == pytest.approx(truth, abs=4 * smoothed.std_error + 1e-9)
 

@@ -7,7 +7,7 @@ import pytest
 from mechanisms import Mechanism, ProblemError, design, parse_problem
 from mechanisms.evaluation.simulation import play_runs
 from mechanisms.numerics import draws
-from mechanisms.policies import choice
+from mechanisms.policies import benchmarks, choice
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
 from mechanisms.relaxation.relax import relax
 from mechanisms.sales.session import start_session
@@ -19,8 +19,9 @@ from tests.reference.problems import SHAPES, shape_name
 
 @pytest.fixture(autouse=True)
 def short_simulations(monkeypatch):
-    for budget in ("_CHOOSING", "_REPORTING", "_BENCHMARK"):
+    for budget in ("_CHOOSING", "_REPORTING"):
         monkeypatch.setattr(choice, budget, 2e7)
+    monkeypatch.setattr(benchmarks, "_BENCHMARK", 2e7)
 
 
 def played_value(problem, mechanism, outcomes=()):

@@ -5,6 +5,7 @@ import random
 import pytest
 from scipy.stats import binom
 
+from benchmarks.problems import pricing
 from mechanisms import ProblemError, design
 from tests.mechanisms.policies.planned import buyers, capacity, entry_of, walked_value
 from tests.reference import optimum
@@ -82,6 +83,6 @@ def test_it_reaches_many_independent_components(order):
 
 @orders
 def test_past_its_limit_it_refuses_and_names_the_way_out(order):
-    problem = random_problem(0, ("graphic", "transversal"), size=80) | {"policy": "exact", "order": order}
+    problem = pricing("graphic", 200) | {"policy": "exact", "order": order}
     with pytest.raises(ProblemError, match=r"^/policy: .*use auto"):
         design(problem)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mechanisms.evaluation.simulation import play_runs, summarise
+from mechanisms.evaluation.simulation import Sample, play_runs, summarise
 from tests.mechanisms.policies import playing
 from tests.reference import literal
 from tests.reference.problems import SHAPES, random_problem, shape_name
@@ -26,7 +26,7 @@ def test_simulated_runs_are_live_sessions(shape):
 def test_the_value_lies_between_the_guarantee_and_the_bound(shape):
     problem = random_problem(1, *shape)
     tally, bound = play_runs(playing.rounding_of(problem), 2000, seed=0), literal.relaxation_value(problem)
-    value, bias = summarise(tally.value), summarise(tally.smoothed - tally.value)
+    value, bias = summarise(Sample(tally.value)), summarise(Sample(tally.smoothed - tally.value))
     error = 4 * value.std_error + 1e-6
     assert bound / literal.k(problem) - error <= value.mean <= bound + error
     assert abs(bias.mean) <= 4 * bias.std_error + 1e-9

@@ -1,0 +1,33 @@
+"""What a report says beside its figures."""
+
+import numpy as np
+
+from mechanisms.core.instance import Instance
+from mechanisms.numerics.arrays import Flags
+
+_NAMED = 5
+_SAMPLED = (
+    "The objective is your own function, so its multilinear extension was sampled. upper_bound is a true "
+    "bound but may be loose. Unless its basis is exact_value, guarantee holds to three standard errors, and "
+    "may be under the paper's ratio; more samples narrow that."
+)
+
+
+def notes_on(instance: Instance) -> list[str]:
+    has_offers = np.diff(instance.menus.start)[instance.menus.of] > 0
+    worthless = "its chance of success or its value is 0"
+    if instance.costs is not None:
+        worthless = "no allowed price above its cost has a chance of being accepted"
+    return [
+        *([_SAMPLED] if instance.objective and instance.objective.is_sampled else []),
+        *_never_offered(instance, ~has_offers, worthless),
+        *_never_offered(instance, has_offers & ~instance.possible, "a constraint rules it out even alone"),
+    ]
+
+
+def _never_offered(instance: Instance, left_out: Flags, cause: str) -> list[str]:
+    if not len(members := np.flatnonzero(left_out)):
+        return []
+    names = ", ".join(repr(instance.ids[member]) for member in members[:_NAMED])
+    others = f" and {len(members) - _NAMED:,} more" if len(members) > _NAMED else ""
+    return [f"{names}{others} can never get an offer: {'for each, ' if len(members) > 1 else ''}{cause}."]

@@ -1,0 +1,245 @@
+"""`fixed_prices`: one price a segment that never changes, in the best order found.
+
+It is what a careful seller does without an adaptive policy, so it is searched in earnest: from the
+relaxation's prices at several scales, the best single price and the adaptive policy's usual prices, and then
+one segment at a time.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import Menus, best_offers, fixed_offers
+from mechanisms.distributions.curve import Curve
+from mechanisms.evaluation.influence import influence
+from mechanisms.evaluation.simulation import play_runs
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Floats, floats, ints, owners_of, totals
+from mechanisms.policies.adaptive.planning import INDICES
+from mechanisms.policies.adaptive.policy import Adaptive
+from mechanisms.policies.base import Policy
+from mechanisms.relaxation.solution import Solution
+
+_SCALES = (1 - 1e-6, 0.9, 1.1, 0.75, 0.55, 0.0)  # of the dual prices, which ignore that demand varies
+_START_DRAWS = 20_000  # members × runs for each start: tells them 0.3% apart
+_SEARCH_WORK = 6e8  # at 40 members, twenty times as much gains under 0.5%
+_PASSES = 3
+_FEWEST_DRAWS, _MOST_DRAWS = 2_000, 40_000  # members × runs; with fewer, a move would follow the noise
+_CALL_WORK = 1.5e5  # the Python around one simulation
+
+
+class Tariff(NamedTuple):
+    """Per segment, a price and its chance, which is 0 for no offer. Per member, a priority and a cost."""
+
+    price: Floats
+    chance: Floats
+    priority: Floats
+    cost: Floats  # a guess at what a sale displaces; it only steadies simulations
+
+    def priced(self, segment: int, price: float, chance: float) -> "Tariff":
+        prices, chances = self.price.copy(), self.chance.copy()
+        prices[segment], chances[segment] = price, chance
+        return self._replace(price=prices, chance=chances)
+
+
+class Model(NamedTuple):
+    """A policy to start from, and how often a simulation of it made each offer."""
+
+    policy: Policy
+    made: Floats
+
+
+class Segments:
+    """The members who share a menu, and the prices that they can be given together."""
+
+    def __init__(self, instance: Instance, curves: Sequence[Curve]) -> None:
+        self.instance, self.curves, self.costs = instance, curves, floats([curve.cost for curve in curves])
+        self.sizes = np.bincount(instance.menus.of[instance.candidates], minlength=len(curves))
+        self.in_play = np.flatnonzero(self.sizes)
+        self.first = np.zeros(len(curves), np.int64)
+        self.first[instance.menus.of[instance.candidates]] = instance.candidates
+
+    def menus(self, price: Floats, chance: Floats) -> Menus:
+        return fixed_offers(self.instance.menus.of, price, price - self.costs, chance)
+
+    def usual_prices(self, model: Model) -> tuple[Floats, Floats]:
+        """Each segment's offer whose chance is nearest the mean of those made; its highest if none was."""
+        menus, count = model.policy.instance.menus, len(self.costs)
+        segment, sells = owners_of(menus.start), np.diff(menus.start) > 0
+        made = totals(segment, model.made, count)
+        usual = totals(segment, model.made * menus.chance, count) / np.maximum(made, 1)
+        distance = np.abs(menus.chance - usual[segment])
+        nearest = np.minimum.reduceat(distance, menus.start[:-1][sells]) if sells.any() else distance
+        offers = np.flatnonzero(distance == np.repeat(nearest, np.diff(menus.start)[sells]))
+        price, chance = np.zeros((2, count))
+        price[segment[offers]], chance[segment[offers]] = menus.price[offers], menus.chance[offers]
+        return price, chance * ((made > 0) | (not self.instance.given_order))
+
+    def prices_at(self, costs: Floats) -> tuple[Floats, Floats]:
+        """Each segment's best price at its members' mean cost. One that cannot gain gets its highest."""
+        menus, members, in_play = self.instance.menus, self.instance.candidates, self.in_play
+        mean = totals(menus.of[members], costs[members], len(self.costs))[in_play] / self.sizes[in_play]
+        offers = best_offers(menus, self.first[in_play], mean)[0]
+        price, chance = np.zeros((2, len(self.costs)))
+        wanted = (offers >= 0) | (not self.instance.given_order)
+        offers = np.maximum(offers, menus.start[in_play])
+        price[in_play], chance[in_play] = menus.price[offers], menus.chance[offers] * wanted
+        return price, chance
+
+    def best_price(self, segment: int, cost: float) -> tuple[float, float]:
+        curve = self.curves[segment]
+        best = int(np.argmax(curve.chances * (curve.prices - curve.cost - cost)))
+        return float(curve.prices[best]), float(curve.chances[best])
+
+    def neighbour(self, segment: int, price: float, steps: int) -> tuple[float, float]:
+        """So many prices lower, with its chance. Above the highest comes no offer at all."""
+        curve = self.curves[segment]
+        at = min(len(curve.prices) - 1, int(np.count_nonzero(curve.prices > price)) + steps)
+        return (float(curve.prices[at]), float(curve.chances[at])) if at >= 0 else (curve.prices[0] + 1, 0.0)
+
+    def strides(self, segment: int) -> list[int]:
+        """Falling steps along the segment's prices, for a pattern search."""
+        return [
+            2**power for power in range(max(0, len(self.curves[segment].prices).bit_length() - 3), -1, -1)
+        ]
+
+
+def best_fixed_prices(
+    instance: Instance,
+    curves: Sequence[Curve],
+    solution: Solution,
+    models: Sequence[Model],
+    seed: int,
+    effort: float,
+) -> Adaptive:
+    search = _Search(Segments(instance, curves), solution, draws.derive(seed, draws.SEARCH, 2))
+    return search.policy(search.improved(search.best_start(models), effort * _SEARCH_WORK))
+
+
+class _Search:
+    def __init__(self, segments: Segments, solution: Solution, seed: int) -> None:
+        self._segments, self._instance, self._solution, self._seed = (
+            segments,
+            segments.instance,
+            solution,
+            seed,
+        )
+        # Under one matroid, dearest first serves the best set of those who would accept.
+        self._dearest_first = self._instance.is_one_matroid and not self._instance.given_order
+
+    def policy(self, tariff: Tariff) -> Adaptive:
+        instance, margins = self._instance, self._margins(tariff)
+        order = instance.candidates[tariff.chance[instance.menus.of[instance.candidates]] > 0]
+        if not instance.given_order:
+            order = order[np.argsort(-tariff.priority[order], kind="stable")]
+        costs = np.column_stack([np.clip(tariff.cost, 0, 0.99 * np.abs(margins)), np.zeros(instance.size)])
+        return Adaptive(
+            instance.with_menus(self._segments.menus(tariff.price, tariff.chance)), order, None, costs
+        )
+
+    def _margins(self, tariff: Tariff) -> Floats:
+        return (tariff.price - self._segments.costs)[self._instance.menus.of]
+
+    def _value(self, tariff: Tariff, runs: int) -> float:
+        tally = play_runs(self.policy(tariff), runs, self._seed)
+        return float(tally.steadied(tally.best_blend()).mean())
+
+    def _sorted(self, tariff: Tariff) -> Tariff:
+        return tariff._replace(priority=self._margins(tariff)) if self._dearest_first else tariff
+
+    def _starts(self, models: Sequence[Model]) -> Iterator[Tariff]:
+        serving, approaching = self._solution.inner_costs, self._solution.outer_costs
+        prices = [self._segments.prices_at(scale * serving) for scale in _SCALES]
+        for model in models:
+            prices.append(self._segments.usual_prices(model))
+            if isinstance(model.policy, Adaptive) and not self._dearest_first:
+                order, priority = model.policy.plan.order, np.zeros(self._instance.size)
+                priority[order] = np.arange(len(order), 0, -1)
+                yield Tariff(*prices[-1], priority, serving)
+        for price, chance in prices:
+            tariff = Tariff(price, chance, serving, serving)
+            margins = np.maximum(self._margins(tariff), 1e-300)
+            chances = np.maximum(chance[self._instance.menus.of], 1e-100)
+            for index in INDICES[: 1 if self._dearest_first or self._instance.given_order else None]:
+                yield tariff._replace(priority=index(margins, chances, serving + approaching / chances))
+
+    def best_start(self, models: Sequence[Model]) -> Tariff:
+        runs = max(2, _START_DRAWS // max(40, self._instance.size))
+        return max(self._starts(models), key=lambda tariff: self._value(tariff, runs))
+
+    def improved(self, tariff: Tariff, budget: float) -> Tariff:
+        """Pass over the segments as often as the budget allows."""
+        segments, size, work = self._segments, self._instance.size, 2 * self._instance.test_work
+        calls = sum(4 if segments.sizes[each] == 1 else 12 for each in segments.in_play.tolist())
+        # Moving a whole segment is judged on plain differences, which need more runs than an influence.
+        most_draws = _MOST_DRAWS * (5 if segments.sizes.max(initial=0) > 4 else 1)
+        for passes in range(_PASSES, 0, -1):
+            runs = int(min(-(most_draws // -size), (budget / max(1, passes * calls) - _CALL_WORK) / work))
+            if runs * size >= _FEWEST_DRAWS:
+                break
+        else:
+            return tariff
+        start = tariff
+        for _ in range(passes):
+            self._seed = draws.derive(self._seed, draws.SEARCH, 0)
+            for segment in segments.in_play.tolist():
+                move = self._move_member if segments.sizes[segment] == 1 else self._move_segment
+                tariff = move(tariff, segment, runs)
+        self._seed = draws.derive(self._seed, draws.SEARCH, 0)
+        return max((tariff, start), key=lambda each: self._value(each, 8 * runs))
+
+    def _move_member(self, tariff: Tariff, segment: int, runs: int) -> Tariff:
+        """Try its own place and two others, each at the best price for what it displaces there."""
+        segments, member = self._segments, int(self._segments.first[segment])
+        asked = tariff.priced(segment, *segments.best_price(segment, float(tariff.cost[member])))
+        options, refused = [], None
+        for priority in self._places(tariff, member):
+            placed = asked._replace(priority=asked.priority.copy(), cost=asked.cost.copy())
+            placed.priority[member] = priority
+            found = influence(self.policy(placed), member, runs, self._seed, refused)
+            refused = None if self._instance.outer else found.refused
+            if found.reach:
+                price, chance = segments.best_price(segment, found.cost)
+                placed.cost[member] = found.cost
+                value = found.value(chance, price - segments.costs[segment])
+                options.append((value, placed.priced(segment, price, chance)))
+        if self._instance.given_order:
+            left_out = tariff.priced(segment, 0.0, 0.0)
+            options.append((refused if refused is not None else self._smoothed(left_out, runs), left_out))
+        return self._sorted(max(options, key=lambda option: option[0])[1]) if options else tariff
+
+    def _smoothed(self, tariff: Tariff, runs: int) -> float:
+        return float(play_runs(self.policy(tariff), runs, self._seed).smoothed.mean())
+
+    def _places(self, tariff: Tariff, member: int) -> list[float]:
+        """Priorities to try: its own, a higher one and a lower one."""
+        own = float(tariff.priority[member])
+        if self._instance.given_order:
+            return [own]
+        others = np.unique(tariff.priority[self._instance.candidates])
+        between = np.concatenate([others[:1] - 1, (others[1:] + others[:-1]) / 2, others[-1:] + 1])
+        at, (up, down) = others.searchsorted(own), len(others) ** draws.table(self._seed, member, 1, 2)[0]
+        return [own, *between[np.clip(ints([at + 1 + up, at + 1 - down - 1]), 0, len(others))].tolist()]
+
+    def _move_segment(self, tariff: Tariff, segment: int, runs: int) -> Tariff:
+        """Many members at one price are rivals, so a pattern search stands in for the best response."""
+        best, members = self._value(tariff, runs), self._instance.menus.of == segment
+        for stride in self._segments.strides(segment):
+            for steps in (stride, -stride):
+                for _ in range(8):
+                    price, chance = self._segments.neighbour(segment, float(tariff.price[segment]), steps)
+                    moved = self._sorted(tariff.priced(segment, price, chance))
+                    if (value := self._value(moved, runs)) <= best:
+                        break
+                    best, tariff = value, moved
+        if not self._dearest_first:
+            member = int(self._segments.first[segment])
+            for priority in self._places(tariff, member)[1:]:
+                moved = tariff._replace(
+                    priority=tariff.priority + members * (priority - tariff.priority[member])
+                )
+                if (value := self._value(moved, runs)) > best:
+                    best, tariff = value, moved
+        return tariff
