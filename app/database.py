@@ -4,8 +4,10 @@ import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from datetime import UTC, datetime
+from typing import Any
 
-from sqlalchemy import URL, Connection, create_engine, event
+from sqlalchemy import URL, ColumnElement, Connection, create_engine, event, func, null, select
 
 POOL_SIZE = 20
 SQLITE_BUSY_SECONDS = 30
@@ -13,7 +15,9 @@ SQLITE_BUSY_SECONDS = 30
 
 class Database:
     def __init__(self, url: URL) -> None:
-        is_sqlite = url.get_backend_name() == "sqlite"
+        self.is_sqlite = is_sqlite = url.get_backend_name() == "sqlite"
+        self.clock: ColumnElement[Any] = null() if is_sqlite else func.clock_timestamp()
+        """One clock for all replicas. A SQLite file is on one machine, whose own clock serves."""
         # IMMEDIATE: a SQLite transaction that upgrades from reading fails at once under contention.
         sqlite_options = {"isolation_level": "IMMEDIATE", "timeout": SQLITE_BUSY_SECONDS}
         self.engine = create_engine(
@@ -35,10 +39,31 @@ class Database:
         return self.engine.connect()
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
-        """A transaction that is on disk when the block ends."""
-        with self._write_turn, self.engine.begin() as connection:
+    def snapshot(self) -> Iterator[Connection]:
+        """A connection on which all statements see the same commit."""
+        with self.engine.connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+            )
             yield connection
+
+    @contextmanager
+    def write(self, *, lock: bool = False) -> Iterator[Connection]:
+        """A transaction that is on disk when the block ends.
+
+        With `lock`, rows that it selects for update stay as read. SQLite locks only the whole file for that.
+        """
+        with self._write_turn, self.engine.begin() as connection:
+            if lock and self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def time_of(self, reading: datetime | None) -> datetime:
+        """The time, from a selected `clock`."""
+        return reading.astimezone(UTC) if reading else datetime.now(UTC)
+
+    def now(self, connection: Connection) -> datetime:
+        return self.time_of(None if self.is_sqlite else connection.scalar(select(self.clock)))
 
     def close(self) -> None:
         self.engine.dispose()

@@ -60,6 +60,10 @@ class Conflict(ApiError):
     status, code, title = HTTPStatus.CONFLICT, "conflict", "Conflict"
 
 
+class OfferClosed(Conflict):
+    code, title = "offer-closed", "The offer is closed"
+
+
 class TooLarge(ApiError):
     status, code, title = HTTPStatus.REQUEST_ENTITY_TOO_LARGE, "too-large", "Body too large"
 

@@ -2,11 +2,13 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
 
 from app import health
+from app.chores import repeating
 from app.console import routes as console
 from app.database import Database
 from app.designs.designer import Designer
@@ -20,6 +22,7 @@ from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
 from app.operations import install
 from app.sessions import routes as session_routes
+from app.sessions.expiry import SWEEP_SECONDS, expire_due
 from app.sessions.sales import Sales
 from app.sessions.schemas import OfferResponse, SessionRequest
 from app.sessions.store import SessionStore
@@ -70,7 +73,11 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
         closing(WorkerPool(settings.solver_processes, caps)) as pool,
     ):
         store = MechanismStore(database)
-        async with Designer(database, pool, settings).running() as designer:
+        sales = Sales(store, SessionStore(database))
+        async with (
+            Designer(database, pool, settings).running() as designer,
+            repeating("expire offers", partial(expire_due, sales.store, sales.desk), SWEEP_SECONDS),
+        ):
             yield {
                 "database": database,
                 "pool": pool,
@@ -78,5 +85,5 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
                 "intake": Intake(designer),
                 "simulator": Simulator(pool, store, settings.queued_designs),
                 "relaxations": Relaxations(store),
-                "sales": Sales(store, SessionStore(database)),
+                "sales": sales,
             }

@@ -52,8 +52,7 @@ def _exclusive_transaction(database: Database) -> Iterator[Connection]:
         file = Path(str(database.engine.url.database))
         file.parent.mkdir(parents=True, exist_ok=True)
         # A file lock, because the first connection's switch to WAL does not wait for others.
-        with FileLock(f"{file}-migration"), database.write() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")  # the driver begins no transaction for DDL
+        with FileLock(f"{file}-migration"), database.write(lock=True) as connection:
             yield connection
     else:
         with database.write() as connection:

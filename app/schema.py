@@ -20,6 +20,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    text,
 )
 
 
@@ -52,9 +53,9 @@ def new_id(prefix: str) -> str:
     return f"{prefix}_{secrets.token_hex(12)}"
 
 
-def could_be_id(text: str) -> bool:
+def could_be_id(name: str) -> bool:
     """False for text that is not worth a query, or that PostgreSQL would refuse."""
-    return re.fullmatch(r"[a-z]+_[0-9a-f]{24}", text) is not None
+    return re.fullmatch(r"[a-z]+_[0-9a-f]{24}", name) is not None
 
 
 schema = MetaData(
@@ -101,6 +102,7 @@ designs = Table(
     Column("starts", Integer, nullable=False),
 )
 
+_TIMED = text("due_at IS NOT NULL")
 sessions = Table(
     "sessions",
     schema,
@@ -111,9 +113,17 @@ sessions = Table(
     Column("held_mechanism_id", Text, ForeignKey("mechanisms.id"), index=True),
     Column("kind", Text, nullable=False),
     Column("status", Text, nullable=False),
-    Column("step", BigInteger, nullable=False),  # the first step without an answer
-    Column("member", Text),  # with price, the pending offer
+    Column("version", BigInteger, nullable=False, server_default="0"),  # rises with each transaction on it
+    Column("made", BigInteger, nullable=False, server_default="0"),  # how many offers
+    Column("round", BigInteger, nullable=False, server_default="0"),
+    Column("open_offers", BigInteger, nullable=False, server_default="0"),
+    Column("step", BigInteger, nullable=False),  # the first open offer's, or else the next
+    Column("member", Text),  # with price and expires_at, that offer
     Column("price", Money),
+    Column("expires_at", Instant),
+    Column("offer_seconds", Double),
+    Column("closes_at", Instant),
+    Column("due_at", Instant),  # when a sweep should next look at it
     Column("value", Money, nullable=False),
     Column("revenue", Money, nullable=False),
     Column("seed", BigInteger, nullable=False),
@@ -121,6 +131,7 @@ sessions = Table(
     Column("checkpoint", Text),  # JSON, while active
     Column("created_at", Instant, nullable=False),
     Index(None, "mechanism_id", "serial"),
+    Index(None, "due_at", sqlite_where=_TIMED, postgresql_where=_TIMED),
 )
 
 # A row is written before its offer is shown, so the keys forbid a second offer at a step or to a member.
@@ -135,7 +146,13 @@ offers = Table(
     Column("option", Text),  # fixed when the session ends
     Column("offered_at", Instant, nullable=False),
     Column("answered_at", Instant),
+    Column("round", Integer),  # only in a sale in rounds
+    Column("expires_at", Instant),
+    Column(
+        "version", BigInteger, nullable=False, server_default="0"
+    ),  # the session's, when this last changed
     UniqueConstraint("session_id", "member"),
+    Index(None, "session_id", "version"),
 )
 
 # A row is written in the transaction that creates its resource, so the primary key picks one winner.

@@ -31,7 +31,8 @@ from mechanisms.results import (
     Simulation,
     UnitGain,
 )
-from mechanisms.sales.session import Answer, Award, Offer, Outcome, Session
+from mechanisms.sales.records import Answer, Award, Offer, Outcome
+from mechanisms.sales.session import Session
 from mechanisms.warming import warm_up
 
 __all__ = [

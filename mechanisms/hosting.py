@@ -3,6 +3,9 @@
 It is no promise to users: it changes with `app`, which import-linter keeps out of every other module.
 """
 
+from collections.abc import Sequence
+from itertools import takewhile
+
 from mechanisms.distributions import Distribution
 from mechanisms.errors import pointer_to
 from mechanisms.evaluation import segments
@@ -11,6 +14,9 @@ from mechanisms.limits import SIMULATION_RUNS
 from mechanisms.mechanism import FORMAT, Mechanism
 from mechanisms.problems import read_problem
 from mechanisms.problems.pricing import PricingProblem
+from mechanisms.sales.checkpoints import Position
+from mechanisms.sales.plan import Plan
+from mechanisms.sales.records import Answer, Ending, Offer
 from mechanisms.sales.session import Session
 from mechanisms.spreadsheets.reading import FILE_BYTES
 
@@ -19,11 +25,21 @@ __all__ = [
     "FORMAT",
     "SIMULATION_RUNS",
     "Distribution",
+    "Ending",
+    "Position",
     "Segment",
+    "blank_session",
+    "enter",
+    "has_rounds",
+    "offers_after",
     "pointer_to",
+    "position_of",
     "read_problem",
     "segments_of",
     "session_bytes",
+    "stop_offering",
+    "take_history",
+    "withdraw_all",
 ]
 
 
@@ -34,4 +50,44 @@ def segments_of(problem: PricingProblem, mechanism: Mechanism, first: int, most:
 
 def session_bytes(session: Session) -> int:
     """About how much memory the session holds apart from its history, so that a cache can be bounded."""
-    return session._policy.run_bytes
+    return session._plan.policy.run_bytes
+
+
+# A host keeps the offers in its own tables, and so moves a session by changes, never by whole checkpoints.
+
+
+def blank_session(mechanism: Mechanism, seed: int) -> Session:
+    """A session that has made no offer, for `enter` to fill."""
+    return Session(Plan.of(mechanism._policy), seed)
+
+
+def enter(session: Session, position: Position, answers: Sequence[Answer], offers: Sequence[Offer]) -> None:
+    """Take in the offers that ended and opened elsewhere, on the way to this position."""
+    session._enter(position, answers, offers)
+
+
+def position_of(session: Session) -> Position:
+    return session._position()
+
+
+def take_history(session: Session) -> list[Answer]:
+    """The offers that have ended since this was last asked."""
+    taken, session.history = session.history, []
+    return taken
+
+
+def offers_after(session: Session, step: int) -> list[Offer]:
+    return list(takewhile(lambda offer: offer.step > step, reversed(session._book.open.values())))[::-1]
+
+
+def has_rounds(session: Session) -> bool:
+    return session._plan.instance.rounds is not None
+
+
+def stop_offering(session: Session) -> None:
+    """The open offers can still be answered."""
+    session._run, session._is_closed = None, True
+
+
+def withdraw_all(session: Session) -> None:
+    session._shut("withdrawn")

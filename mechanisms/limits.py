@@ -4,6 +4,7 @@ MONEY = 10**12
 MEMBERS = 200_000  # after `count`
 EDGES = 50_000  # of a matching
 OFFERS = 12_000_000  # candidate prices, over distinct agents
+ROUNDS = 1_000
 CONSTRAINTS = 1_000
 MEMBERSHIPS = 5_000_000  # (member, group or option) pairs, over all constraints
 

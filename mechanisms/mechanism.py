@@ -18,9 +18,13 @@ from mechanisms.policies.registry import TYPES
 from mechanisms.policies.unit_gains import unit_gains
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report, Simulation, UnitGain
-from mechanisms.sales.session import Answer, Session, read_checkpoint, start_session
+from mechanisms.sales.checkpoints import read_checkpoint
+from mechanisms.sales.plan import Plan
+from mechanisms.sales.records import Answer
+from mechanisms.sales.session import Session, start_session
 
-FORMAT, VERSION = "offerline-mechanism", 1
+FORMAT = "offerline-mechanism"
+VERSIONS = (1, 2)  # 2 only for what the first release would misread
 
 
 class Mechanism:
@@ -34,8 +38,8 @@ class Mechanism:
         return start_session(self._policy, secrets.randbelow(2**53) if seed is None else _checked(seed))
 
     def resume(self, checkpoint: Document, history: Iterable[Answer]) -> Session:
-        """Continue a session from its `checkpoint()` and `history`, at the same pending offer."""
-        session = Session(self._policy, read_checkpoint(checkpoint).seed)
+        """Continue a session from its `checkpoint()` and `history`, with the same open offers."""
+        session = Session(Plan.of(self._policy), read_checkpoint(checkpoint).seed)
         session.catch_up(checkpoint, history)
         return session
 
@@ -56,7 +60,7 @@ class Mechanism:
     def to_json(self) -> str:
         document: Document = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 1 if self._policy.instance.rounds is None else 2,
             "report": self.report.model_dump(mode="json"),
             "instance": self._policy.instance.to_document(),
             "relaxation": self.relaxation._document,
@@ -75,7 +79,7 @@ class Mechanism:
             document = json.loads(text)
             if not isinstance(document, dict) or document.get("format") != FORMAT:
                 raise DocumentError("this is not a saved mechanism")
-            if document["version"] != VERSION:
+            if document["version"] not in VERSIONS:
                 raise DocumentError(f"this release cannot read version {document['version']}; upgrade it")
             if document["checksum"] != _checksum(document):
                 raise DocumentError(

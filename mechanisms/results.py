@@ -34,6 +34,8 @@ class Benchmarks(Result):
     greedy: Estimate | None = None
     """For probing and matching: the best of the plain greedy policies."""
     rounding: Estimate | None = None
+    no_deadline: Estimate | None = None
+    """For a sale in rounds: the same problem with one offer at a time, and no limit on their number."""
 
 
 class Report(Result):

@@ -46,6 +46,8 @@ def _samples() -> list[dict[str, Any]]:
             "policy": "single_price",
         },
         {"agents": crowd, "constraints": [stock]},
+        {"agents": crowd, "constraints": [stock], "rounds": 2},
+        {"agents": agents[:3], "constraints": [stock], "rounds": 2},
         {"kind": "matching", "edges": edges, "objective": {"type": "coverage", "covers": covers}},
         {"kind": "matching", "edges": edges[:2], "objective": {"type": "capped", "groups": [capped]}},
     ]

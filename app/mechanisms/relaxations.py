@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from app.mechanisms.cache import bounded_cache
+from app.mechanisms.cache import BoundedCache
 from app.mechanisms.store import MechanismStore
 from app.members import member_body
 from app.web.pages import PageRequest
@@ -21,7 +21,7 @@ class _Written(NamedTuple):
 class Relaxations:
     def __init__(self, store: MechanismStore) -> None:
         self._store = store
-        self._written = bounded_cache(self._write, entries=8, size=64 * 2**20)
+        self._written = BoundedCache(self._write, entries=8, size=64 * 2**20)
 
     def page(self, mechanism_id: str, page: PageRequest) -> dict[str, Any]:
         self._store.ready(mechanism_id)  # the cache can outlive the mechanism

@@ -9,7 +9,7 @@ from sqlalchemy.exc import IntegrityError
 from app import idempotency
 from app.database import Database
 from app.errors import Conflict, NotFound
-from app.mechanisms.cache import bounded_cache
+from app.mechanisms.cache import BoundedCache
 from app.schema import could_be_id, designs, documents, mechanisms
 from mechanisms import Mechanism
 
@@ -42,7 +42,7 @@ class MechanismStore:
     def __init__(self, database: Database) -> None:
         self._database = database
         # A policy never changes, so an entry cannot go stale, but it can outlive a deleted mechanism.
-        self.load = bounded_cache(self._load, entries=LOADED_MECHANISMS, size=LOADED_POLICY_BYTES)
+        self.load = BoundedCache(self._load, entries=LOADED_MECHANISMS, size=LOADED_POLICY_BYTES)
 
     def get(self, mechanism_id: str) -> MechanismRecord:
         if could_be_id(mechanism_id):

@@ -1,40 +1,57 @@
-"""A bounded cache of the library's Session objects, so that a step need not replay the sale."""
+"""The library's Session objects, and a bounded cache of them so that a step need not replay the sale."""
 
 import json
 import threading
-from typing import NamedTuple
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from cachetools import LRUCache
 
-from app.errors import NotFound
-from app.mechanisms.store import MechanismStore
-from app.sessions.store import SessionRecord, SessionStore
-from mechanisms import Session
-from mechanisms.hosting import session_bytes
+from app.sessions.records import OfferRecord, SessionRecord
+from mechanisms import Answer, Offer, Session
+from mechanisms.hosting import Position, enter, session_bytes
 
 LIVE_SESSIONS, LIVE_BYTES = 1024, 512 * 2**20
-_ANSWER_BYTES = 300
+_OFFER_BYTES = 400
 
 
-class Live(NamedTuple):
-    """A session, and the committed record that it matches."""
+@dataclass
+class Live:
+    """A session, the record that it matches, and the rows of its open offers."""
 
     record: SessionRecord
     session: Session
+    open: OrderedDict[int, OfferRecord] = field(default_factory=OrderedDict)
+
+    def catch_up(self, record: SessionRecord, changed: Sequence[OfferRecord]) -> "Live":
+        """`changed` holds the offers that were made or ended on the way to `record`, by step."""
+        answers = []
+        for offer in changed:
+            if offer.outcome is None and record.active:
+                self.open[offer.step] = offer
+            else:
+                self.open.pop(offer.step, None)
+                answers.append(Answer(offer.step, offer.member, offer.price, offer.outcome or "withdrawn"))
+        state = json.loads(record.checkpoint)["state"] if record.checkpoint else None
+        position = Position(record.made, record.round, record.status == "cancelled", state)
+        enter(
+            self.session, position, answers, [Offer(*each[:3]) for each in changed if each.step in self.open]
+        )
+        self.record = record
+        return self
 
 
 def _weight(live: Live) -> int:
     """Its memory, but never so little that the cache could hold too many, nor too much to hold at all."""
-    size = session_bytes(live.session) + _ANSWER_BYTES * live.record.step
+    size = session_bytes(live.session) + _OFFER_BYTES * live.record.made
     return min(max(size, LIVE_BYTES // LIVE_SESSIONS), LIVE_BYTES)
 
 
 class LiveSessions:
     """A Session is not thread-safe, so whoever uses one takes it out. One that is not put back is rebuilt."""
 
-    def __init__(self, mechanisms: MechanismStore, store: SessionStore) -> None:
-        self._mechanisms = mechanisms
-        self._store = store
+    def __init__(self) -> None:
         self._cache: LRUCache[str, Live] = LRUCache(LIVE_BYTES, _weight)
         self._lock = threading.Lock()
 
@@ -44,22 +61,5 @@ class LiveSessions:
             return self._cache.pop(session_id, None)
 
     def put(self, live: Live) -> None:
-        if live.record.active:
-            with self._lock:
-                self._cache[live.record.id] = live
-
-    def take_at(self, record: SessionRecord) -> Live | None:
-        """The session exactly where an active `record` stands, or None if its mechanism is gone."""
-        cached = self.take(record.id)
-        if cached and cached.record.step == record.step:
-            return cached
-        assert record.checkpoint is not None
-        checkpoint = json.loads(record.checkpoint)
-        if cached and cached.record.step < record.step:
-            cached.session.catch_up(checkpoint, self._store.answers(record, first=cached.record.step))
-            return Live(record, cached.session)
-        try:
-            mechanism = self._mechanisms.load(record.mechanism_id)
-        except NotFound:  # deleted, which the database allows only once all its sessions have ended
-            return None
-        return Live(record, mechanism.resume(checkpoint, self._store.answers(record, first=1)))
+        with self._lock:
+            self._cache[live.record.id] = live

@@ -1,116 +1,85 @@
-"""The rules of a sale: starting, answering, cancelling, and who is served."""
+"""What the routes can do with sessions."""
 
-import json
 import secrets
 from datetime import UTC, datetime
+from typing import NamedTuple
 
+from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
-from app.errors import Conflict
+from app.errors import InvalidInput
 from app.idempotency import Claim
 from app.mechanisms.store import MechanismStore
 from app.schema import new_id
-from app.sessions.commits import GroupCommit
-from app.sessions.live import Live, LiveSessions
-from app.sessions.store import OfferRecord, SessionRecord, SessionStore, Step
-from mechanisms import Outcome, Session
+from app.sessions.batches import Batches
+from app.sessions.desk import Desk
+from app.sessions.live import Live
+from app.sessions.records import Change, OfferRecord, SessionRecord
+from app.sessions.sale import Sale
+from app.sessions.store import SessionStore
+from mechanisms import Outcome
 
 FRESH_SEEDS = 2**53  # JavaScript clients read larger integers wrongly
 
 
+class Terms(NamedTuple):
+    """What a session is started with."""
+
+    seed: int | None
+    metadata: str
+    offer_seconds: float | None
+    closes_at: datetime | None
+
+
 class Sales:
     def __init__(self, mechanisms: MechanismStore, store: SessionStore) -> None:
-        self.store = store
-        self._mechanisms = mechanisms
-        self._live = LiveSessions(mechanisms, store)
-        self._commits = GroupCommit(store.advance, store.writers)
+        self.store, self._mechanisms = store, mechanisms
+        self._batches = Batches(mechanisms, store)
+        self.desk = Desk(self._batches, store.database.writers)
 
-    def start(self, mechanism_id: str, seed: int | None, metadata: str, claim: Claim | None) -> SessionRecord:
+    def start(self, mechanism_id: str, terms: Terms, claim: Claim | None) -> SessionRecord:
         if claim and (first := self.store.claimed(claim)):
             return self.store.get(first)
         kind = self._mechanisms.get(mechanism_id).kind
-        if seed is None:
-            seed = secrets.randbelow(FRESH_SEEDS)
-        session = self._mechanisms.load(mechanism_id).session(seed)
-        blank = SessionRecord(new_id("sess"), mechanism_id, kind, seed, metadata, datetime.now(UTC))
-        record = _mirror(blank, session, step=1)
-        if (first := self.store.add(record, claim)) != record.id:
-            return self.store.get(first)
-        self._live.put(Live(record, session))
-        return record
-
-    async def respond(self, session_id: str, step: int, outcome: Outcome) -> SessionRecord:
-        moved = await run_in_threadpool(self._move, session_id, step, outcome)
-        if isinstance(moved, SessionRecord):
-            return moved
-        live, change = moved
-        if not await self._commits.commit(change):
-            return await run_in_threadpool(lambda: self._repeat(self.store.get(session_id), step, outcome))
-        self._live.put(live)
-        return live.record
-
-    def _move(self, session_id: str, step: int, outcome: Outcome) -> tuple[Live, Step] | SessionRecord:
-        """The session after this answer, not yet stored; or, for a repeat, the session as it is."""
-        # The usual case reads nothing: the conditional write finds out if the cache was wrong.
-        live = self._live.take(session_id)
-        if live is None or live.record.step != step:
-            if live:
-                self._live.put(live)
-            record = self.store.get(session_id)
-            if not record.active or record.step != step:
-                return self._repeat(record, step, outcome)
-            if (live := self._live.take_at(record)) is None:
-                return self._repeat(self.store.get(session_id), step, outcome)
-        session = live.session
-        session.respond(outcome)
-        record = _mirror(live.record, session, step=step + 1)
-        return Live(record, session), Step(
-            record, step, outcome, () if record.active else session.allocation()
+        seed = secrets.randbelow(FRESH_SEEDS) if terms.seed is None else terms.seed
+        blank = SessionRecord(
+            new_id("sess"), mechanism_id, kind, seed, terms.metadata, datetime.now(UTC), *terms[2:]
         )
+        live = Live(blank, self._mechanisms.load(mechanism_id).session(seed))
 
-    def cancel(self, session_id: str) -> SessionRecord:
-        """End the session at its pending offer. One that has ended already stays as it is."""
-        while (record := self.store.get(session_id)).active:
-            if (live := self._live.take_at(record)) is None:
-                return self.store.get(session_id)
-            awards = live.session.allocation()
-            cancelled = record._replace(status="cancelled", member=None, price=None, checkpoint=None)
-            if all(self.store.advance([Step(cancelled, record.step, None, awards)])):
-                return cancelled
+        def begin(connection: Connection) -> Change:
+            now = self.store.database.now(connection) if blank.is_timed else blank.created_at
+            if terms.closes_at and terms.closes_at <= now:
+                raise InvalidInput.at([("/closes_at", f"is in the past: it is now {now:%Y-%m-%dT%H:%M:%SZ}")])
+            sale = Sale(blank._replace(created_at=now), now, lambda: live, live.open.__getitem__)
+            sale.note_changes()
+            change = sale.change()
+            assert change is not None
+            return change
+
+        if (first := self.store.add(blank.id, claim, begin)) != blank.id:
+            return self.store.get(first)
+        record = live.record
+        if record.active:
+            self._batches.cache.put(live)
         return record
 
-    def allocation(self, record: SessionRecord, *, after: int, limit: int) -> list[OfferRecord]:
-        """The accepted offers, each with the option that serves it at present."""
-        sold = self.store.offers(record.id, after=after, limit=limit, only_sales=True)
-        if not record.active:
-            return sold
-        if (live := self._live.take_at(record)) is None:
-            return self.allocation(self.store.get(record.id), after=after, limit=limit)
-        options = {award.member: award.option for award in live.session.allocation()}
-        self._live.put(live)
-        return [sale._replace(option=options[sale.member]) for sale in sold if sale.step < record.step]
+    async def respond(self, session_id: str, step: int, outcome: Outcome) -> tuple[bool, SessionRecord]:
+        """Whether the answer was a repeat, and the session after it."""
+        return await self.desk.do(session_id, lambda sale: (sale.respond(step, outcome), sale.record))
 
-    def _repeat(self, record: SessionRecord, step: int, outcome: Outcome) -> SessionRecord:
-        """A response to a step that is not pending: harmless if a repeat, otherwise a conflict."""
-        if step < record.step:
-            (offer,) = self.store.offers(record.id, after=step - 1, limit=1)
-            if offer.outcome == outcome:
-                return record
-            raise Conflict(f"Step {step} was already answered as {offer.outcome}.")
-        if record.active:
-            raise Conflict(f"Step {step} has not been offered; step {record.step} is pending.")
-        raise Conflict(f"The session is {record.status} and takes no new responses.")
+    async def cancel(self, session_id: str) -> SessionRecord:
+        def cancel(sale: Sale) -> SessionRecord:
+            sale.cancel()
+            return sale.record
 
+        return await self.desk.do(session_id, cancel)
 
-def _mirror(record: SessionRecord, session: Session, *, step: int) -> SessionRecord:
-    """`record`, brought to where `session` stands."""
-    offer = session.offer
-    return record._replace(
-        status="active" if offer else "completed",
-        step=step,
-        member=offer.member if offer else None,
-        price=offer.price if offer else None,
-        value=session.value,
-        revenue=session.revenue,
-        checkpoint=json.dumps(session.checkpoint(), separators=(",", ":")) if offer else None,
-    )
+    async def allocation(self, session_id: str, *, after: int, limit: int) -> tuple[str, list[OfferRecord]]:
+        """The session's kind, and its accepted offers, each with the option that serves it at present."""
+        kind, awards = await self.desk.do(session_id, lambda sale: (sale.record.kind, sale.awards()))
+        sold = await run_in_threadpool(self.store.offers, session_id, after=after, limit=limit, which="sold")
+        if awards is None:
+            return kind, sold
+        options = {award.member: award.option for award in awards}
+        return kind, [sale._replace(option=options.get(sale.member)) for sale in sold]

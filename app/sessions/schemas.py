@@ -1,7 +1,8 @@
 """The bodies of the session routes. The models describe them; the functions write them."""
 
 import json
-from datetime import datetime
+import re
+from datetime import UTC, datetime
 from typing import Any
 
 import msgspec
@@ -9,18 +10,43 @@ from pydantic import BaseModel, Field, field_validator
 from pydantic_core import PydanticCustomError
 
 from app.members import member_key
-from app.sessions.store import OfferRecord, SessionRecord, Status
+from app.sessions.records import OfferRecord, SessionRecord, Status
 from app.web.bodies import Amount, Body, Seed
-from app.web.pages import Page
+from app.web.pages import Page, PageRequest
 from mechanisms import Outcome
+from mechanisms.hosting import Ending
 
 METADATA_BYTES = 16 * 1024
 METADATA_DEPTH = 16
+LONGEST_OFFER_SECONDS = 10 * 366 * 86_400
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?(?P<zone>[Zz]|[+-]\d\d:\d\d)?", re.ASCII)
 
 
 class SessionRequest(Body):
     seed: Seed | None = Field(None, description="The same seed and outcomes give the same offers.")
     metadata: dict[str, Any] = Field(default_factory=dict, description="Yours; returned with the session.")
+
+    offer_seconds: float | None = Field(
+        None, ge=1, le=LONGEST_OFFER_SECONDS, description="An offer unanswered for this long expires."
+    )
+    closes_at: datetime | None = Field(None, description="Open offers expire then, and none is made later.")
+
+    @field_validator("closes_at", mode="before")
+    @classmethod
+    def _with_zone(cls, text: object) -> datetime | None:
+        if text is None:
+            return None
+        if not (isinstance(text, str) and (parts := _RFC_3339.fullmatch(text))):
+            raise PydanticCustomError("time", "must be an RFC 3339 time, such as 2027-03-01T18:00:00Z")
+        if not parts["zone"]:
+            raise PydanticCustomError("time", "has no time zone; add Z for UTC, or an offset such as +01:00")
+        try:
+            time = datetime.fromisoformat(text.upper()).astimezone(UTC)
+        except (ValueError, OverflowError):
+            raise PydanticCustomError("time", "is no date and time in the calendar") from None
+        if time.year >= 9999:  # a database in an eastern zone could not give it back
+            raise PydanticCustomError("time", "is too far ahead; leave it out for a sale with no end")
+        return time
 
     @field_validator("metadata")
     @classmethod
@@ -41,6 +67,10 @@ class OfferResponse(Body):
     outcome: Outcome
 
 
+class OfferQuery(PageRequest):
+    open: bool | None = Field(None, description="Only the open offers, or only the others.")
+
+
 class Offer(BaseModel):
     """`agent` and `price` in a pricing problem; otherwise `element`."""
 
@@ -48,6 +78,7 @@ class Offer(BaseModel):
     agent: str | None = None
     price: Amount | None = None
     element: str | None = None
+    expires_at: datetime | None = Field(None, description="Present if the session has a time limit.")
 
 
 class Session(BaseModel):
@@ -56,16 +87,21 @@ class Session(BaseModel):
     id: str
     mechanism_id: str
     status: Status
-    offer: Offer | None = Field(description="The pending offer; null unless the session is active.")
+    offer: Offer | None = Field(description="The open offer with the lowest step; null if there is none.")
+    open_offers: int
+    round: int = Field(description="How many rounds have gone out. One offer at a time, each is a round.")
     value: Amount = Field(description="The objective so far: accepted prices less costs.")
     revenue: Amount = Field(description="The sum of accepted prices.")
     seed: int
     metadata: dict[str, Any]
+    offer_seconds: float | None
+    closes_at: datetime | None
     created_at: datetime
 
 
 class MadeOffer(Offer):
-    outcome: Outcome | None = Field(description="Null while pending, or if cancelled before an answer.")
+    outcome: Ending | None = Field(description="Null while open, or if a plain session was cancelled then.")
+    round: int | None = Field(None, description="Present in a sale in rounds.")
     offered_at: datetime
     answered_at: datetime | None
 
@@ -95,18 +131,23 @@ def session_body(record: SessionRecord) -> dict[str, Any]:
         "id": record.id,
         "mechanism_id": record.mechanism_id,
         "status": record.status,
-        "offer": _offer_body(record.kind, record) if record.active else None,
+        "offer": _offer_body(record.kind, record) if record.open_offers else None,
+        "open_offers": record.open_offers,
+        "round": record.round,
         "value": record.value,
         "revenue": record.revenue,
         "seed": record.seed,
         "metadata": msgspec.Raw(record.metadata),
+        "offer_seconds": record.offer_seconds,
+        "closes_at": record.closes_at,
         "created_at": record.created_at,
     }
 
 
 def made_offer_body(kind: str, offer: OfferRecord) -> dict[str, Any]:
+    in_round = {"round": offer.round} if offer.round else {}
     times = {"offered_at": offer.offered_at, "answered_at": offer.answered_at}
-    return {**_offer_body(kind, offer), "outcome": offer.outcome, **times}
+    return {**_offer_body(kind, offer), "outcome": offer.outcome, **in_round, **times}
 
 
 def sale_body(kind: str, sale: OfferRecord) -> dict[str, Any]:
@@ -117,6 +158,8 @@ def _offer_body(kind: str, offer: SessionRecord | OfferRecord) -> dict[str, Any]
     body: dict[str, Any] = {"step": offer.step, member_key(kind): offer.member}
     if offer.price is not None:
         body["price"] = offer.price
+    if offer.expires_at is not None:
+        body["expires_at"] = offer.expires_at
     return body
 
 

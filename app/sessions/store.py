@@ -1,11 +1,10 @@
-"""Stored sessions and offers. The database, not the process, decides which answer to a step counts."""
+"""Stored sessions and offers. A session changes only while its row is locked."""
 
-from collections.abc import Sequence
-from datetime import UTC, datetime
-from decimal import Decimal
-from typing import Literal, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from datetime import datetime
 
-from sqlalchemy import bindparam, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from app.database import Database
@@ -13,155 +12,148 @@ from app.errors import NotFound
 from app.idempotency import Claim, claimed_resource, stake
 from app.mechanisms.store import no_such_mechanism
 from app.schema import could_be_id, offers, sessions
-from mechanisms import Answer, Award, Outcome
+from app.sessions.records import Change, OfferRecord, SessionRecord
 
-Status = Literal["active", "completed", "cancelled"]
-
-
-class SessionRecord(NamedTuple):
-    id: str
-    mechanism_id: str
-    kind: str
-    seed: int
-    metadata: str
-    created_at: datetime
-    status: Status = "active"
-    step: int = 1
-    member: str | None = None
-    price: Decimal | None = None
-    value: Decimal = Decimal(0)
-    revenue: Decimal = Decimal(0)
-    checkpoint: str | None = None
-
-    @property
-    def active(self) -> bool:
-        return self.status == "active"
-
-    @property
-    def held_mechanism_id(self) -> str | None:
-        return self.mechanism_id if self.active else None
-
-
-class OfferRecord(NamedTuple):
-    step: int
-    member: str
-    price: Decimal | None
-    outcome: Outcome | None
-    option: str | None
-    offered_at: datetime
-    answered_at: datetime | None
-
-
-class Step(NamedTuple):
-    """`record` is the session after the outcome of step `at`, or after it was cancelled there."""
-
-    record: SessionRecord
-    at: int
-    outcome: Outcome | None
-    awards: Sequence[Award]
-    """The final allocation, if the session ends here."""
-
-
-_CHANGING = ("status", "step", "member", "price", "value", "revenue", "checkpoint", "held_mechanism_id")
+_CHANGING = (*SessionRecord._fields[SessionRecord._fields.index("status") :], "held_mechanism_id")
 _COLUMNS = [sessions.c[name] for name in SessionRecord._fields]
+_OFFER_COLUMNS = [offers.c[name] for name in OfferRecord._fields]
 
 # Built once, because building a statement costs more than running it.
 _IN_SESSION = offers.c.session_id == bindparam("session")
 _GET = select(*_COLUMNS).where(sessions.c.id == bindparam("session"))
-_ADVANCE = update(sessions).where(
-    sessions.c.id == bindparam("session"), sessions.c.step == bindparam("at"), sessions.c.status == "active"
-)
+_AMONG = sessions.c.id.in_(bindparam("ids", expanding=True))
+_ADVANCE = update(sessions).where(sessions.c.id == bindparam("session"))
 _ADD_SESSION = insert(sessions)
 _ADD_OFFER = insert(offers)
-_ANSWER = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
+_END = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
 _FIX_OPTION = update(offers).where(_IN_SESSION, offers.c.member == bindparam("served"))
+_OFFER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.step == bindparam("at"))
+_SINCE = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.version > bindparam("version"))
 _OFFERS = (
-    select(*(offers.c[name] for name in OfferRecord._fields))
+    select(*_OFFER_COLUMNS)
     .where(_IN_SESSION, offers.c.step > bindparam("after"))
     .order_by(offers.c.step)
     .limit(bindparam("limit"))
 )
-_SALES = _OFFERS.where(offers.c.outcome == "accepted")
+_FILTERED = {
+    "all": _OFFERS,
+    "sold": _OFFERS.where(offers.c.outcome == "accepted"),
+    "open": _OFFERS.where(offers.c.outcome.is_(None)),
+    "ended": _OFFERS.where(offers.c.outcome.is_not(None)),
+}
+
+
+def no_such_session(session_id: str) -> NotFound:
+    return NotFound(f"There is no session {session_id!r}.")
 
 
 class SessionStore:
     def __init__(self, database: Database) -> None:
-        self._database = database
-        self.writers = database.writers
+        self.database = database
+        self._lock = (
+            select(*_COLUMNS, database.clock).where(_AMONG).with_for_update(skip_locked=True, key_share=True)
+        )
 
-    def add(self, record: SessionRecord, claim: Claim | None) -> str:
+    def add(self, session_id: str, claim: Claim | None, begin: Callable[[Connection], Change]) -> str:
         """Store a new session, unless its key already made one. Returns the id of the one that stands."""
-        row = {**record._asdict(), "held_mechanism_id": record.held_mechanism_id}
-        try:
-            with self._database.write() as connection:
-                if claim and (first := stake(connection, claim, record.id)) != record.id:
-                    return first
-                connection.execute(_ADD_SESSION, row)
-                if record.active:
-                    connection.execute(_ADD_OFFER, _pending_offer(record, record.created_at))
-        except IntegrityError:
-            raise no_such_mechanism(record.mechanism_id) from None
-        return record.id
+        with self.database.write() as connection:
+            if claim and (first := stake(connection, claim, session_id)) != session_id:
+                return first
+            record = (change := begin(connection)).record
+            try:
+                connection.execute(
+                    _ADD_SESSION, {**record._asdict(), "held_mechanism_id": record.held_mechanism_id}
+                )
+            except IntegrityError:
+                raise no_such_mechanism(record.mechanism_id) from None
+            self._write_offers(connection, [change])
+        return session_id
 
     def claimed(self, claim: Claim) -> str | None:
-        with self._database.read() as connection:
+        with self.database.read() as connection:
             return claimed_resource(connection, claim)
 
-    def advance(self, steps: Sequence[Step]) -> list[bool]:
-        """Store these steps in one transaction. For each, False if it was no longer pending."""
-        now, applied = datetime.now(UTC), [False] * len(steps)
-        answers, pending, options = [], [], []
-        with self._database.write() as connection:
-            # In one order everywhere, so that two processes' transactions cannot deadlock.
-            for index in sorted(range(len(steps)), key=lambda index: steps[index].record.id):
-                record, at, outcome, awards = steps[index]
-                key = {"session": record.id, "at": at}
-                changes = {name: getattr(record, name) for name in _CHANGING}
-                if connection.execute(_ADVANCE, {**key, **changes}).rowcount == 0:
-                    continue
-                applied[index] = True
-                if outcome is not None:
-                    answers.append({**key, "outcome": outcome, "answered_at": now})
-                if record.active:
-                    pending.append(_pending_offer(record, now))
-                options += [
-                    {"session": record.id, "served": award.member, "option": award.option}
-                    for award in awards
-                    if award.option is not None
-                ]
-            for statement, rows in ((_ADD_OFFER, pending), (_ANSWER, answers), (_FIX_OPTION, options)):
-                if rows:
-                    connection.execute(statement, rows)
-        return applied
+    def lock(self, connection: Connection, ids: Collection[str]) -> list[tuple[SessionRecord, datetime]]:
+        """Those that nobody else has locked, each with the time. It never waits, so it cannot deadlock."""
+        rows = connection.execute(self._lock, {"ids": list(ids)})
+        return [(SessionRecord(*row[:-1]), self.database.time_of(row[-1])) for row in rows]
 
-    def get(self, session_id: str) -> SessionRecord:
-        if could_be_id(session_id):
-            with self._database.read() as connection:
-                if row := connection.execute(_GET, {"session": session_id}).first():
-                    return SessionRecord(*row)
-        raise NotFound(f"There is no session {session_id!r}.")
+    def existing(self, connection: Connection, ids: Collection[str]) -> set[str]:
+        return set(connection.scalars(select(sessions.c.id).where(_AMONG), {"ids": list(ids)}))
+
+    def write(self, connection: Connection, changes: Sequence[Change]) -> None:
+        rows = [
+            {"session": each.record.id, **{name: getattr(each.record, name) for name in _CHANGING}}
+            for each in changes
+        ]
+        if rows:
+            connection.execute(_ADVANCE, rows)
+            self._write_offers(connection, changes)
+
+    def _write_offers(self, connection: Connection, changes: Sequence[Change]) -> None:
+        made, ended, options = [], [], []
+        for change in changes:
+            session, version = change.record.id, change.record.version
+            made += [{**offer._asdict(), "session_id": session, "version": version} for offer in change.made]
+            ended += [
+                {
+                    "session": session,
+                    "at": each.step,
+                    "version": version,
+                    "outcome": each.outcome,
+                    "answered_at": each.answered_at,
+                }
+                for each in change.ended
+            ]
+            options += [
+                {"session": session, "served": award.member, "option": award.option}
+                for award in change.awards
+                if award.option is not None
+            ]
+        for statement, rows in ((_ADD_OFFER, made), (_END, ended), (_FIX_OPTION, options)):
+            if rows:
+                connection.execute(statement, rows)
+
+    def get(self, session_id: str, connection: Connection | None = None) -> SessionRecord:
+        if connection is None:
+            with self.database.read() as connection:
+                return self.get(session_id, connection)
+        if could_be_id(session_id) and (row := connection.execute(_GET, {"session": session_id}).first()):
+            return SessionRecord(*row)
+        raise no_such_session(session_id)
 
     def newest(self, mechanism_id: str, *, before: int, limit: int) -> list[tuple[int, SessionRecord]]:
         query = select(sessions.c.serial, *_COLUMNS).where(sessions.c.mechanism_id == mechanism_id)
         if before:
             query = query.where(sessions.c.serial < before)
-        with self._database.read() as connection:
+        with self.database.read() as connection:
             rows = connection.execute(query.order_by(sessions.c.serial.desc()).limit(limit))
             return [(serial, SessionRecord(*rest)) for serial, *rest in rows]
 
-    def offers(
-        self, session_id: str, *, after: int, limit: int, only_sales: bool = False
-    ) -> list[OfferRecord]:
+    def due(self, limit: int) -> list[tuple[str, datetime]]:
+        """The sessions in which time has run out for something, longest first."""
+        with self.database.read() as connection:
+            query = select(sessions.c.id, sessions.c.due_at).where(
+                sessions.c.due_at <= self.database.now(connection)
+            )
+            return list(map(tuple, connection.execute(query.order_by(sessions.c.due_at).limit(limit))))
+
+    def offers(self, session_id: str, *, after: int, limit: int, which: str = "all") -> list[OfferRecord]:
         asked = {"session": session_id, "after": after, "limit": limit}
-        with self._database.read() as connection:
-            return [OfferRecord(*row) for row in connection.execute(_SALES if only_sales else _OFFERS, asked)]
+        with self.database.read() as connection:
+            return [OfferRecord(*row) for row in connection.execute(_FILTERED[which], asked)]
 
-    def answers(self, record: SessionRecord, *, first: int) -> list[Answer]:
-        """The answers from step `first` up to where `record` stands, whatever has happened since."""
-        rows = self.offers(record.id, after=first - 1, limit=record.step - first)
-        return [Answer(row.step, row.member, row.price, row.outcome) for row in rows if row.outcome]
+    def offer(self, connection: Connection, session_id: str, step: int) -> OfferRecord:
+        return OfferRecord(*connection.execute(_OFFER, {"session": session_id, "at": step}).one())
 
+    def offers_since(self, connection: Connection, session_id: str, version: int) -> list[OfferRecord]:
+        """Those made or changed after that version of the session, by step."""
+        rows = connection.execute(_SINCE, {"session": session_id, "version": version})
+        return sorted(OfferRecord(*row) for row in rows)
 
-def _pending_offer(record: SessionRecord, now: datetime) -> dict[str, object]:
-    offer = {"step": record.step, "member": record.member, "price": record.price}
-    return {"session_id": record.id, **offer, "offered_at": now}
+    def all_offers(self, connection: Connection, ids: Collection[str]) -> dict[str, list[OfferRecord]]:
+        found = defaultdict(list)
+        query = select(offers.c.session_id, *_OFFER_COLUMNS).where(offers.c.session_id.in_(ids))
+        for session_id, *rest in connection.execute(query.order_by(offers.c.session_id, offers.c.step)):
+            found[session_id].append(OfferRecord(*rest))
+        return found

@@ -29,6 +29,7 @@ _MECHANISM = {
         "single_price": {"mean": 135.0, "std_error": 0.08, "runs": 109415, "price": 180},
         "optimal_auction": {"mean": 140.1, "std_error": 0.14, "runs": 241993},
         "greedy": None,
+        "no_deadline": None,
     },
     "notes": [],
 }
@@ -39,10 +40,14 @@ _SESSION = {
     "mechanism_id": "mech_1",
     "status": "active",
     "offer": _OFFER,
+    "open_offers": 1,
+    "round": 1,
     "value": 0,
     "revenue": 0,
     "seed": 1,
     "metadata": {"flight": "OL 204"},
+    "offer_seconds": None,
+    "closes_at": None,
     "created_at": _TIME,
 }
 
@@ -109,7 +114,14 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "OfferResponse": {"accepted": {"step": 1, "outcome": "accepted"}},
     "Session": {
         "active": _SESSION,
-        "completed": {**_SESSION, "status": "completed", "offer": None, "value": 180, "revenue": 180},
+        "completed": {
+            **_SESSION,
+            "status": "completed",
+            "offer": None,
+            "open_offers": 0,
+            "value": 180,
+            "revenue": 180,
+        },
     },
     "SessionPage": {"sessions": _page(_SESSION)},
     "OfferPage": {

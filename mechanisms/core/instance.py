@@ -1,7 +1,7 @@
 """The one problem that every kind reduces to: members with menus, under inner and outer matroids."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -48,10 +48,31 @@ class Instance:
     """None for the sum of the accepted offers' weights. Otherwise a weight is its member's value alone."""
     given_order: bool = False
     """Whether members must be approached in the order of their numbers."""
+    rounds: int | None = None
+    hold: bool = True
+    """Whether the open offers must fit all together, and not only each alone."""
+    pending: Ints = field(default_factory=lambda: ints([]))
+    """The members whose one offer is open already. They are the first of the `rounds`."""
 
     @property
     def size(self) -> int:
         return len(self.ids)
+
+    @property
+    def new_rounds(self) -> int:
+        return (self.rounds or 0) - bool(len(self.pending))
+
+    @property
+    def in_rounds(self) -> bool:
+        """With a round for every member, one offer at a time is as good as anything."""
+        return self.rounds is not None and (bool(len(self.pending)) or self.rounds < len(self.candidates))
+
+    @cached_property
+    def most_served(self) -> int:
+        """A bound on how many can be served together."""
+        is_candidate = np.isin(np.arange(self.size), self.candidates)
+        outside = (len(self.candidates) - int(is_candidate[each.members].sum()) for each in self.inner)
+        return min([len(self.candidates), *map(sum, zip(self.ranks, outside, strict=False))])
 
     @cached_property
     def index_of(self) -> dict[str, int]:
@@ -73,6 +94,8 @@ class Instance:
             matroids=self.matroids,
             test_work=self.test_work,
             stake=self.stake,
+            possible=self.possible,
+            **({"most_served": self.most_served} if self.rounds else {}),
         )
         return other
 
@@ -143,6 +166,9 @@ class Instance:
             "outer": [{"type": matroid.type, **matroid.to_document()} for matroid in self.outer],
             "objective": self.objective and {"type": self.objective.type, **self.objective.to_document()},
             "given_order": self.given_order,
+            "rounds": self.rounds,
+            "hold": self.hold,
+            "pending": self.pending.tolist(),
         }
 
     @classmethod
@@ -156,8 +182,11 @@ class Instance:
         costs = None if document["costs"] is None else decode(document["costs"])
         saved = document["objective"]
         objective = saved and objectives.TYPES[saved["type"]].from_document(_with_function(saved, functions))
-        given_order = document.get("given_order", given_order)
-        return cls(document["members"], menus, inner, outer, costs, objective, given_order)
+        given_order, pending = document.get("given_order", given_order), ints(document.get("pending", []))
+        rounds, hold = document.get("rounds"), document.get("hold", True)
+        return cls(
+            document["members"], menus, inner, outer, costs, objective, given_order, rounds, hold, pending
+        )
 
 
 def _with_function(document: Document, functions: Functions) -> Document:

@@ -46,7 +46,7 @@ class Tally(NamedTuple):
     """A sale is rare if it is worth more than this, and its chance is under `rare_below`."""
     rare_below: float
     forced: int
-    """A member who always gives `forced_answer` and pays nothing, which shows its effect on the rest."""
+    """A member who always gives `forced_answer` and adds no value. `paid` sums the cost put on it."""
     forced_answer: bool
 
     def steadied(self, blend: float) -> Floats:
@@ -123,6 +123,7 @@ def answer(
     tally.approached[member] += 1
     if member == tally.forced:
         tally.served[member] += tally.forced_answer
+        tally.paid[member] += cost
         return tally.forced_answer
     chance, weight = world.menus.chance[offer], gain_of(world, state, member, offer)
     accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance

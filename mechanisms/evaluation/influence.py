@@ -15,6 +15,8 @@ class Influence(NamedTuple):
     """The chance that it is served if it accepts."""
     cost: float
     """What the others lose when it is served."""
+    charged: float
+    """The cost that the policy put on it, on average."""
 
     def value(self, chance: float, weight: float) -> float:
         return self.refused + chance * self.reach * (weight - self.cost)
@@ -26,6 +28,7 @@ def influence(policy: Policy, member: int, runs: int, seed: int, refused: float 
         refused = float(play_runs(policy, runs, seed, forced=member).smoothed.mean())
     tally = play_runs(policy, runs, seed, forced=member, forced_answer=True)
     reach = float(tally.served[member]) / runs
-    return Influence(
-        refused, reach, max(0.0, refused - float(tally.smoothed.mean())) / reach if reach else 0.0
-    )
+    if not reach:
+        return Influence(refused, 0.0, 0.0, 0.0)
+    lost = max(0.0, refused - float(tally.smoothed.mean()))
+    return Influence(refused, reach, lost / reach, float(tally.paid[member]) / runs / reach)

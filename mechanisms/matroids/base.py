@@ -14,7 +14,8 @@ class Tracker(Protocol):
     """An independent set that grows, in plain Python and exact arithmetic."""
 
     def fits(self, element: int) -> bool: ...
-    def add(self, element: int) -> None: ...
+    def add(self, element: int) -> Iterable[int] | None:
+        """Add one that fits. Returns a superset of those that then stop fitting; None stands for all."""
 
 
 class Packed(NamedTuple):

@@ -4,7 +4,8 @@ Packed: an element's items are its two ends; the one limit is the number of vert
 State: a union-find forest. A vertex holds its parent + 1, and a root minus its other vertices' count.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -30,7 +31,14 @@ class Graphic(Matroid):
         )
 
     def tracker(self) -> "_Forest":
-        return _Forest(self.ends)
+        return _Forest(self)
+
+    @cached_property
+    def edges_at(self) -> list[list[int]]:
+        edges: list[list[int]] = [[] for _ in range(self.state_size)]
+        for half, vertex in enumerate(self.ends.ravel().tolist()):
+            edges[vertex].append(half // 2)
+        return edges
 
     def to_document(self) -> Document:
         return {"members": encode(self.members), "ends": encode(self.ends)}
@@ -65,8 +73,8 @@ class Graphic(Matroid):
 
 
 class _Forest:
-    def __init__(self, ends: Ints) -> None:
-        self._ends = ends
+    def __init__(self, matroid: Graphic) -> None:
+        self._matroid, self._ends = matroid, matroid.ends
         self._trees: dict[int, set[int]] = {}
 
     def _joined(self, element: int) -> list[set[int]]:
@@ -76,10 +84,11 @@ class _Forest:
         one, other = self._joined(element)
         return one is not other
 
-    def add(self, element: int) -> None:
+    def add(self, element: int) -> Iterable[int]:
         smaller, larger = sorted(self._joined(element), key=len)
         larger |= smaller
         self._trees.update(dict.fromkeys(smaller, larger))
+        return (edge for vertex in smaller for edge in self._matroid.edges_at[vertex])
 
 
 @inline

@@ -5,7 +5,7 @@ State: how many of each group are held.
 """
 
 from collections import Counter
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -192,8 +192,13 @@ class _Counts:
         capacities = self._matroid.capacities
         return all(self._held[group] < capacities[group].capacity for group in self._groups(element))
 
-    def add(self, element: int) -> None:
-        self._held.update(self._groups(element))
+    def add(self, element: int) -> Iterable[int]:
+        matroid, groups = self._matroid, self._groups(element)
+        self._held.update(groups)
+        for group in groups:  # outermost first
+            if self._held[group] >= matroid.capacities[group].capacity:
+                return range(matroid.first[group], matroid.first[group] + matroid.size[group])
+        return ()
 
 
 @inline

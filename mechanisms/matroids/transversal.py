@@ -5,13 +5,14 @@ State: an assignment, as a linked list of elements an option, and room for a sea
 """
 
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mechanisms.matroids.base import Capacity, Inequalities, Matroid, Packed, pack
-from mechanisms.numerics.arrays import Document, Flags, Ints, decode, encode, owners_of
+from mechanisms.numerics.arrays import Document, Flags, Ints, decode, encode, ints, owners_of
 from mechanisms.numerics.compiled import inline, kernel
 
 KIND = 2
@@ -37,6 +38,15 @@ class Transversal(Matroid):
     def tracker(self) -> "_Assignment":
         return _Assignment(self)
 
+    @cached_property
+    def users(self) -> list[list[int]]:
+        """For each option, the elements that have it."""
+        users: list[list[int]] = [[] for _ in self.capacities]
+        for element, options in enumerate(self.choices[: len(self.members)]):
+            for option in options:
+                users[option].append(element)
+        return users
+
     def to_document(self) -> Document:
         return {"members": encode(self.members), "choices": self.choices, "capacities": self.capacities}
 
@@ -61,10 +71,10 @@ class Transversal(Matroid):
         return Inequalities(on_elements, np.append(room, np.zeros(size)), on_flows, self.capacities)
 
     def counted(self) -> list[tuple[Capacity, Ints]]:
-        _, start, items, room = self.packed
-        users = self.members[owners_of(start)[np.argsort(items, kind="stable")]]
-        ends = np.cumsum(np.bincount(items, minlength=len(room)))
-        return list(zip(self.capacities, np.split(users, ends), strict=False))
+        return [
+            (limit, self.members[ints(users)])
+            for limit, users in zip(self.capacities, self.users, strict=True)
+        ]
 
     def raised(self, pointers: Container[str]) -> Self:
         return self.__class__(self.members, self.choices, [each.raised(pointers) for each in self.capacities])
@@ -106,7 +116,17 @@ class _Assignment:
     def fits(self, element: int) -> bool:
         return self._search(element)[0] is not None
 
-    def add(self, element: int) -> None:
+    def add(self, element: int) -> Iterable[int]:
+        self._place(element)
+        return self._shut_out_by(element)
+
+    def _shut_out_by(self, element: int) -> Iterator[int]:
+        """Whoever it shuts out competes for a set of options that it has just filled."""
+        free, reached = self._search(element)
+        for option in reached if free is None else ():
+            yield from self._matroid.users[option]
+
+    def _place(self, element: int) -> None:
         option, mover = self._search(element)
         while option is not None:
             moving = mover[option]

@@ -9,7 +9,7 @@ import numpy as np
 from mechanisms.numerics.arrays import Floats
 from mechanisms.numerics.compiled import kernel
 
-RUNS, BUYERS, PROBES, GUIDES, SCENARIOS, SEARCH, CHOOSING, REPORTING = range(8)
+RUNS, BUYERS, PROBES, GUIDES, SCENARIOS, SEARCH, CHOOSING, REPORTING, QUEUE = range(9)
 
 
 @kernel

@@ -12,9 +12,14 @@ from mechanisms.numerics.arrays import Document
 class Run(ABC):
     """One run of a policy, stepped from Python."""
 
-    @abstractmethod
     def propose(self, step: int) -> tuple[int, int] | None:
         """The next (member, offer), or None to stop. Asking changes nothing that `observe` relies on."""
+        return None
+
+    def propose_round(self, step: int) -> list[tuple[int, int]]:
+        """The offers to open together, from this step on; none to stop."""
+        proposal = self.propose(step)
+        return [] if proposal is None else [proposal]
 
     @abstractmethod
     def observe(self, step: int, member: int, accepted: bool) -> None: ...

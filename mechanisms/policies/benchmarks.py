@@ -1,11 +1,14 @@
 """The same problem under the mechanisms that a design is compared with."""
 
+from dataclasses import replace
 from functools import cache
+from typing import Any
 
 from mechanisms.evaluation.auction import optimal_auction
 from mechanisms.evaluation.simulation import TARGET_ERROR, estimate
 from mechanisms.policies.base import Policy
 from mechanisms.policies.choice import Contest, Entry
+from mechanisms.relaxation.relax import relax
 from mechanisms.results import Benchmarks, Estimate, SinglePriceEstimate
 
 _BENCHMARK = 1.5e8  # for each: an error of 0.1% to 0.3%
@@ -24,12 +27,22 @@ def benchmarks(contest: Contest, chosen: Entry, value: Estimate) -> Benchmarks:
 
     has_rounding = chosen.name == "rounding" or contest.rounding_is_affordable()
     rounding = measured(contest.rounding.policy) if has_rounding else None
+    common: dict[str, Any] = {"rounding": rounding}
+    if contest.instance.rounds:
+        is_same = not contest.instance.in_rounds and chosen.name not in ("single_price", "fixed_prices")
+        common["no_deadline"] = value if is_same else _without_rounds(contest)
     if not contest.curves:
-        return Benchmarks(rounding=rounding, greedy=measured(contest.best_of(contest.greedy)[0].policy))
+        return Benchmarks(**common, greedy=measured(contest.best_of(contest.greedy)[0].policy))
     single, price = contest.single_price
     return Benchmarks(
-        rounding=rounding,
+        **common,
         fixed_prices=measured(contest.fixed_prices.policy),
         single_price=SinglePriceEstimate(**measured(single.policy).model_dump(), price=price),
         optimal_auction=optimal_auction(contest.instance, contest.solution.inner_costs, budget, contest.seed),
     )
+
+
+def _without_rounds(contest: Contest) -> Estimate:
+    reduction = contest.reduction._replace(instance=replace(contest.instance, rounds=None))
+    unhurried = Contest(reduction, relax(reduction, contest.seed), contest.seed, contest.effort)
+    return unhurried.report(unhurried.choose("auto").entry)

@@ -17,11 +17,14 @@ from mechanisms.policies.base import Policy
 from mechanisms.policies.exact.few_members import best_for_few_members
 from mechanisms.policies.exact.free_order import best_in_free_order
 from mechanisms.policies.exact.given_order import best_by_flats, best_by_tables
+from mechanisms.policies.exact.rounds import best_in_rounds
 from mechanisms.policies.fixed_prices import Model, best_fixed_prices
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
+from mechanisms.policies.lineups import HeldRounds, lineup_for
 from mechanisms.policies.lookahead.planning import lookahead_policy, with_hindsight_discounted
 from mechanisms.policies.matchings import Matchings
 from mechanisms.policies.rounding.policy import Rounding, run_work
+from mechanisms.policies.schedule.planning import best_schedule, greedy_schedules
 from mechanisms.policies.single_price import best_single_price
 from mechanisms.problems.base import Reduction
 from mechanisms.relaxation.relax import Relaxed
@@ -30,6 +33,7 @@ from mechanisms.results import Basis, Estimate
 _EXACT_WHEN_ASKED = 1e10  # the user has chosen to wait
 _EXACT_IN_AUTO = 1.5e9  # about what searching and simulating would take in its place
 _GIVEN_ORDER_FACTOR = 8  # on those two: in a given order, no other policy comes as near the optimum
+_ROUNDS_FACTOR = 3  # likewise in rounds, where the search is longer too
 _FLATS_AS_TABLES = 2e6  # symbols × states: the moves that a saved mechanism can hold
 _CHOOSING = 3e8  # for each entry: tells them about 0.3% apart
 _REPORTING = 2e9  # an error of 0.1% for all but the costliest policies
@@ -53,12 +57,15 @@ class Choice(NamedTuple):
 class Contest:
     def __init__(self, reduction: Reduction, relaxed: Relaxed, seed: int, effort: float = 1.0) -> None:
         """`effort` scales the budgets of search and simulation."""
+        self.reduction = reduction
         self.instance, self.curves, self._ends = reduction
         self.solution, self._bound, self._ratio, self._proven = relaxed
         self.seed, self.effort = seed, effort
         self._trials: dict[Policy, Trial] = {}
         self._reacting: list[Entry] = []
         self._flats: Flats | None = None
+        # The paper's theorem is about a free order with no deadline.
+        self._is_assured = not self.instance.given_order and not self.instance.in_rounds
 
     def choose(self, asked: str) -> Choice:
         if asked == "rounding":
@@ -69,17 +76,19 @@ class Contest:
             self.candidates()  # their prices are among its starts
             return Choice(self.fixed_prices)
         if optimum := self.exact(_EXACT_WHEN_ASKED if asked == "exact" else _EXACT_IN_AUTO):
-            return (
-                Choice(optimum) if self.instance.given_order else Choice(optimum, self._ratio, "exact_value")
-            )
+            return Choice(optimum, self._ratio, "exact_value") if self._is_assured else Choice(optimum)
         if asked == "exact":
+            covered = (
+                "any 10 members, and more where they are identical, unconnected or limited only by capacities"
+            )
+            if self.instance.in_rounds:
+                covered = "about 8 members in rounds, or 11 with one offer each"
             raise ProblemError.at(
                 "/policy",
-                "this problem has too many states for the exact policy, which covers any 10 members, and "
-                "more where they are identical, unconnected or limited only by capacities; use auto",
+                f"this problem has too many states for the exact policy, which covers {covered}; use auto",
             )
         best, found = self.best_of(self.candidates())
-        if self.instance.given_order:
+        if not self._is_assured:
             return Choice(best)
         if best.name != "rounding" and self._certifies(found):
             return Choice(best, self._ratio, "simulation")
@@ -99,7 +108,9 @@ class Contest:
         """The optimal policy, if finding it takes no more than about this work."""
         instance, rules = self.instance, self._rules
         found: tuple[Policy, float] | None = None
-        if not instance.given_order:
+        if instance.in_rounds:
+            found = best_in_rounds(instance, _ROUNDS_FACTOR * budget)
+        elif not instance.given_order:
             found = best_in_free_order(instance, rules, budget) or best_for_few_members(instance, budget)
         else:
             if not all(rule.limit for rule in rules):
@@ -110,7 +121,9 @@ class Contest:
 
     def candidates(self) -> list[Entry]:
         instance, solution, flats, entries = self.instance, self.solution, self._flats, []
-        if not instance.objective:
+        if isinstance(lineup := lineup_for(instance), HeldRounds):
+            entries.append(Entry("schedule", best_schedule(lineup, solution, self.seed, self.effort)))
+        elif not instance.objective:
             joint = (
                 flats.automaton()
                 if flats and len(flats.moves) * len(flats.keys) <= _FLATS_AS_TABLES
@@ -125,12 +138,14 @@ class Contest:
         if self.curves:
             entries += [self.single_price[0], self.fixed_prices]
         elif instance.costs is None:
-            entries += [Entry("priced_greedy", each) for each in priced_greedy_policies(instance, solution)]
-            entries += self.greedy
+            priced = [] if instance.in_rounds else priced_greedy_policies(instance, solution)
+            entries += [*(Entry("priced_greedy", each) for each in priced), *self.greedy]
         return entries + ([self.rounding] if self.rounding_is_affordable() else [])
 
     @cached_property
     def greedy(self) -> list[Entry]:
+        if self.instance.in_rounds:
+            return [Entry("greedy", each) for each in greedy_schedules(lineup_for(self.instance))]
         policies = plain_greedy_policies(self.instance, self.solution, self._ends)
         return [Entry("matchings" if isinstance(each, Matchings) else "greedy", each) for each in policies]
 
@@ -154,7 +169,7 @@ class Contest:
     def rounding_is_affordable(self) -> bool:
         budget = _ROUNDING_AS_CANDIDATE if self.instance.costs is None else _ROUNDING_AS_BENCHMARK
         work = run_work(self.instance, self.solution.point) * FEWEST_RUNS
-        return not self.instance.given_order and work <= budget
+        return self._is_assured and work <= budget
 
     def _by_theorem(self) -> Choice:
         """The theorem speaks of the relaxation's point, which a thinned grid or finite steps leave short."""

@@ -16,10 +16,9 @@ from mechanisms.distributions.curve import Curve
 from mechanisms.evaluation.influence import influence
 from mechanisms.evaluation.simulation import play_runs
 from mechanisms.numerics import draws
-from mechanisms.numerics.arrays import Floats, floats, ints, owners_of, totals
-from mechanisms.policies.adaptive.planning import INDICES
-from mechanisms.policies.adaptive.policy import Adaptive
+from mechanisms.numerics.arrays import Floats, floats, owners_of, totals
 from mechanisms.policies.base import Policy
+from mechanisms.policies.lineups import lineup_for, priorities_of
 from mechanisms.relaxation.solution import Solution
 
 _SCALES = (1 - 1e-6, 0.9, 1.1, 0.75, 0.55, 0.0)  # of the dual prices, which ignore that demand varies
@@ -57,6 +56,7 @@ class Segments:
     def __init__(self, instance: Instance, curves: Sequence[Curve]) -> None:
         self.instance, self.curves, self.costs = instance, curves, floats([curve.cost for curve in curves])
         self.sizes = np.bincount(instance.menus.of[instance.candidates], minlength=len(curves))
+        self._asks_all = not (instance.given_order or (instance.in_rounds and not instance.hold))
         self.in_play = np.flatnonzero(self.sizes)
         self.first = np.zeros(len(curves), np.int64)
         self.first[instance.menus.of[instance.candidates]] = instance.candidates
@@ -75,7 +75,7 @@ class Segments:
         offers = np.flatnonzero(distance == np.repeat(nearest, np.diff(menus.start)[sells]))
         price, chance = np.zeros((2, count))
         price[segment[offers]], chance[segment[offers]] = menus.price[offers], menus.chance[offers]
-        return price, chance * ((made > 0) | (not self.instance.given_order))
+        return price, chance * ((made > 0) | self._asks_all)
 
     def prices_at(self, costs: Floats) -> tuple[Floats, Floats]:
         """Each segment's best price at its members' mean cost. One that cannot gain gets its highest."""
@@ -83,7 +83,7 @@ class Segments:
         mean = totals(menus.of[members], costs[members], len(self.costs))[in_play] / self.sizes[in_play]
         offers = best_offers(menus, self.first[in_play], mean)[0]
         price, chance = np.zeros((2, len(self.costs)))
-        wanted = (offers >= 0) | (not self.instance.given_order)
+        wanted = (offers >= 0) | self._asks_all
         offers = np.maximum(offers, menus.start[in_play])
         price[in_play], chance[in_play] = menus.price[offers], menus.chance[offers] * wanted
         return price, chance
@@ -113,7 +113,7 @@ def best_fixed_prices(
     models: Sequence[Model],
     seed: int,
     effort: float,
-) -> Adaptive:
+) -> Policy:
     search = _Search(Segments(instance, curves), solution, draws.derive(seed, draws.SEARCH, 2))
     return search.policy(search.improved(search.best_start(models), effort * _SEARCH_WORK))
 
@@ -126,18 +126,12 @@ class _Search:
             solution,
             seed,
         )
-        # Under one matroid, dearest first serves the best set of those who would accept.
-        self._dearest_first = self._instance.is_one_matroid and not self._instance.given_order
+        self._lineup = lineup_for(self._instance)
+        self._dearest_first = self._lineup.dearest_first
 
-    def policy(self, tariff: Tariff) -> Adaptive:
-        instance, margins = self._instance, self._margins(tariff)
-        order = instance.candidates[tariff.chance[instance.menus.of[instance.candidates]] > 0]
-        if not instance.given_order:
-            order = order[np.argsort(-tariff.priority[order], kind="stable")]
-        costs = np.column_stack([np.clip(tariff.cost, 0, 0.99 * np.abs(margins)), np.zeros(instance.size)])
-        return Adaptive(
-            instance.with_menus(self._segments.menus(tariff.price, tariff.chance)), order, None, costs
-        )
+    def policy(self, tariff: Tariff) -> Policy:
+        costs = np.clip(tariff.cost, 0, 0.99 * np.abs(self._margins(tariff)))
+        return self._lineup.policy(self._segments.menus(tariff.price, tariff.chance), tariff.priority, costs)
 
     def _margins(self, tariff: Tariff) -> Floats:
         return (tariff.price - self._segments.costs)[self._instance.menus.of]
@@ -154,16 +148,14 @@ class _Search:
         prices = [self._segments.prices_at(scale * serving) for scale in _SCALES]
         for model in models:
             prices.append(self._segments.usual_prices(model))
-            if isinstance(model.policy, Adaptive) and not self._dearest_first:
-                order, priority = model.policy.plan.order, np.zeros(self._instance.size)
-                priority[order] = np.arange(len(order), 0, -1)
+            if (priority := priorities_of(model.policy)) is not None and not self._dearest_first:
                 yield Tariff(*prices[-1], priority, serving)
         for price, chance in prices:
-            tariff = Tariff(price, chance, serving, serving)
-            margins = np.maximum(self._margins(tariff), 1e-300)
-            chances = np.maximum(chance[self._instance.menus.of], 1e-100)
-            for index in INDICES[: 1 if self._dearest_first or self._instance.given_order else None]:
-                yield tariff._replace(priority=index(margins, chances, serving + approaching / chances))
+            tariff, chances = Tariff(price, chance, serving, serving), chance[self._instance.menus.of]
+            margins, divisor = np.maximum(self._margins(tariff), 1e-300), np.maximum(chances, 1e-100)
+            for index in self._lineup.indices:
+                score = index(margins, divisor, serving + approaching / divisor)
+                yield tariff._replace(priority=self._lineup.arranged(score, chances))
 
     def best_start(self, models: Sequence[Model]) -> Tariff:
         runs = max(2, _START_DRAWS // max(40, self._instance.size))
@@ -171,7 +163,7 @@ class _Search:
 
     def improved(self, tariff: Tariff, budget: float) -> Tariff:
         """Pass over the segments as often as the budget allows."""
-        segments, size, work = self._segments, self._instance.size, 2 * self._instance.test_work
+        segments, size, work = self._segments, self._instance.size, self.policy(tariff).work
         calls = sum(4 if segments.sizes[each] == 1 else 12 for each in segments.in_play.tolist())
         # Moving a whole segment is judged on plain differences, which need more runs than an influence.
         most_draws = _MOST_DRAWS * (5 if segments.sizes.max(initial=0) > 4 else 1)
@@ -195,33 +187,23 @@ class _Search:
         segments, member = self._segments, int(self._segments.first[segment])
         asked = tariff.priced(segment, *segments.best_price(segment, float(tariff.cost[member])))
         options, refused = [], None
-        for priority in self._places(tariff, member):
+        for priority in self._lineup.places(tariff.priority, member, self._seed):
             placed = asked._replace(priority=asked.priority.copy(), cost=asked.cost.copy())
             placed.priority[member] = priority
             found = influence(self.policy(placed), member, runs, self._seed, refused)
-            refused = None if self._instance.outer else found.refused
+            refused = found.refused if self._lineup.refusal_is_free else None
             if found.reach:
                 price, chance = segments.best_price(segment, found.cost)
                 placed.cost[member] = found.cost
                 value = found.value(chance, price - segments.costs[segment])
                 options.append((value, placed.priced(segment, price, chance)))
-        if self._instance.given_order:
+        if self._lineup.may_pay_to_skip:
             left_out = tariff.priced(segment, 0.0, 0.0)
             options.append((refused if refused is not None else self._smoothed(left_out, runs), left_out))
         return self._sorted(max(options, key=lambda option: option[0])[1]) if options else tariff
 
     def _smoothed(self, tariff: Tariff, runs: int) -> float:
         return float(play_runs(self.policy(tariff), runs, self._seed).smoothed.mean())
-
-    def _places(self, tariff: Tariff, member: int) -> list[float]:
-        """Priorities to try: its own, a higher one and a lower one."""
-        own = float(tariff.priority[member])
-        if self._instance.given_order:
-            return [own]
-        others = np.unique(tariff.priority[self._instance.candidates])
-        between = np.concatenate([others[:1] - 1, (others[1:] + others[:-1]) / 2, others[-1:] + 1])
-        at, (up, down) = others.searchsorted(own), len(others) ** draws.table(self._seed, member, 1, 2)[0]
-        return [own, *between[np.clip(ints([at + 1 + up, at + 1 - down - 1]), 0, len(others))].tolist()]
 
     def _move_segment(self, tariff: Tariff, segment: int, runs: int) -> Tariff:
         """Many members at one price are rivals, so a pattern search stands in for the best response."""
@@ -236,7 +218,7 @@ class _Search:
                     best, tariff = value, moved
         if not self._dearest_first:
             member = int(self._segments.first[segment])
-            for priority in self._places(tariff, member)[1:]:
+            for priority in self._lineup.places(tariff.priority, member, self._seed)[1:]:
                 moved = tariff._replace(
                     priority=tariff.priority + members * (priority - tariff.priority[member])
                 )

@@ -11,7 +11,8 @@ from mechanisms.distributions.prices import Grid
 from mechanisms.evaluation.simulation import play_runs
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, ints, join_floats
-from mechanisms.policies.adaptive.policy import Adaptive
+from mechanisms.policies.base import Policy
+from mechanisms.policies.lineups import lineup_for
 
 _ROUNDS, _BATCH = 4, 16  # of prices: enough to narrow a grid of thousands to neighbours
 _FINALISTS = 5  # tried again on ten times the runs, since the first ones are noisy
@@ -20,9 +21,7 @@ _SEARCH_WORK = 2e6  # for each price tried, where a test of independence is cost
 _SHARING_ROUNDS, _MOST_SHARED = 6, 1_000_000  # bound the search for prices that several rules allow
 
 
-def best_single_price(
-    instance: Instance, curves: Sequence[Curve], seed: int
-) -> tuple[Adaptive, float | None]:
+def best_single_price(instance: Instance, curves: Sequence[Curve], seed: int) -> tuple[Policy, float | None]:
     """Branch and bound on simulated revenue: a higher price cannot sell more than a lower one did."""
     in_play = np.unique(instance.menus.of[instance.candidates])
     grids = list({id(curves[menu].grid): curves[menu].grid for menu in in_play}.values())
@@ -64,19 +63,15 @@ def _with_shared(prices: Floats, grids: Sequence[Grid]) -> Floats:
 class _Trial:
     def __init__(self, instance: Instance, curves: Sequence[Curve], seed: int) -> None:
         self._instance, self._curves, self._seed = instance, curves, seed
+        self._lineup = lineup_for(instance)
         self._costs = floats([curve.cost for curve in curves])
 
-    def policy(self, price: float, chances: Floats) -> Adaptive:
-        instance, sells = self._instance, chances > 0
-        margins = price - self._costs
-        of = instance.menus.of
+    def policy(self, price: float, chances: Floats) -> Policy:
+        of, margins = self._instance.menus.of, price - self._costs
         menus = fixed_offers(of, np.full(len(chances), price), margins, chances)
-        order = np.flatnonzero(sells[of])
-        if not instance.given_order:
-            # Where offers are limited, an unlikely sale wastes one.
-            rank = margins * chances if instance.outer else margins
-            order = order[np.argsort(-rank[of[order]], kind="stable")]
-        return Adaptive(instance.with_menus(menus), order)
+        # Where a refusal uses something up, an unlikely sale wastes it.
+        score = margins if self._lineup.refusal_is_free else margins * chances
+        return self._lineup.policy(menus, self._lineup.arranged(score[of], chances[of]), np.zeros(len(of)))
 
     def measure(self, prices: Floats, runs: int) -> tuple[Floats, Floats]:
         """The mean value and number of sales at each price, on the same buyers."""

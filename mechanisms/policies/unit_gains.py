@@ -25,7 +25,7 @@ _MOST_SUBMODULAR = 40  # each plan solves dozens of linear programs
 _EXACT_WORK = 1.5e9  # for one plan
 _SEARCH_EFFORT = 0.1
 _RUNS_WORK = 2e8  # for one plan
-_REPLANNED = ("exact", "adaptive", "lookahead", "greedy", "priced_greedy")
+_REPLANNED = ("exact", "adaptive", "schedule", "lookahead", "greedy", "priced_greedy")
 
 
 def unit_gains(instance: Instance, policy: str, capacities: Sequence[CapacityValue]) -> list[UnitGain]:

@@ -2,11 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
 
 from mechanisms.core.instance import Instance
 from mechanisms.distributions.curve import Curve
-from mechanisms.fields import Seed, Spec, Text
+from mechanisms.errors import ProblemError
+from mechanisms.fields import Rounds, Seed, Spec, Text
 from mechanisms.numerics.arrays import Ints
 
 
@@ -24,6 +27,16 @@ class BaseProblem(Spec):
     name: Text | None = None
     seed: Seed = 0
     """Fixes the draws of the design, so that the same problem gives the same figures."""
+    rounds: Rounds | None = None
+    """Sell in at most this many rounds, whose offers are all open at once. By default, one at a time."""
+    hold: Annotated[bool, Field(strict=True)] = True
+    """Whether each open offer holds its stock. If not, the first to accept are served."""
+
+    def _check_rounds(self, policy: str) -> None:
+        if self.rounds is not None and policy == "rounding":
+            raise ProblemError.at(
+                "/rounds", "the rounding policy makes one offer at a time; use auto, or no rounds"
+            )
 
     @abstractmethod
     def check(self) -> None:

@@ -67,7 +67,17 @@ class PricingProblem(BaseProblem):
         counts = [agent.count or 1 for agent in self.agents]
         menu_of, costs = np.repeat(curve_of, counts), floats([curve.cost for curve in curves])
         menus = build_menus(menu_of, [(curve.prices, curve.chances) for curve in curves], costs)
-        instance = Instance(roster.ids, menus, inner, outer, costs[menu_of], None, self.order == "given")
+        instance = Instance(
+            roster.ids,
+            menus,
+            inner,
+            outer,
+            costs[menu_of],
+            None,
+            self.order == "given",
+            self.rounds,
+            self.hold,
+        )
         return Reduction(instance, curves)
 
     def _structure(self) -> tuple[Roster, list[Matroid], list[Matroid]]:
@@ -75,6 +85,9 @@ class PricingProblem(BaseProblem):
             raise ProblemError.at(
                 "/order", "the rounding policy picks its own order; use auto, or a free order"
             )
+        if self.order == "given" and self.rounds is not None:
+            raise ProblemError.at("/rounds", "rounds choose who is asked when, so the order cannot be given")
+        self._check_rounds(self.policy)
         roster = Roster([(agent.id, agent.count) for agent in self.agents], "/agents")
         for index, agent in enumerate(self.agents):
             if isinstance(name := agent.distribution, str) and name not in self.distributions:

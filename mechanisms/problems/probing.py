@@ -43,17 +43,20 @@ class ProbedProblem(BaseProblem):
     def structure(self) -> Structure: ...
 
     def check(self) -> None:
+        self._check_rounds(self.policy)
         elements, roster, *_ = self.structure()
         self.objective.build(roster, floats([element.weight for element in elements]))
 
     def reduce(self) -> Reduction:
+        self._check_rounds(self.policy)
         elements, roster, inner, outer, ends = self.structure()
         weights = floats([element.weight for element in elements])
         if objective := self.objective.build(roster, weights):
             weights = objective.singles()
         chances = floats([element.probability for element in elements])
         menus = single_offers(weights, chances, merge=objective is None)
-        return Reduction(Instance(roster.ids, menus, inner, outer, None, objective), ends=ends)
+        instance = Instance(roster.ids, menus, inner, outer, None, objective, False, self.rounds, self.hold)
+        return Reduction(instance, ends=ends)
 
 
 class ProbingProblem(ProbedProblem):

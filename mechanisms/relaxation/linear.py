@@ -1,6 +1,7 @@
 """The relaxation for a linear objective: how it is solved, and the bound that it gives."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +11,9 @@ from mechanisms.core.menus import Menus, best_offers
 from mechanisms.distributions.curve import Curve
 from mechanisms.matroids.laminar import merge
 from mechanisms.matroids.projection import greedy, span_ranks
-from mechanisms.numerics.arrays import ints
+from mechanisms.numerics.arrays import Floats, ints
 from mechanisms.relaxation.filling import solve_greedily
+from mechanisms.relaxation.holds import turns_of_held_stock
 from mechanisms.relaxation.solution import Point, Solution
 
 # Past these sizes the exact greedy stands in for cvxpy, where there is one matroid that has it.
@@ -21,15 +23,35 @@ _GREEDY_FROM_MEMBERS_WITH_CUTS = 100
 
 def solve_relaxation(instance: Instance) -> Solution:
     if len(instance.candidates):
+        if (held := turns_of_held_stock(instance)) and not instance.outer and _has_greedy(instance):
+            # Holds often change nothing, and the greedy is far quicker than the program.
+            loose = solve_relaxation(replace(instance, rounds=None))
+            if _fits_holds(instance, held, loose.point.approached(instance)):
+                return loose
         return with_empty_capacities(instance, solver_for(instance)(instance.menus))
     nothing, costs = Point(instance.candidates, instance.candidates, np.zeros(0)), np.zeros(instance.size)
     worth = [(each, 0.0) for matroid in instance.matroids for each in matroid.polytope().capacities]
     return with_empty_capacities(instance, Solution(0.0, nothing, costs, costs, worth, {}))
 
 
+def _has_greedy(instance: Instance) -> bool:
+    only = merge(instance.inner, instance.size)
+    return only is not None and only.filler() is not None
+
+
+def _fits_holds(instance: Instance, held: dict[int, int], approached: Floats) -> bool:
+    for index, turns in held.items():
+        matroid = instance.inner[index]
+        point, fill = approached[matroid.members] / turns, matroid.filler()
+        assert fill is not None
+        if (fill(np.arange(len(point)), point, point).granted < point * (1 - 1e-9)).any():
+            return False
+    return True
+
+
 def solver_for(instance: Instance) -> Callable[[Menus], Solution]:
     """Solves the instance, which has candidates, under any weights on its menus."""
-    only = None if instance.outer else merge(instance.inner, instance.size)
+    only = None if instance.outer or turns_of_held_stock(instance) else merge(instance.inner, instance.size)
     if only is not None and only.filler() is not None:
         offers = np.diff(instance.menus.start)[instance.menus.of].sum()
         many_cuts = not only.polytope_is_complete and len(only.members) > _GREEDY_FROM_MEMBERS_WITH_CUTS

@@ -13,6 +13,7 @@ from mechanisms.matroids.base import Capacity, Inequalities, inequalities_of
 from mechanisms.matroids.laminar import Laminar
 from mechanisms.matroids.projection import violated_cuts
 from mechanisms.numerics.arrays import Floats, Ints, floats, join_floats, join_ints, starts_of
+from mechanisms.relaxation.holds import turns_of_held_stock
 from mechanisms.relaxation.solution import Classes, Solution
 from mechanisms.relaxation.solver import TOLERANCE, maximise
 
@@ -29,6 +30,8 @@ class Block(NamedTuple):
     members: Ints
     outer: bool
     matroid: int
+    turns: int = 0
+    """For an inner matroid's limit on offers: the number of rounds that each unit can be held."""
 
 
 class _Rows(NamedTuple):
@@ -46,6 +49,10 @@ class Program:
             Block(matroid.polytope(), matroid.members, index >= len(instance.inner), index)
             for index, matroid in enumerate(instance.matroids)
         ]
+        self._turns = turns_of_held_stock(instance)
+        for index, turns in self._turns.items():
+            rows, members, *_ = self._blocks[index]
+            self._blocks.append(Block(rows._replace(limit=turns * rows.limit), members, True, index, turns))
         self._rewards = np.zeros(0)
         if objective:
             self._blocks.insert(0, Block(objective[0], np.arange(instance.size), False, _OBJECTIVE))
@@ -108,15 +115,18 @@ class Program:
 
     def _prices(self, duals: Floats) -> tuple[list[tuple[Capacity, float]], dict[int, Floats]]:
         """The duals by capacity, and, for what is more than capacities, by element."""
-        worth: list[tuple[Capacity, float]] = []
+        worth: dict[Capacity, float] = {}
         shares: dict[int, Floats] = {}
         first = 0
-        for rows, _, _, matroid in self._blocks:
+        for rows, _, _, matroid, turns in self._blocks:
             own, first = duals[first : first + len(rows.limit)], first + len(rows.limit)
-            worth += zip(rows.capacities, own.tolist(), strict=False)
+            for capacity, dual in zip(rows.capacities, own.tolist(), strict=False):
+                worth[capacity] = worth.get(capacity, 0.0) + dual * (turns or 1)
+            if turns:
+                continue
             if matroid == _OBJECTIVE or not isinstance(self._instance.matroids[matroid], Laminar):
                 shares[matroid] = shares.get(matroid, 0.0) + own @ rows.on_elements.tocsr()
-        return worth, shares
+        return list(worth.items()), shares
 
     def _list_better_offers(self, solution: Solution) -> bool:
         first, menus = self._classes.first, self._instance.menus
@@ -137,6 +147,13 @@ class Program:
                 self._blocks.append(
                     Block(inequalities_of(cuts, len(matroid.members)), matroid.members, outer, index)
                 )
+        for index, turns in self._turns.items():
+            matroid = instance.inner[index]
+            if cuts := violated_cuts(matroid, approached[matroid.members] / turns):
+                rows = inequalities_of(
+                    [cut._replace(rank=turns * cut.rank) for cut in cuts], len(matroid.members)
+                )
+                self._blocks.append(Block(rows, matroid.members, True, index, turns))
         return len(self._blocks) > count
 
 

@@ -1,216 +1,208 @@
-"""Ask and tell: one sale under a policy. The session checks every offer, whatever the policy."""
+"""Ask and tell: one sale under a policy. The policy proposes, and the session's book enforces."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
-from typing import Literal, NamedTuple, TypeAlias, get_args
-
-from pydantic import BaseModel, ValidationError
+from typing import get_args
 
 from mechanisms.errors import DocumentError, SessionError
-from mechanisms.fields import Seed
 from mechanisms.numerics.arrays import Document
 from mechanisms.numerics.compiled import raise_callback_error
-from mechanisms.numerics.money import EXACT, to_decimal
-from mechanisms.policies.base import Policy
-from mechanisms.sales.guard import Guard
+from mechanisms.numerics.money import to_decimal
+from mechanisms.policies.base import Policy, Run
+from mechanisms.sales.book import Book
+from mechanisms.sales.checkpoints import Checkpoint, Position, read_checkpoint, write_checkpoint
+from mechanisms.sales.plan import Plan
+from mechanisms.sales.records import Answer, Award, Ending, Offer, Outcome
 
-Outcome: TypeAlias = Literal["accepted", "rejected", "no_reply"]
-
-CHECKPOINT_VERSION = 1
-_OUTCOMES = get_args(Outcome)
-
-
-class Offer(NamedTuple):
-    step: int
-    member: str
-    price: Decimal | None
-
-
-class Answer(NamedTuple):
-    step: int
-    member: str
-    price: Decimal | None
-    outcome: Outcome
-
-
-class Award(NamedTuple):
-    member: str
-    price: Decimal | None
-    option: str | None
+_OUTCOMES, _ENDINGS = get_args(Outcome), get_args(Ending)
 
 
 class Session:
     """Made by `Mechanism.session` or `Mechanism.resume`. Use it from one thread at a time."""
 
     seed: int
-    offer: Offer | None
-    """The pending offer; None once the sale is over."""
     history: list[Answer]
-    value: Decimal
-    """The objective so far."""
-    revenue: Decimal
-    """The sum of the accepted prices."""
+    """How each offer ended, in the order that it happened."""
+    round: int
+    """How many rounds have gone out. One offer at a time, each is a round."""
 
-    def __init__(self, policy: Policy, seed: int) -> None:
-        self._policy, self._instance, self.seed = policy, policy.instance, seed
-        self._reset()
+    def __init__(self, plan: Plan, seed: int) -> None:
+        self.seed, self.history = seed, []
+        self.round = self._made = 0
+        self._is_closed = False
+        self._follow(plan)
 
-    def _reset(self) -> None:
-        self._run, self._guard = self._policy.start(self.seed), Guard(self._instance)
-        self._add = self._instance.objective.accumulator() if self._instance.objective else None
-        self._undone: Document | None = None  # the checkpoint before a step that failed part way
-        self.offer, self.history = None, []
-        self.value = self.revenue = Decimal(0)
+    def _follow(self, plan: Plan) -> None:
+        """With an empty book, which `_enter` then fills."""
+        self._plan, self._book = plan, Book(plan.instance)
+        self._run: Run | None = plan.start(self.seed)
+        self._undone: tuple[Checkpoint, Decimal, Decimal] | None = None  # before a step that failed part way
 
-    def respond(self, outcome: Outcome) -> Offer | None:
-        """Record the answer to the pending offer, and return the next one."""
-        if self.offer is None:
-            raise SessionError("the session is over: there is no offer to answer")
-        if not self._instance.calls_user_code:
-            return self._step(self.offer, outcome)
-        offer, checkpoint, history, totals = (
-            self.offer,
-            self.checkpoint(),
-            self.history[:],
-            (self.value, self.revenue),
-        )
-        try:
-            self._rebuild()
-            return self._step(offer, outcome)
-        except BaseException:
-            self.offer, self._undone, self.history, (self.value, self.revenue) = (
-                offer,
-                checkpoint,
-                history,
-                totals,
-            )
-            raise
+    @property
+    def offers(self) -> list[Offer]:
+        """The open offers, by step."""
+        return list(self._undone[0].offers if self._undone else self._book.open.values())
 
-    def _step(self, offer: Offer, outcome: Outcome) -> Offer | None:
-        self._run.observe(*self._record(Answer(*offer, outcome)))
-        return self._ask()
+    @property
+    def offer(self) -> Offer | None:
+        """The open offer with the lowest step; None once the sale is over."""
+        return next(iter(self._undone[0].offers if self._undone else self._book.open.values()), None)
 
-    def _rebuild(self) -> None:
-        """Put off until now, because it calls the very function that failed."""
-        if checkpoint := self._undone:
-            history = self.history
-            self._reset()
-            self.catch_up(checkpoint, history)
+    @property
+    def value(self) -> Decimal:
+        """The objective so far."""
+        return self._undone[1] if self._undone else self._book.value
+
+    @property
+    def revenue(self) -> Decimal:
+        """The sum of the accepted prices."""
+        return self._undone[2] if self._undone else self._book.revenue
+
+    def respond(self, outcome: Outcome, step: int | None = None) -> Offer | None:
+        """Record the answer to an open offer, by default the first. Returns the new `offer`."""
+        if outcome not in _OUTCOMES:
+            raise SessionError(f"the outcome must be accepted, rejected or no_reply, not {outcome!r}")
+        if step is None:
+            if self.offer is None:
+                raise SessionError("the session is over: there is no offer to answer")
+            step = self.offer.step
+        with self._all_or_nothing():
+            if step in self._book.open:
+                self._end(step, outcome)
+                self._ask()
+            else:
+                self._check_late(step, outcome)
+        return self.offer
+
+    def expire(self, steps: Iterable[int] | None = None) -> Offer | None:
+        """End these open offers, or all of them, as unanswered in time. Returns the new `offer`."""
+        with self._all_or_nothing():
+            for step in list(self._book.open if steps is None else steps):
+                if step in self._book.open:
+                    self._end(step, "expired")
+            self._ask()
+        return self.offer
+
+    def close(self) -> None:
+        """End the sale for good. Its open offers expire."""
+        self._shut("expired")
 
     def allocation(self) -> list[Award]:
-        """Who is served, in the order of sale. Options can move until the session ends."""
+        """Who is served, by step. Options can move until the session ends."""
         self._rebuild()
-        options, index_of = self._guard.options(), self._instance.index_of
-        return [
-            Award(answer.member, answer.price, options.get(index_of[answer.member]))
-            for answer in self.history
-            if answer.outcome == "accepted"
-        ]
+        return self._book.awards()
 
     def checkpoint(self) -> Document:
         """Plain JSON data from which, with `history`, `Mechanism.resume` continues this session."""
-        if self._undone:
-            return self._undone
-        offer = self.offer
-        pending = offer and {
-            "member": offer.member,
-            "price": None if offer.price is None else str(offer.price),
-        }
-        return {
-            "version": CHECKPOINT_VERSION,
-            "seed": self.seed,
-            "answered": len(self.history),
-            "offer": pending,
-            "state": self._run.snapshot(),
-        }
+        return write_checkpoint(self._checkpoint(), is_plain=self._plan.instance.rounds is None)
 
     def catch_up(self, checkpoint: Document, later_answers: Iterable[Answer]) -> None:
         """Move on to a later checkpoint of the same session, given the answers since this one's last."""
         self._rebuild()
-        later, answers = read_checkpoint(checkpoint), [Answer(*answer) for answer in later_answers]
+        later, answers = read_checkpoint(checkpoint), [_as_answer(*answer) for answer in later_answers]
         if later.seed != self.seed:
             raise DocumentError("the checkpoint belongs to another session")
         if (answered := len(self.history) + len(answers)) != later.answered:
             raise DocumentError(f"the checkpoint follows {later.answered} answers, not {answered}")
         for step, answer in enumerate(answers, len(self.history) + 1):
-            self._member(answer.member)
-            if answer.step != step or answer.outcome not in _OUTCOMES:
+            in_place = (
+                answer.step == step if checkpoint["version"] == 1 else 0 < answer.step <= later.position.made
+            )
+            if not in_place or answer.outcome not in _ENDINGS:
                 raise DocumentError(f"step {answer.step} cannot follow the answers before it")
+            if answer.member not in self._plan.instance.index_of:
+                raise DocumentError(f"this mechanism has no member {answer.member!r}")
+        self._enter(later.position, answers, later.offers)
+        self.history += answers
+
+    def _enter(self, position: Position, answers: Sequence[Answer], offers: Iterable[Offer]) -> None:
+        """Take in what happened elsewhere: the offers that have ended, and any that have opened."""
+        book, index_of = self._book, self._plan.instance.index_of
         try:
-            self._run.restore(later.state, [self._record(answer) for answer in answers])
-        except (KeyError, TypeError, ValueError) as error:
+            book.enter(answers)
+            book.make([offer for offer in offers if offer.step not in book.open])
+            if position.state is None:
+                self._run = None
+            elif self._run:
+                heard = [(each.step, index_of[each.member], each.outcome == "accepted") for each in answers]
+                self._run.restore(position.state, heard)
+        except (KeyError, TypeError, ValueError, SessionError) as error:
             raise DocumentError(f"the checkpoint or its history is damaged: {error}") from error
         raise_callback_error()
-        self.offer = None
-        if later.offer is not None:
-            self._pend(self._member(later.offer.member), later.offer.price)
+        self._made, self.round, self._is_closed = position[:3]
 
-    def _ask(self) -> Offer | None:
-        self.offer = None
-        proposal = self._run.propose(len(self.history) + 1)
+    def _position(self) -> Position:
+        return Position(self._made, self.round, self._is_closed, self._run.snapshot() if self._run else None)
+
+    def _checkpoint(self) -> Checkpoint:
+        if self._undone:
+            return self._undone[0]
+        return Checkpoint(self.seed, len(self.history), self._position(), self.offers)
+
+    def _end(self, step: int, outcome: Ending) -> None:
+        for answer in self._book.close(step, outcome):
+            self.history.append(answer)
+            if self._run:
+                member = self._plan.instance.index_of[answer.member]
+                self._run.observe(answer.step, member, answer.outcome == "accepted")
+
+    def _shut(self, outcome: Ending) -> None:
+        self._rebuild()
+        self._run, self._is_closed = None, True
+        for step in list(self._book.open):
+            self._end(step, outcome)
+
+    def _ask(self) -> None:
+        """Open the next round once no offer is open."""
+        instance = self._plan.instance
+        if self._book.open or not self._run or self.round >= (instance.rounds or self.round + 1):
+            return
+        proposals = self._run.propose_round(self._made + 1)
         raise_callback_error()
-        if proposal is not None:
-            member, offer = proposal
-            priced = self._instance.costs is not None
-            self._pend(member, to_decimal(self._instance.menus.price[offer]) if priced else None)
-        return self.offer
+        prices = self._plan.policy.instance.menus.price
+        offers = [
+            Offer(step, instance.ids[member], None if instance.costs is None else to_decimal(prices[offer]))
+            for step, (member, offer) in enumerate(proposals, self._made + 1)
+        ]
+        self._book.make(offers)
+        self._made, self.round = self._made + len(offers), self.round + bool(offers)
 
-    def _pend(self, member: int, price: Decimal | None) -> None:
-        if not self._guard.allows(member):
-            raise SessionError(f"an offer to {self._instance.ids[member]!r} would break a constraint")
-        self.offer = Offer(len(self.history) + 1, self._instance.ids[member], price)
+    def _check_late(self, step: int, outcome: Outcome) -> None:
+        """An answer to an offer that has ended changes nothing. It is an error if it claims otherwise."""
+        if (answer := self._book.closed.get(step)) is None:
+            raise SessionError(f"step {step} has not been offered")
+        if answer.outcome != outcome and (outcome == "accepted" or answer.outcome in _OUTCOMES):
+            raise SessionError(f"the offer at step {step} has already ended as {answer.outcome}")
 
-    def _record(self, answer: Answer) -> tuple[int, int, bool]:
-        if answer.outcome not in _OUTCOMES:
-            raise SessionError(f"the outcome must be accepted, rejected or no_reply, not {answer.outcome!r}")
-        member, accepted = self._member(answer.member), answer.outcome == "accepted"
-        checked = self.offer is not None and self.offer[:2] == answer[:2]
-        if not (checked or self._guard.allows(member)):
-            raise DocumentError(f"step {answer.step} cannot follow the answers before it")
-        self.offer = None
-        self._guard.record(member, accepted)
-        if answer.price is not None and not isinstance(answer.price, Decimal):
-            answer = answer._replace(price=Decimal(str(answer.price)))
-        self.history.append(answer)
-        if accepted:
-            self.value = EXACT.add(self.value, self._gain(member, answer.price))
-            self.revenue = EXACT.add(self.revenue, answer.price or 0)
-        return answer.step, member, accepted
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """A user's function may raise in mid-step. The session then stays where it was."""
+        if not self._plan.instance.calls_user_code:
+            yield
+            return
+        before, history = (self._checkpoint(), self.value, self.revenue), self.history[:]
+        try:
+            self._rebuild()
+            yield
+        except BaseException:
+            self._undone, self.history, self.round = before, history, before[0].position.round
+            raise
 
-    def _gain(self, member: int, price: Decimal | None) -> Decimal:
-        menus, costs = self._instance.menus, self._instance.costs
-        if costs is not None:
-            return EXACT.subtract(price or 0, to_decimal(costs[member]))
-        return self._add(member) if self._add else to_decimal(menus.weight[menus.start[menus.of[member]]])
-
-    def _member(self, name: str) -> int:
-        if (member := self._instance.index_of.get(name)) is None:
-            raise DocumentError(f"this mechanism has no member {name!r}")
-        return member
+    def _rebuild(self) -> None:
+        """Put off until now, because it calls the very function that failed."""
+        if undone := self._undone:
+            self._follow(self._plan)
+            self._undone = undone
+            self._enter(undone[0].position, self.history, undone[0].offers)
+            self._undone = None
 
 
 def start_session(policy: Policy, seed: int) -> Session:
-    session = Session(policy, seed)
+    session = Session(Plan.of(policy), seed)
     session._ask()
     return session
 
 
-class _Pending(BaseModel):
-    member: str
-    price: Decimal | None
-
-
-class _Checkpoint(BaseModel):
-    seed: Seed
-    answered: int
-    offer: _Pending | None
-    state: Document
-
-
-def read_checkpoint(checkpoint: Document) -> _Checkpoint:
-    if (version := checkpoint.get("version")) != CHECKPOINT_VERSION:
-        raise DocumentError(f"this release cannot read a session checkpoint of version {version}; upgrade it")
-    try:
-        return _Checkpoint.model_validate(checkpoint)
-    except ValidationError as error:
-        raise DocumentError(f"the checkpoint is damaged at {error.errors()[0]['loc']}") from None
+def _as_answer(step: int, member: str, price: object, outcome: Ending) -> Answer:
+    return Answer(step, member, None if price is None else Decimal(str(price)), outcome)

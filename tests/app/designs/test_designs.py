@@ -8,7 +8,7 @@ import httpx
 import psutil
 import pytest
 
-from app.mechanisms.cache import bounded_cache
+from app.mechanisms.cache import BoundedCache
 from app.mechanisms.intake import PROBLEM_BYTES
 from tests.support.designs import (
     SMALL,
@@ -182,7 +182,7 @@ def solvers_of_workers(server):
 
 def test_the_cache_is_bounded_by_count_and_by_bytes():
     made = []
-    get = bounded_cache(lambda key: (made.append(key), len(key)), entries=3, size=9)
+    get = BoundedCache(lambda key: (made.append(key), len(key)), entries=3, size=9)
     for key in ("a", "b", "c", "a", "d", "b", "too large to fit", "too large to fit", "b"):
         get(key)
     assert made == ["a", "b", "c", "d", "b", "too large to fit", "b"]

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from app.sessions import live
-from app.sessions.store import SessionRecord
+from app.sessions.records import SessionRecord
 from mechanisms import design
 from tests.support.sales import everyone_is_asked
 
@@ -14,7 +14,7 @@ from tests.support.sales import everyone_is_asked
 def test_it_keeps_only_the_latest_and_fewer_when_they_are_large(agents, most_kept, monkeypatch):
     monkeypatch.setattr(live, "LIVE_SESSIONS", 8)
     monkeypatch.setattr(live, "LIVE_BYTES", 256_000)
-    mechanism, cache = design(everyone_is_asked(agents)), live.LiveSessions(None, None)
+    mechanism, cache = design(everyone_is_asked(agents)), live.LiveSessions()
     names = [f"sess_{number}" for number in range(20)]
     for name in names:
         record = SessionRecord(name, "mech", "pricing", 0, "{}", datetime.now(UTC))

@@ -19,17 +19,18 @@ def test_a_session_is_found_though_its_mechanism_goes_between_two_reads(sqlite_s
     session = sqlite_server.respond(sqlite_server.start(mechanism), "accepted")
 
     class Overtaken(SessionStore):
-        def get(self, session_id):
-            if (record := super().get(session_id)).active:
-                sqlite_server.respond(session, "accepted")
-                sqlite_server.call("DELETE", f"/v1/mechanisms/{mechanism['id']}", status=204)
-            return record
+        def offers_since(self, *asked):
+            rows = super().offers_since(*asked)
+            sqlite_server.respond(session, "accepted")
+            sqlite_server.call("DELETE", f"/v1/mechanisms/{mechanism['id']}", status=204)
+            return rows
 
     with closing(Database(database_url(sqlite_server.database_url))) as database:
         sales = Sales(MechanismStore(database), Overtaken(database))
         if request_kind == "respond":
-            assert asyncio.run(sales.respond(session["id"], 2, "accepted")).revenue == 20
+            is_repeat, record = asyncio.run(sales.respond(session["id"], 2, "accepted"))
+            assert (is_repeat, record.revenue) == (True, 20)
         elif request_kind == "cancel":
-            assert sales.cancel(session["id"]).status == "completed"
+            assert asyncio.run(sales.cancel(session["id"])).status == "completed"
         else:
-            assert len(sales.allocation(sales.store.get(session["id"]), after=0, limit=9)) == 2
+            assert len(asyncio.run(sales.allocation(session["id"], after=0, limit=9))[1]) == 2

@@ -13,6 +13,7 @@ from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.relaxation.relax import Relaxed
+from mechanisms.sales.plan import Plan
 from mechanisms.sales.session import Session, start_session
 from tests.mechanisms.policies import playing
 from tests.reference import literal
@@ -66,7 +67,7 @@ def assert_it_survives_saving_at_every_step(policy, seed):
     rng, live, follower = random.Random(seed), start_session(policy, seed), start_session(loaded, seed)
     assert follower.offer == live.offer
     while live.offer:
-        resumed = Session(loaded, seed)
+        resumed = Session(Plan.of(loaded), seed)
         resumed.catch_up(json.loads(json.dumps(live.checkpoint())), live.history)
         follower.catch_up(live.checkpoint(), live.history[len(follower.history) :])
         outcome = rng.choice(["accepted", "accepted", "rejected", "no_reply"])

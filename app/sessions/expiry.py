@@ -1,0 +1,35 @@
+"""Expires offers and closes sessions when nobody is calling. Every API process tries; one gets the row."""
+
+import asyncio
+import logging
+import random
+
+from app.sessions.batches import Busy
+from app.sessions.desk import LARGEST_BATCH, Desk
+from app.sessions.sale import Sale
+from app.sessions.store import SessionStore
+
+SWEEP_SECONDS = 0.2
+_AT_ONCE = 8 * LARGEST_BATCH
+log = logging.getLogger(__name__)
+
+
+async def expire_due(store: SessionStore, desk: Desk) -> bool:
+    """One sweep. Returns whether more may be due."""
+    due = [session_id for session_id, _ in await asyncio.to_thread(store.due, _AT_ONCE)]
+    random.shuffle(due)  # so that replicas share the work
+    failed = 0
+    for first in range(0, len(due), LARGEST_BATCH):  # requests get in between the batches
+        ids = due[first : first + LARGEST_BATCH]
+        results = await asyncio.gather(
+            *(desk.do(each, _expire, patient=False) for each in ids), return_exceptions=True
+        )
+        errors = [(each, result) for each, result in zip(ids, results, strict=True) if result is not None]
+        failed += len(errors)
+        for session_id, error in [pair for pair in errors if not isinstance(pair[1], Busy)][:1]:
+            log.warning("Cannot expire the offers of %s; trying on: %r", session_id, error)
+    return len(due) == _AT_ONCE > failed
+
+
+def _expire(sale: Sale) -> None:
+    sale.keep_time(sale.now)

@@ -1,0 +1,71 @@
+"""Sessions and offers as they are stored."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from mechanisms import Award
+from mechanisms.hosting import Ending
+
+Status = Literal["active", "completed", "cancelled"]
+
+
+class SessionRecord(NamedTuple):
+    id: str
+    mechanism_id: str
+    kind: str
+    seed: int
+    metadata: str
+    created_at: datetime
+    offer_seconds: float | None = None
+    closes_at: datetime | None = None
+    # From here on, what changes.
+    status: Status = "active"
+    version: int = 0
+    made: int = 0
+    round: int = 0
+    open_offers: int = 0
+    step: int = 1
+    member: str | None = None
+    price: Decimal | None = None
+    expires_at: datetime | None = None
+    due_at: datetime | None = None
+    value: Decimal = Decimal(0)
+    revenue: Decimal = Decimal(0)
+    checkpoint: str | None = None
+
+    @property
+    def active(self) -> bool:
+        return self.status == "active"
+
+    @property
+    def is_timed(self) -> bool:
+        return self.offer_seconds is not None or self.closes_at is not None
+
+    @property
+    def held_mechanism_id(self) -> str | None:
+        return self.mechanism_id if self.active else None
+
+
+class OfferRecord(NamedTuple):
+    step: int
+    member: str
+    price: Decimal | None
+    offered_at: datetime
+    round: int | None = None
+    expires_at: datetime | None = None
+    outcome: Ending | None = None
+    answered_at: datetime | None = None
+    option: str | None = None
+
+
+class Change(NamedTuple):
+    """What one transaction does to one session."""
+
+    record: SessionRecord
+    made: Sequence[OfferRecord]
+    ended: Sequence[OfferRecord]
+    """Those made in earlier transactions."""
+    awards: Sequence[Award]
+    """The final allocation, if the session ends here."""

@@ -1,0 +1,1 @@
+"""`schedule`: each member's place in the rounds, and prices that follow the stock."""

@@ -1,0 +1,111 @@
+"""Each round goes through the members in one order, and makes an offer to all who are due and still fit.
+
+The offer maximises chance × (weight − cost). The cost is the member's own, times a factor for the round,
+times a power of the pressure on its stock. Whoever does not fit or gain now waits for a later round.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mechanisms.core.instance import Instance
+from mechanisms.core.menus import best_offer
+from mechanisms.core.state import ACCEPTED, WAITING, RunState, Tally, World, gain_of, new_state
+from mechanisms.core.waves import Wave, answer_wave, begin_run, join_wave, new_wave
+from mechanisms.matroids.system import allows, contract
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Document, Floats, Ints, decode, decode_all, encode, encode_all, floats
+from mechanisms.numerics.compiled import copy_into, kernel
+from mechanisms.policies.in_rounds import InRounds
+from mechanisms.policies.schedule.gauges import Gauges, pressure_on, read_gauges
+
+
+class Timetable(NamedTuple):
+    order: Ints
+    due: Ints  # per place in the order: the first round in which it may be asked, never falling
+    cost: Floats  # per member
+    factor: Floats  # per round
+    reaction: float
+    gauges: Gauges
+
+
+class Schedule(InRounds):
+    type = "schedule"
+
+    def __init__(self, instance: Instance, timetable: Timetable) -> None:
+        self.instance, self.timetable, self.rounds = instance, timetable, len(timetable.factor)
+        self._most_held = instance.most_served if instance.hold else instance.size
+        # Full holds cut a round short, and few rounds are left once the stock is gone.
+        scans = min(self.rounds, 2 + 4 * instance.size / max(1, self._most_held))
+        self.work = instance.test_work * (3 + scans * (1.2 if timetable.reaction else 0.5))
+
+    def _readings(self) -> Floats:
+        return np.zeros((2, len(self.timetable.gauges.room)))
+
+    def choose(self, state: RunState, wave: Wave, number: int) -> int:
+        room = self._most_held - int(np.count_nonzero(state.status == ACCEPTED))
+        return _choose(self.instance.world, self.timetable, state, wave, self._readings(), number, room)
+
+    def simulate(self, tally: Tally, seed: int) -> None:
+        world, wave = self.instance.world, new_wave(self.instance)
+        _simulate(
+            world, self.timetable, new_state(world), wave, self._readings(), self._most_held, tally, seed
+        )
+
+    def to_document(self) -> Document:
+        *arrays, reaction, gauges = self.timetable
+        named = zip(Timetable._fields, [*arrays, floats([reaction])], strict=False)
+        return {name: encode(array) for name, array in named} | {"gauges": encode_all(gauges)}
+
+    @classmethod
+    def from_document(cls, instance: Instance, document: Document) -> Self:
+        order, due, cost, factor, reaction = (decode(document[name]) for name in Timetable._fields[:-1])
+        gauges = decode_all(Gauges, document["gauges"])
+        return cls(instance, Timetable(order, due, cost, factor, float(reaction[0]), gauges))
+
+
+@kernel
+def _choose(
+    world: World, timetable: Timetable, state: RunState, wave: Wave, readings: Floats, number: int, room: int
+) -> int:
+    """`room` is a number of offers past which no more can fit."""
+    copy_into(wave.holds, state.contracted)
+    if timetable.reaction:
+        read_gauges(world, timetable.gauges, state, readings)
+    count = 0
+    for place in range(len(timetable.order)):
+        member = timetable.order[place]
+        if timetable.due[place] > number or count >= room:
+            break
+        if state.status[member] == WAITING and allows(world.system, wave.holds, member):
+            cost = timetable.cost[member] * timetable.factor[number]
+            if timetable.reaction:
+                cost *= np.exp(timetable.reaction * pressure_on(timetable.gauges, readings, member))
+            offer = best_offer(world.menus, member, cost)
+            if offer >= 0 and gain_of(world, state, member, offer) > cost:
+                contract(world.system, wave.holds, member, wave.hold)
+                count = join_wave(wave, count, member, offer, cost)
+    return count
+
+
+@kernel
+def _simulate(
+    world: World,
+    timetable: Timetable,
+    state: RunState,
+    wave: Wave,
+    readings: Floats,
+    most_held: int,
+    tally: Tally,
+    seed: int,
+) -> None:
+    for run in range(len(tally.value)):
+        run_seed, room = draws.derive(seed, draws.RUNS, run), most_held
+        begin_run(world, state, wave, tally, run, run_seed)
+        for member in wave.pending:
+            room -= state.status[member] == ACCEPTED
+        for number in range(len(timetable.factor)):
+            count = _choose(world, timetable, state, wave, readings, number, room)
+            answer_wave(world, state, wave, count, tally, run, run_seed)
+            for member in wave.members[:count]:
+                room -= state.status[member] == ACCEPTED

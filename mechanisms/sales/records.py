@@ -1,0 +1,28 @@
+"""What a session shows of a sale. These tuples are public, and never grow."""
+
+from decimal import Decimal
+from typing import Literal, NamedTuple, TypeAlias
+
+Outcome: TypeAlias = Literal["accepted", "rejected", "no_reply"]
+"""What a member can answer."""
+Ending: TypeAlias = Literal["accepted", "rejected", "no_reply", "expired", "withdrawn", "released"]
+"""What can become of an offer."""
+
+
+class Offer(NamedTuple):
+    step: int
+    member: str
+    price: Decimal | None
+
+
+class Answer(NamedTuple):
+    step: int
+    member: str
+    price: Decimal | None
+    outcome: Ending
+
+
+class Award(NamedTuple):
+    member: str
+    price: Decimal | None
+    option: str | None
