@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run kernels test bench lint format wheel-check pins clean
+.PHONY: run kernels test bench soak lint format wheel-check pins clean
 
 run: kernels  ## Serve; pass options as ARGS="--port 9000"
 	$(BIN)/offerline serve $(ARGS)
@@ -15,6 +15,9 @@ test: kernels $(VENV)/.development
 
 bench: kernels $(VENV)/.development  ## Revenue, speed and memory; pick some with ARGS="revenue speed"
 	$(BIN)/python -m benchmarks $(ARGS)
+
+soak: kernels $(VENV)/.development  ## 200,000 answers with expiries, changes and kills; ARGS sets another number
+	$(BIN)/python -m benchmarks.soak $(ARGS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """The service's errors. Nothing heavy is imported here: workers and the command line raise them too."""
 
+import json
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Any, ClassVar
@@ -59,6 +60,11 @@ class BodyStalled(ApiError):
 class Conflict(ApiError):
     status, code, title = HTTPStatus.CONFLICT, "conflict", "Conflict"
 
+    @classmethod
+    def because(cls, cause: Exception) -> "Conflict":
+        """From one of the library's messages, which are not sentences."""
+        return cls(f"Nothing was changed: {cause}.")
+
 
 class OfferClosed(Conflict):
     code, title = "offer-closed", "The offer is closed"
@@ -102,3 +108,8 @@ class WorkerLost(ApiError):
 class Unavailable(ApiError):
     status, code, title = HTTPStatus.SERVICE_UNAVAILABLE, "unavailable", "Service unavailable"
     headers: ClassVar = {"Retry-After": "1"}
+
+
+def encodable(value: object) -> object:
+    """An error can quote a lone surrogate from the problem, which UTF-8 cannot carry."""
+    return json.loads(json.dumps(value, ensure_ascii=False).encode(errors="replace"))

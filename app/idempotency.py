@@ -14,7 +14,6 @@ from app.schema import idempotency_keys
 HEADER = "Idempotency-Key"
 KEY_LENGTH = 255
 LIFETIME = timedelta(hours=48)
-_PRUNED_AT_ONCE = 20
 _CANONICAL_UP_TO = 64 * 1024
 
 
@@ -51,22 +50,25 @@ def claimed_resource(connection: Connection, claim: Claim) -> str | None:
 
 def stake(connection: Connection, claim: Claim, resource_id: str) -> str:
     """Tie the key to a resource that this transaction creates. If another has it, return that one's id."""
-    now, columns = datetime.now(UTC), idempotency_keys.c
     insert = postgresql.insert if connection.dialect.name == "postgresql" else sqlite.insert
-    row = {**claim._asdict(), "resource_id": resource_id, "created_at": now}
+    row = {**claim._asdict(), "resource_id": resource_id, "created_at": datetime.now(UTC)}
     while True:  # the winner's row can be released between these two statements
         connection.execute(insert(idempotency_keys).values(row).on_conflict_do_nothing())
         if holder := claimed_resource(connection, claim):
-            break
-    expired = select(columns.key).where(columns.created_at < now - LIFETIME, columns.key != claim.key)
-    oldest = expired.limit(_PRUNED_AT_ONCE).with_for_update(skip_locked=True)
-    connection.execute(delete(idempotency_keys).where(columns.key.in_(oldest)))
-    return holder
+            return holder
 
 
-def release(connection: Connection, resource_id: str) -> None:
-    """Free the key of a creation that came to nothing, so that a retry starts afresh."""
-    connection.execute(delete(idempotency_keys).where(idempotency_keys.c.resource_id == resource_id))
+def sweep(connection: Connection, limit: int) -> int:
+    """Forget up to so many keys that are past their lifetime. Returns how many."""
+    columns = idempotency_keys.c
+    expired = select(columns.key).where(columns.created_at < datetime.now(UTC) - LIFETIME)
+    oldest = expired.limit(limit).with_for_update(skip_locked=True)
+    return connection.execute(delete(idempotency_keys).where(columns.key.in_(oldest))).rowcount
+
+
+def release(connection: Connection, *resource_ids: str) -> None:
+    """Free the keys of what is erased or came to nothing, so that a retry starts afresh."""
+    connection.execute(delete(idempotency_keys).where(idempotency_keys.c.resource_id.in_(resource_ids)))
 
 
 def _canonical(body: bytes) -> bytes:

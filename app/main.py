@@ -1,5 +1,6 @@
 """Puts the service together."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 from functools import partial
@@ -13,6 +14,9 @@ from app.console import routes as console
 from app.database import Database
 from app.designs.designer import Designer
 from app.distributions import routes as distribution_routes
+from app.events import routes as event_routes
+from app.events.courier import running_courier
+from app.events.store import EventStore
 from app.mechanisms import routes as mechanism_routes
 from app.mechanisms import segments
 from app.mechanisms.intake import Intake
@@ -21,10 +25,12 @@ from app.mechanisms.schemas import SimulationRequest
 from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
 from app.operations import install
+from app.retention import RETENTION_SECONDS, erase_old
 from app.sessions import routes as session_routes
 from app.sessions.expiry import SWEEP_SECONDS, expire_due
+from app.sessions.replanning import Replanner
 from app.sessions.sales import Sales
-from app.sessions.schemas import OfferResponse, SessionRequest
+from app.sessions.schemas import Correction, OfferResponse, SessionRequest
 from app.sessions.store import SessionStore
 from app.settings import Settings
 from app.web import reference
@@ -39,6 +45,7 @@ REQUEST_BODIES = {
     "SimulationRequest": SimulationRequest,
     "SessionRequest": SessionRequest,
     "OfferResponse": OfferResponse,
+    "Correction": Correction,
 }
 
 
@@ -53,7 +60,7 @@ def create_app() -> FastAPI:
         responses=ERROR_RESPONSES,
         generate_unique_id_function=lambda route: route.name,
     )
-    for part in (session_routes, mechanism_routes, segments, distribution_routes, health):
+    for part in (session_routes, mechanism_routes, segments, event_routes, distribution_routes, health):
         app.include_router(part.router)
     console.install(app)
     reference.install(app)
@@ -73,17 +80,26 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
         closing(WorkerPool(settings.solver_processes, caps)) as pool,
     ):
         store = MechanismStore(database)
-        sales = Sales(store, SessionStore(database))
+        events = EventStore(database, posts=settings.webhook is not None)
+        sales, simulator = (
+            Sales(store, SessionStore(database, events)),
+            Simulator(pool, store, settings.queued_designs),
+        )
+        erase = partial(asyncio.to_thread, erase_old, settings, sales.store, events)
         async with (
-            Designer(database, pool, settings).running() as designer,
+            Designer(database, events, pool, settings).running() as designer,
             repeating("expire offers", partial(expire_due, sales.store, sales.desk), SWEEP_SECONDS),
+            repeating("erase old records", erase, RETENTION_SECONDS),
+            running_courier(settings),
         ):
             yield {
                 "database": database,
                 "pool": pool,
                 "mechanisms": store,
                 "intake": Intake(designer),
-                "simulator": Simulator(pool, store, settings.queued_designs),
+                "simulator": simulator,
+                "events": events,
+                "replanner": Replanner(store, sales.store, sales.desk, simulator),
                 "relaxations": Relaxations(store),
                 "sales": sales,
             }

@@ -130,6 +130,15 @@ sessions = Table(
     Column("metadata", Text, nullable=False),  # JSON
     Column("checkpoint", Text),  # JSON, while active
     Column("created_at", Instant, nullable=False),
+    Column("ended_at", Instant),
+    Column(
+        "planned_at", BigInteger, nullable=False, server_default="0"
+    ),  # the version that its own plan made
+    Column("revisions", Integer, nullable=False, server_default="0"),
+    # While a busy session is planned again, only the holder of this lease may change it.
+    Column("fence", Text),
+    Column("fenced_until", Instant),
+    Index(None, "status", "serial"),
     Index(None, "mechanism_id", "serial"),
     Index(None, "due_at", sqlite_where=_TIMED, postgresql_where=_TIMED),
 )
@@ -146,6 +155,7 @@ offers = Table(
     Column("option", Text),  # fixed when the session ends
     Column("offered_at", Instant, nullable=False),
     Column("answered_at", Instant),
+    Column("first_outcome", Text),  # what it was before any correction
     Column("round", Integer),  # only in a sale in rounds
     Column("expires_at", Instant),
     Column(
@@ -154,6 +164,44 @@ offers = Table(
     UniqueConstraint("session_id", "member"),
     Index(None, "session_id", "version"),
 )
+
+# What a corrected or revised session follows in place of its mechanism. Only the latest is kept.
+plans = Table(
+    "plans",
+    schema,
+    Column("session_id", Text, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True),
+    Column("role", Text, primary_key=True),  # the plan, or the revised problem as posted
+    Column("content", LargeBinary, nullable=False),
+)
+
+revisions = Table(
+    "revisions",
+    schema,
+    Column("session_id", Text, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("key", Text),  # of the request's row in idempotency_keys
+    Column("figures", Text, nullable=False),  # JSON
+)
+
+_UNPOSTED = text("post_at IS NOT NULL")
+events = Table(
+    "events",
+    schema,
+    Column("serial", Serial, primary_key=True),
+    Column("position", BigInteger),  # in the feed: given after the commit, since serials are not in its order
+    Column("id", Text, nullable=False),
+    Column("type", Text, nullable=False),
+    Column("session_id", Text, ForeignKey("sessions.id", ondelete="CASCADE"), index=True),
+    Column("data", Text, nullable=False),  # JSON, less the session's metadata
+    Column("created_at", Instant, nullable=False),
+    Column("post_at", Instant),  # when to post it to the webhook next
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Index(None, "position", "serial"),
+    Index(None, "post_at", sqlite_where=_UNPOSTED, postgresql_where=_UNPOSTED),
+)
+
+# One row, whose lock lets one reader at a time give out positions.
+feed = Table("feed", schema, Column("last_position", BigInteger, primary_key=True, autoincrement=False))
 
 # A row is written in the transaction that creates its resource, so the primary key picks one winner.
 idempotency_keys = Table(

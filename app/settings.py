@@ -1,8 +1,10 @@
 """Settings, read from the environment."""
 
+import base64
 import os
 from dataclasses import dataclass, field
 from ipaddress import ip_address
+from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
 from sqlalchemy import URL, make_url
@@ -12,12 +14,19 @@ from app.errors import SetupError
 
 METRICS_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 OPEN_ACCESS_VARIABLE = "OFFERLINE_ALLOW_UNAUTHENTICATED"
+FEWEST_EVENT_DAYS = 30
 DRIVERS = {
     "sqlite": "sqlite",
     "postgres": "postgresql+psycopg",
     "postgresql": "postgresql+psycopg",
     "postgresql+psycopg": "postgresql+psycopg",
 }
+
+
+@dataclass(frozen=True)
+class Webhook:
+    url: str = field(repr=False)
+    key: bytes = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,9 @@ class Settings:
     external_workers: bool
     shutdown_seconds: int
     allow_unauthenticated: bool
+    event_days: int
+    session_days: int | None
+    webhook: Webhook | None
     api_keys: tuple[str, ...] = field(repr=False)
 
     @classmethod
@@ -43,6 +55,11 @@ class Settings:
             external_workers=_choice("OFFERLINE_DESIGNER", "local", "queue") == "queue",
             shutdown_seconds=_positive_integer("OFFERLINE_SHUTDOWN_SECONDS", default=20),
             allow_unauthenticated=_choice(OPEN_ACCESS_VARIABLE, "0", "1") == "1",
+            event_days=_days("OFFERLINE_EVENT_RETENTION_DAYS", FEWEST_EVENT_DAYS) or FEWEST_EVENT_DAYS,
+            session_days=_days("OFFERLINE_SESSION_RETENTION_DAYS", 1),
+            webhook=_webhook(
+                os.environ.get("OFFERLINE_WEBHOOK_URL"), os.environ.get("OFFERLINE_WEBHOOK_SECRET")
+            ),
             api_keys=_api_keys(os.environ.get("OFFERLINE_API_KEYS", "")),
         )
         if settings.external_workers and settings.database_url.drivername == "sqlite":
@@ -83,6 +100,39 @@ def _api_keys(text: str) -> tuple[str, ...]:
     if not all(key.isascii() and key.isprintable() for key in keys):
         raise SetupError("OFFERLINE_API_KEYS must be printable ASCII, to fit in a header")
     return keys
+
+
+def _webhook(url: str | None, secret: str | None) -> Webhook | None:
+    """Neither value is echoed."""
+    if not url and not secret:
+        return None
+    if not url or not secret:
+        raise SetupError("set both OFFERLINE_WEBHOOK_URL and OFFERLINE_WEBHOOK_SECRET, or neither")
+    try:
+        parts = urlsplit(url)
+        is_address = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        is_address = False
+    if not is_address:
+        raise SetupError("OFFERLINE_WEBHOOK_URL must be an http:// or https:// address")
+    try:
+        key = base64.b64decode(
+            secret.removeprefix("whsec_").rstrip("=") + "=" * (-len(secret[6:].rstrip("=")) % 4),
+            validate=True,
+        )
+    except ValueError:
+        key = b""
+    if not (key and secret.startswith("whsec_")):
+        raise SetupError("OFFERLINE_WEBHOOK_SECRET must be whsec_ and then random bytes in base64")
+    return Webhook(url, key)
+
+
+def _days(name: str, fewest: int) -> int | None:
+    if not os.environ.get(name):
+        return None
+    if not fewest <= (days := _positive_integer(name, default=fewest)) <= 36_500:
+        raise SetupError(f"{name} must be from {fewest} to 36500, not {days}")
+    return days
 
 
 def _positive_integer(name: str, *, default: int) -> int:

@@ -77,7 +77,7 @@ def throughput(name: str, database_url: str, bare_url: str) -> None:
         bare_loads, *step_loads = map(list, zip(*rounds, strict=True))
         bare = show(f"{name}: bare route", bare_loads)
         for size, loads in zip(sizes, step_loads, strict=True):
-            show(f"{name}: steps, {size:,} agents", loads, bare, 0.5)
+            show(f"{name}: steps, {size:,} agents", loads, bare, 0.65)
 
         headers = {"Content-Type": "application/json", "Prefer": "respond-async"}
         body = json.dumps(pricing("transversal", 1000, prices=100))
@@ -86,7 +86,7 @@ def throughput(name: str, database_url: str, bare_url: str) -> None:
         busy = sell(server, mechanisms[0])
         assert server.get(location)["status"] == "designing"
         server.call("DELETE", location, status=204)
-        show(f"{name}: steps, during a large design", [busy], bare)
+        show(f"{name}: steps, during a large design", [busy], bare, 0.5)
 
 
 def memory(name: str, database_url: str) -> None:

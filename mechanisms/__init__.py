@@ -28,7 +28,9 @@ from mechanisms.results import (
     MemberStatistics,
     RelaxedOffer,
     Report,
+    Revision,
     Simulation,
+    Stock,
     UnitGain,
 )
 from mechanisms.sales.records import Answer, Award, Offer, Outcome
@@ -62,10 +64,12 @@ __all__ = [
     "Relaxation",
     "RelaxedOffer",
     "Report",
+    "Revision",
     "Session",
     "SessionError",
     "Simulation",
     "SolverError",
+    "Stock",
     "UnitGain",
     "design",
     "faults_of",

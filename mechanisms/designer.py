@@ -43,6 +43,8 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
         kind=problem.kind,
         name=problem.name,
         currency=getattr(problem, "currency", None),
+        rounds=problem.rounds,
+        hold=problem.hold,
         policy=entry.name,
         upper_bound=bound,
         guarantee=guarantee,

@@ -41,6 +41,11 @@ class SessionError(MechanismError):
     """The session cannot take this step."""
 
 
+def pointer_order(pointer: str) -> list[tuple[int, str]]:
+    """A key that sorts pointers with their numbers in order."""
+    return [(len(part), part) for part in pointer.split("/")]
+
+
 def pointer_to(base: str, *keys: str | int) -> str:
     """Extend a JSON pointer (RFC 6901)."""
     return base + "".join("/" + str(key).replace("~", "~0").replace("/", "~1") for key in keys)

@@ -16,7 +16,15 @@ from mechanisms.problems import read_problem
 from mechanisms.problems.pricing import PricingProblem
 from mechanisms.sales.checkpoints import Position
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer, Ending, Offer
+from mechanisms.sales.records import Answer, Correction, Ending, Offer
+from mechanisms.sales.replanning import (
+    Replanned,
+    Standing,
+    corrected,
+    plan_correction,
+    plan_revision,
+    require_kind,
+)
 from mechanisms.sales.session import Session
 from mechanisms.spreadsheets.reading import FILE_BYTES
 
@@ -24,17 +32,27 @@ __all__ = [
     "FILE_BYTES",
     "FORMAT",
     "SIMULATION_RUNS",
+    "Correction",
     "Distribution",
     "Ending",
+    "Plan",
     "Position",
+    "Replanned",
     "Segment",
+    "Standing",
     "blank_session",
+    "corrected",
     "enter",
     "has_rounds",
     "offers_after",
+    "open_round",
+    "plan_correction",
+    "plan_of",
+    "plan_revision",
     "pointer_to",
     "position_of",
     "read_problem",
+    "require_kind",
     "segments_of",
     "session_bytes",
     "stop_offering",
@@ -50,15 +68,24 @@ def segments_of(problem: PricingProblem, mechanism: Mechanism, first: int, most:
 
 def session_bytes(session: Session) -> int:
     """About how much memory the session holds apart from its history, so that a cache can be bounded."""
-    return session._plan.policy.run_bytes
+    return session._plan.run_bytes
 
 
 # A host keeps the offers in its own tables, and so moves a session by changes, never by whole checkpoints.
 
 
-def blank_session(mechanism: Mechanism, seed: int) -> Session:
+def plan_of(mechanism: Mechanism) -> Plan:
+    return Plan.of(mechanism._policy)
+
+
+def blank_session(plan: Plan, seed: int) -> Session:
     """A session that has made no offer, for `enter` to fill."""
-    return Session(Plan.of(mechanism._policy), seed)
+    return Session(plan, seed)
+
+
+def open_round(session: Session) -> None:
+    """Make the next offers, if none is open."""
+    session._ask()
 
 
 def enter(session: Session, position: Position, answers: Sequence[Answer], offers: Sequence[Offer]) -> None:

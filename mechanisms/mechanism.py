@@ -1,6 +1,5 @@
 """A designed mechanism: its figures, its policy, and its saved form."""
 
-import hashlib
 import json
 import operator
 import os
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from mechanisms.core.instance import Functions, Instance
+from mechanisms.documents import checksum, reading
 from mechanisms.errors import DocumentError, ProblemError
 from mechanisms.evaluation.simulation import simulate
 from mechanisms.numerics.arrays import Document
@@ -35,11 +35,13 @@ class Mechanism:
 
     def session(self, seed: int | None = None) -> Session:
         """Start a sale. The same seed and outcomes give the same offers."""
-        return start_session(self._policy, secrets.randbelow(2**53) if seed is None else _checked(seed))
+        return start_session(
+            self._policy, secrets.randbelow(2**53) if seed is None else _checked(seed), self.report.kind
+        )
 
     def resume(self, checkpoint: Document, history: Iterable[Answer]) -> Session:
         """Continue a session from its `checkpoint()` and `history`, with the same open offers."""
-        session = Session(Plan.of(self._policy), read_checkpoint(checkpoint).seed)
+        session = Session(Plan.of(self._policy), read_checkpoint(checkpoint).seed, self.report.kind)
         session.catch_up(checkpoint, history)
         return session
 
@@ -66,7 +68,7 @@ class Mechanism:
             "relaxation": self.relaxation._document,
             "policy": {"type": self._policy.type, **self._policy.to_document()},
         }
-        document["checksum"] = _checksum(document)
+        document["checksum"] = checksum(document["instance"], document["policy"])
         return json.dumps(document, separators=(",", ":"), allow_nan=False)
 
     @classmethod
@@ -75,13 +77,13 @@ class Mechanism:
 
         `functions` hands back, by name, any functions of your own that the problem used.
         """
-        try:
+        with reading("mechanism"):
             document = json.loads(text)
             if not isinstance(document, dict) or document.get("format") != FORMAT:
                 raise DocumentError("this is not a saved mechanism")
             if document["version"] not in VERSIONS:
                 raise DocumentError(f"this release cannot read version {document['version']}; upgrade it")
-            if document["checksum"] != _checksum(document):
+            if document["checksum"] != checksum(document["instance"], document["policy"]):
                 raise DocumentError(
                     "the saved mechanism is damaged or was edited: its checksum does not match"
                 )
@@ -91,10 +93,6 @@ class Mechanism:
             policy = TYPES[document["policy"]["type"]].from_document(instance, document["policy"])
             relaxation = Relaxation(instance, document["relaxation"])
             return cls(report, relaxation, policy)
-        except DocumentError:
-            raise
-        except (KeyError, IndexError, TypeError, ValueError, RecursionError) as error:
-            raise DocumentError(f"the saved mechanism is damaged: {error!r}") from error
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mechanism to a file; a failure leaves any earlier file whole."""
@@ -109,12 +107,6 @@ class Mechanism:
     @classmethod
     def load(cls, path: str | os.PathLike[str], functions: Functions | None = None) -> Self:
         return cls.from_json(Path(path).read_bytes(), functions)
-
-
-def _checksum(document: Document) -> str:
-    """Of the parts that compiled code trusts. They hold no floats, so any JSON tool may rewrite the text."""
-    text = json.dumps([document["instance"], document["policy"]], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _checked(seed: int) -> int:

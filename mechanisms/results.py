@@ -42,6 +42,8 @@ class Report(Result):
     kind: str
     name: str | None
     currency: str | None
+    rounds: int | None = None
+    hold: bool = True
     policy: str
     upper_bound: float
     """No policy that uses the allowed prices can expect more."""
@@ -55,6 +57,24 @@ class Report(Result):
     benchmarks: Benchmarks
     notes: list[str] = []
     """Whatever makes these figures weaker than usual."""
+
+
+class Revision(Result):
+    """The figures are of what is still to come, open offers included."""
+
+    number: int
+    expected_value: Estimate
+    upper_bound: float
+
+
+class Stock(Result):
+    pointer: str
+    """Where the problem states this capacity."""
+    name: str | None
+    capacity: int
+    sold: int
+    held: int
+    left: int
 
 
 class RelaxedOffer(Result):

@@ -1,13 +1,16 @@
 """A sale as questions and answers."""
 
+import re
 import sys
 from decimal import Decimal
 
 from app.cli.summary import heading
 from app.cli.terminal import say, table
-from mechanisms import Offer, Outcome, Report, Session
+from mechanisms import Offer, Outcome, Report, Session, SessionError
 
 KEYS = "Answer a (accepted), r (rejected), s (silence: no reply) or q (quit), then Enter."
+ROUND_KEYS = "Put a step first to answer in any order, as in 3 a. t (time is up) ends the round."
+_LISTED = 40
 _SPELLINGS: dict[Outcome, tuple[str, ...]] = {
     "accepted": ("a", "accept", "accepted", "y", "yes"),
     "rejected": ("r", "reject", "rejected", "n", "no"),
@@ -17,14 +20,41 @@ _OUTCOMES = {word: outcome for outcome, words in _SPELLINGS.items() for word in 
 
 
 def hold_sale(session: Session, report: Report) -> None:
-    say(f"{heading(report)}, seed {session.seed}", KEYS, "")
+    say(f"{heading(report)}, seed {session.seed}", KEYS, *([ROUND_KEYS] if report.rounds else []), "")
+    shown = 0
     try:
-        while session.offer and (outcome := _ask(_question(session.offer, report))):
-            session.respond(outcome)
+        while offer := session.offer:
+            if report.rounds and session.round > shown:
+                shown = session.round
+                say(*_round(session, report))
+            if (reply := _ask(_question(offer, report), bool(report.rounds))) is None:
+                break
+            _apply(session, *reply)
     except KeyboardInterrupt:
         say("", "", *_result(session, report))
         raise
     say("", *_result(session, report))
+
+
+def _round(session: Session, report: Report) -> list[str]:
+    offers = session.offers
+    rows = [
+        (f"{step}.", member, "" if price is None else _money(price, report))
+        for step, member, price in offers[:_LISTED]
+    ]
+    more = [f"  and {len(offers) - _LISTED:,} more"] if len(offers) > _LISTED else []
+    return [f"Round {session.round} of {report.rounds}, {len(offers):,} open:", *table(rows, "><>"), *more]
+
+
+def _apply(session: Session, step: int | None, outcome: Outcome | None) -> None:
+    """With no outcome, the round's time is up."""
+    ended = len(session.history)
+    try:
+        session.respond(outcome, step) if outcome else session.expire()
+    except SessionError as error:
+        say(f"Nothing changed: {error}.")
+    if withdrawn := sum(answer.outcome == "withdrawn" for answer in session.history[ended:]):
+        say(f"Withdrawn, with no stock left for them: {withdrawn:,}.")
 
 
 def _question(offer: Offer, report: Report) -> str:
@@ -32,8 +62,8 @@ def _question(offer: Offer, report: Report) -> str:
     return f"{offer.step}. {'Offer to' if price else 'Try'} {offer.member}{price} [a/r/s/q] "
 
 
-def _ask(question: str) -> Outcome | None:
-    """None when the user wants no more."""
+def _ask(question: str, in_rounds: bool) -> tuple[int | None, Outcome | None] | None:
+    """A step, if one is named, and its outcome. None when the user wants no more."""
     while True:
         say(question, end="")
         line = sys.stdin.buffer.readline().decode("utf-8-sig", "replace") if sys.stdin else ""
@@ -42,8 +72,11 @@ def _ask(question: str) -> Outcome | None:
             say(word[:40])  # as a terminal would have echoed it
         if not line or word in ("q", "quit"):
             return None
-        if word in _OUTCOMES:
-            return _OUTCOMES[word]
+        if in_rounds and word in ("t", "time"):
+            return None, None
+        named = re.fullmatch(r"([0-9]{1,9})\.?\s*(\w+)", word) if in_rounds else None
+        if outcome := _OUTCOMES.get(named[2] if named else word):
+            return int(named[1]) if named else None, outcome
         say(KEYS)
 
 

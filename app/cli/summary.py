@@ -10,14 +10,15 @@ _BASES = {"theorem": "by theorem", "exact_value": "by its exact value", "simulat
 
 
 def heading(report: Report) -> str:
-    return f"{report.name or 'Unnamed problem'} ({report.kind}, policy: {report.policy})"
+    rounds = f", {report.rounds} {'held' if report.hold else 'first-come'} rounds" if report.rounds else ""
+    return f"{report.name or 'Unnamed problem'} ({report.kind}{rounds}, policy: {report.policy})"
 
 
 def summary(mechanism: Mechanism) -> list[str]:
     report = mechanism.report
     measure = "revenue less costs" if report.kind == "pricing" else "value"
     unit = f", in {report.currency}" if report.currency else ""
-    guarantee = "none, for fixed prices or a given order"
+    guarantee = "none, for rounds, fixed prices or a given order"
     if report.guarantee is not None and report.guarantee_basis:
         guarantee = (
             f"at least {_floor(report.guarantee)} of the best policy, {_BASES[report.guarantee_basis]}"
@@ -47,7 +48,10 @@ def _comparison(report: Report) -> list[str]:
         estimates["Optimal auction"] = others.optimal_auction
     else:
         estimates["Best greedy policy"] = others.greedy
-    estimates["The paper's policy"] = others.rounding
+    if report.rounds:
+        estimates["With no deadline"] = others.no_deadline
+    else:
+        estimates["The paper's policy"] = others.rounding
     rows = [("", "mean", "of bound", "")]
     for name, estimate in estimates.items():
         if estimate is None:

@@ -13,6 +13,7 @@ from app.database import Database
 from app.designs.runner import BEAT_SECONDS, DATABASE_AWAY, Runner
 from app.designs.store import DesignStore, Order
 from app.errors import ApiError, Unavailable
+from app.events.store import EventStore
 from app.idempotency import Claim
 from app.schema import new_id
 from app.settings import Settings
@@ -33,8 +34,8 @@ class StoredFailure(ApiError):
 
 
 class Designer:
-    def __init__(self, database: Database, pool: WorkerPool, settings: Settings) -> None:
-        self._store = DesignStore(database, settings.queued_designs)
+    def __init__(self, database: Database, events: EventStore, pool: WorkerPool, settings: Settings) -> None:
+        self._store = DesignStore(database, events, settings.queued_designs)
         self._runner = Runner(self._store, pool, adopts=not settings.external_workers)
         self._enqueue: Callable[[Connection, str], None] | None = None
         if settings.external_workers:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import signal
 from contextlib import closing, suppress
+from functools import partial
 
 import procrastinate
 from procrastinate.exceptions import ConnectorException
@@ -14,12 +15,15 @@ from app.database import Database
 from app.designs.queue import DESIGN_TASK, QUEUE, require_postgresql
 from app.designs.runner import Runner
 from app.designs.store import LEASE_SECONDS, DesignStore
+from app.events.store import EventStore
+from app.events.webhook import Poster
 from app.migrations import migrate
 from app.settings import Settings
 from app.workers.pool import WorkerPool
 from app.workers.process import Caps
 
 GRACE_SECONDS = 5
+EVENT_QUEUE = "offerline-events"
 log = logging.getLogger(__name__)
 
 
@@ -36,10 +40,12 @@ async def _work(settings: Settings) -> None:
         closing(Database(settings.database_url)) as database,
         closing(WorkerPool(settings.solver_processes, caps)) as pool,
     ):
-        store = DesignStore(database, settings.queued_designs)
+        events = EventStore(database, posts=settings.webhook is not None)
+        store = DesignStore(database, events, settings.queued_designs)
         runner = Runner(store, pool, adopts=False)
+        poster = Poster(events, settings.webhook) if settings.webhook else None
         async with runner.running():
-            consuming = asyncio.create_task(_consume(settings, store, runner))
+            consuming = asyncio.create_task(_consume(settings, store, runner, poster))
             loop = asyncio.get_running_loop()
             for stop in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(stop, lambda *_: loop.call_soon_threadsafe(consuming.cancel))
@@ -47,29 +53,44 @@ async def _work(settings: Settings) -> None:
                 await consuming
 
 
-async def _consume(settings: Settings, store: DesignStore, runner: Runner) -> None:
+async def _consume(settings: Settings, store: DesignStore, runner: Runner, poster: Poster | None) -> None:
     """Procrastinate's worker stops when it loses the database, so start it again until cancelled."""
     task = asyncio.current_task()
     assert task is not None
     while not task.cancelling():
         try:
-            async with _application(settings, store, runner).open_async() as app:
+            async with _application(settings, store, runner, poster).open_async() as app:
                 log.info("Taking designs from the queue")
-                await app.run_worker_async(
-                    queues=[QUEUE],
-                    concurrency=settings.solver_processes,
+                run = partial(
+                    app.run_worker_async,
                     delete_jobs="always",
                     fetch_job_polling_interval=1,
                     update_heartbeat_interval=1,
                     shutdown_graceful_timeout=GRACE_SECONDS,
                     install_signal_handlers=False,
                 )
+                # Events have a worker of their own, so that they never wait for a design.
+                queues = {QUEUE: settings.solver_processes, **({EVENT_QUEUE: 1} if poster else {})}
+                workers = [
+                    asyncio.create_task(run(queues=[name], concurrency=size)) for name, size in queues.items()
+                ]
+                try:
+                    await asyncio.wait(workers, return_when=asyncio.FIRST_COMPLETED)
+                finally:
+                    for worker in workers:
+                        worker.cancel()
+                    await asyncio.wait(workers)
+                for worker in workers:
+                    if not worker.cancelled():
+                        worker.result()
         except ConnectorException as error:
             log.warning("The queue is unavailable; trying again: %s", error.__cause__ or error)
         await asyncio.sleep(1)
 
 
-def _application(settings: Settings, store: DesignStore, runner: Runner) -> procrastinate.App:
+def _application(
+    settings: Settings, store: DesignStore, runner: Runner, poster: Poster | None
+) -> procrastinate.App:
     address = settings.database_url.set(drivername="postgresql").render_as_string(hide_password=False)
     connector = procrastinate.PsycopgConnector(conninfo=address, min_size=1, max_size=4)
     app = procrastinate.App(connector=connector)
@@ -84,7 +105,9 @@ def _application(settings: Settings, store: DesignStore, runner: Runner) -> proc
     @app.periodic(cron="* * * * * */2")
     @app.task(name="offerline.retry_stalled", queue=QUEUE, queueing_lock="offerline.retry", priority=1)
     async def retry_stalled(timestamp: int) -> None:
-        for job in await jobs.get_stalled_jobs(queue=QUEUE, seconds_since_heartbeat=LEASE_SECONDS):
+        for job in await jobs.get_stalled_jobs(seconds_since_heartbeat=LEASE_SECONDS):
+            if job.queue not in (QUEUE, EVENT_QUEUE):
+                continue
             with suppress(ConnectorException):  # another worker was quicker
                 if job.task_name == DESIGN_TASK:
                     await jobs.retry_job(job)
@@ -95,5 +118,13 @@ def _application(settings: Settings, store: DesignStore, runner: Runner) -> proc
         listed = await jobs.list_jobs_async(task=DESIGN_TASK)
         for mechanism_id in unheld - {str(job.task_kwargs["mechanism_id"]) for job in listed}:
             await design.defer_async(mechanism_id=mechanism_id)
+
+    if poster:
+
+        @app.periodic(cron="* * * * * *")
+        @app.task(name="offerline.post_events", queue=EVENT_QUEUE, queueing_lock="offerline.post_events")
+        async def post_events(timestamp: int) -> None:
+            while await poster.post_due():
+                pass
 
     return app

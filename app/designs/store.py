@@ -10,7 +10,8 @@ from sqlalchemy import ColumnElement, Connection, delete, func, insert, literal,
 
 from app import idempotency
 from app.database import Database
-from app.errors import ApiError, Conflict, QueueFull
+from app.errors import ApiError, Conflict, QueueFull, encodable
+from app.events.store import Event, EventStore
 from app.idempotency import Claim
 from app.schema import designs, documents, mechanisms, new_id
 from app.workers.jobs import Design
@@ -32,8 +33,8 @@ class Order(NamedTuple):
 
 
 class DesignStore:
-    def __init__(self, database: Database, capacity: int) -> None:
-        self._database = database
+    def __init__(self, database: Database, events: EventStore, capacity: int) -> None:
+        self._database, self._events = database, events
         self._capacity = capacity
 
     def require_room(self, claim: Claim | None) -> None:
@@ -139,7 +140,8 @@ class DesignStore:
             values = {"status": "failed", "error": json.dumps(result.as_problem())}
         change = update(mechanisms).filter_by(id=mechanism_id, status="designing")
         with self._database.write() as connection:
-            changed = connection.execute(change.values(progress=None, **values)).rowcount
+            shown = (mechanisms.c[name] for name in ("id", "kind", "name", "status", "created_at"))
+            changed = connection.execute(change.values(progress=None, **values).returning(*shown)).first()
             ours = connection.execute(select(designs).filter_by(holder=holder).with_for_update()).first()
             if not (changed and ours):
                 connection.rollback()
@@ -149,6 +151,18 @@ class DesignStore:
             elif ours.awaited_until:
                 return  # stays unlisted, for the waiting request to read and discard
             connection.execute(delete(designs).filter_by(holder=holder))
+            details = (
+                json.loads(result.report)
+                if isinstance(result, Design)
+                else {"error": encodable(result.as_problem())}
+            )
+            event = Event(
+                f"mechanism.{changed.status}",
+                None,
+                changed._asdict() | details,
+                self._database.now(connection),
+            )
+            self._events.add(connection, [event])
 
     def outcome(self, mechanism_id: str) -> tuple[str, str | None] | None:
         """The status and the error, if the mechanism is still there."""

@@ -1,5 +1,8 @@
 """Reading posted problems, within a bound on the memory that they hold together."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
 from fastapi import Request
 from pydantic import TypeAdapter
 from starlette.concurrency import run_in_threadpool
@@ -32,6 +35,14 @@ class Intake:
         return mechanism_id
 
     async def _accept(self, request: Request, key: str | None, awaited: bool) -> tuple[str, bool]:
+        async with self.holding(request) as problem:
+            return await self._designer.accept(
+                await run_in_threadpool(order_of, request, key, problem, awaited)
+            )
+
+    @asynccontextmanager
+    async def holding(self, request: Request) -> AsyncIterator[bytes]:
+        """The posted problem, which counts against the bound until the block ends."""
         received = 0
 
         async def receive() -> Message:
@@ -45,10 +56,7 @@ class Intake:
 
         self._require_memory(min(declared_length(request), PROBLEM_BYTES))
         try:
-            problem = await read_bytes(Request(request.scope, receive), PROBLEM_BYTES)
-            return await self._designer.accept(
-                await run_in_threadpool(_order, request, key, problem, awaited)
-            )
+            yield await read_bytes(Request(request.scope, receive), PROBLEM_BYTES)
         finally:
             self._held_bytes -= received
 
@@ -57,7 +65,7 @@ class Intake:
             raise QueueFull("Too many large problems are being uploaded at once.")
 
 
-def _order(request: Request, key: str | None, problem: bytes, awaited: bool) -> Order:
+def order_of(request: Request, key: str | None, problem: bytes, awaited: bool) -> Order:
     claim = claim_of(request, key, problem)
     if len(problem) > CHECKED_AT_ONCE_BYTES:
         return Order(problem, None, None, awaited, claim)

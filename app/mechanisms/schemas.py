@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 import mechanisms
+from app.errors import encodable
 from app.mechanisms.store import MechanismRecord
 from app.web.bodies import Body, Seed
 from app.web.failures import ErrorDetails
@@ -97,10 +98,5 @@ def mechanism_body(record: MechanismRecord) -> dict[str, Any]:
         # Through the model, so that a report stored by an earlier release has today's fields.
         **(mechanisms.Report.model_validate_json(record.report).model_dump() if record.report else {}),
         **({"progress": json.loads(record.progress)} if record.progress else {}),
-        **({"error": _encodable(json.loads(record.error))} if record.error else {}),
+        **({"error": encodable(json.loads(record.error))} if record.error else {}),
     }
-
-
-def _encodable(value: object) -> object:
-    """An error can quote a lone surrogate from the problem, which UTF-8 cannot carry."""
-    return json.loads(json.dumps(value, ensure_ascii=False).encode(errors="replace"))

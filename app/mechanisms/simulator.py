@@ -1,4 +1,4 @@
-"""Simulations, in this process's pool. Only so many may wait."""
+"""Simulations and other short jobs, in this process's pool. Only so many may wait."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,14 +16,14 @@ from app.workers.process import Result
 
 class Simulator:
     def __init__(self, pool: WorkerPool, store: MechanismStore, capacity: int) -> None:
-        self._pool, self._store, self._capacity = pool, store, capacity
+        self.pool, self._store, self._capacity = pool, store, capacity
         self._unfinished = 0
 
     @contextmanager
     def place(self) -> Iterator[None]:
         if self._unfinished >= self._capacity:
             raise QueueFull(
-                f"{self._capacity} simulations are unfinished,"
+                f"{self._capacity} simulations, corrections and revisions are unfinished,"
                 " which is all that OFFERLINE_QUEUED_DESIGNS allows."
             )
         self._unfinished += 1
@@ -44,4 +44,4 @@ class Simulator:
             documents = [await run_in_threadpool(self._store.document, mechanism_id, role) for role in roles]
             return partial(job, *documents)
 
-        return await self._pool.run(prepare)
+        return await self.pool.run(prepare)

@@ -14,16 +14,22 @@ from sqlalchemy.exc import DBAPIError
 from app.errors import ApiError, NotFound
 from app.mechanisms.store import MechanismStore
 from app.sessions.live import Live, LiveSessions
+from app.sessions.plans import no_plan, read_plan, stored
 from app.sessions.records import OfferRecord, SessionRecord
 from app.sessions.sale import Sale
 from app.sessions.store import SessionStore, no_such_session
 from mechanisms import hosting
 
 _REPLAYED_IN_BATCH = 200  # offers or versions: a few milliseconds, for which the other sessions wait
+READS = "reads"
 
 
 class Busy(Exception):
     """Another transaction has the session."""
+
+
+class Fenced(Busy):
+    """The session is being planned again, under a lease that is still renewed."""
 
 
 class Cold(Exception):
@@ -34,6 +40,8 @@ class Cold(Exception):
 class Job:
     session_id: str
     work: Callable[[Sale], Any]
+    fence: str | None = None
+    """The fence that it may pass. With `READS` it only reads, and passes any."""
     arrived: float = field(default_factory=time.monotonic)
     warmed: Live | None = None
     result: Any = None
@@ -57,13 +65,16 @@ class Batches:
             small = [
                 each.id
                 for each, _ in locked
-                if not lives[each.id] and each.active and each.made <= _REPLAYED_IN_BATCH
+                if not lives[each.id]
+                and each.active
+                and not each.planned_at
+                and each.made <= _REPLAYED_IN_BATCH
             ]
             rows = self._store.all_offers(connection, small) if small else {}
             sales = []
             for record, now in locked:
                 load = partial(self._load, connection, record, lives[record.id], rows.get(record.id))
-                sale = Sale(record, now, load, partial(self._store.offer, connection, record.id))
+                sale = Sale(connection, record, now, load, partial(self._store.offer, connection, record.id))
                 if _apply(sale, by_session.pop(record.id), now, started):
                     sales.append(sale)
             self._store.write(connection, [change for sale in sales if (change := sale.change())])
@@ -76,32 +87,49 @@ class Batches:
                 self.cache.put(live)
 
     def warm(self, session_id: str) -> Live | None:
-        """Load a session without a lock. None if its mechanism is gone, which shows that it has ended."""
+        """Load a session without a lock. None if it has ended meanwhile, and its mechanism is gone."""
         live = self.cache.take(session_id)
         with self._store.database.snapshot() as connection:
             record = self._store.get(session_id, connection)
+            live = live if live and live.record.planned_at == record.planned_at else None
+            own_plan = stored(connection, session_id, "plan") if record.planned_at and not live else None
             rows = self._store.offers_since(connection, session_id, live.record.version if live else -1)
-        try:
-            live = live or Live(
-                record, hosting.blank_session(self._mechanisms.load(record.mechanism_id), record.seed)
-            )
-        except NotFound:
-            return None
+        if live is None:
+            try:
+                if not own_plan:
+                    self._mechanisms.get(record.mechanism_id)  # the cache can outlive it
+                plan = (
+                    read_plan(own_plan)
+                    if own_plan
+                    else hosting.plan_of(self._mechanisms.load(record.mechanism_id))
+                )
+            except NotFound:
+                if record.active:
+                    return None
+                raise no_plan() from None
+            live = Live(record, hosting.blank_session(plan, record.seed))
         return live.catch_up(record, rows)
 
     def _take(self, record: SessionRecord, jobs: Sequence[Job]) -> Live | None:
         lives = [self.cache.take(record.id), *(job.warmed for job in jobs)]
         for job in jobs:
             job.warmed = None
-        return max(filter(None, lives), key=lambda live: live.record.version, default=None)
+        current = (live for live in lives if live and live.record.planned_at == record.planned_at)
+        return max(current, key=lambda live: live.record.version, default=None)
 
     def _load(
         self, connection: Connection, record: SessionRecord, live: Live | None, rows: list[OfferRecord] | None
     ) -> Live:
         if live is None:
-            if rows is None or not (mechanism := self._mechanisms.load.peek(record.mechanism_id)):
+            if (
+                rows is None
+                or record.planned_at
+                or not (mechanism := self._mechanisms.load.peek(record.mechanism_id))
+            ):
                 raise Cold
-            return Live(record, hosting.blank_session(mechanism, record.seed)).catch_up(record, rows)
+            return Live(record, hosting.blank_session(hosting.plan_of(mechanism), record.seed)).catch_up(
+                record, rows
+            )
         if live.record.version == record.version:
             live.record = record
             return live
@@ -114,14 +142,19 @@ def _apply(sale: Sale, jobs: Sequence[Job], now: datetime, started: float) -> bo
     """False if the sale failed part way, and is to be forgotten."""
     for job in jobs:
         try:
-            # An answer that came in time is in time, however long it has waited here.
-            sale.keep_time(now - timedelta(seconds=max(0.0, started - job.arrived)))
+            record = sale.record
+            if record.fenced_until and record.fenced_until > now and job.fence not in (record.fence, READS):
+                raise Fenced
+            if job.fence is None:  # an answer that came in time is in time, however long it has waited here
+                sale.keep_time(now - timedelta(seconds=max(0.0, started - job.arrived)))
             job.result = job.work(sale)
-        except (ApiError, Cold) as error:
+        except (ApiError, Cold, Fenced) as error:
             job.error = error
         except DBAPIError:
             raise
         except Exception as error:
+            if any(each.fence not in (None, READS) for each in jobs):
+                raise  # a new plan may have been written, which must not stay without its record
             for each in jobs:
                 each.error = error
             return False

@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.errors import Unavailable
 from app.schema import could_be_id
-from app.sessions.batches import Batches, Busy, Cold, Job
+from app.sessions.batches import READS, Batches, Busy, Cold, Fenced, Job
 from app.sessions.live import Live
 from app.sessions.sale import Sale
 from app.sessions.store import no_such_session
@@ -32,16 +32,25 @@ class Desk:
         self._in_batch: set[str] = set()
         self._warming: dict[str, asyncio.Task[Live | None]] = {}
 
-    async def do(self, session_id: str, work: Callable[[Sale], Result], *, patient: bool = True) -> Result:
+    async def do(
+        self,
+        session_id: str,
+        work: Callable[[Sale], Result],
+        *,
+        fence: str | None = None,
+        patient: bool = True,
+    ) -> Result:
         """Returns only when what the work changed is on disk. Unless `patient`, it may raise `Busy`."""
         if not could_be_id(session_id):
             raise no_such_session(session_id)
-        job, pause = Job(session_id, work), _FIRST_PAUSE
+        job, pause = Job(session_id, work, fence), _FIRST_PAUSE
         give_up = time.monotonic() + BUSY_SECONDS
         while True:
             await self._queue(job)
             if job.error is None:
                 return cast(Result, job.result)
+            if isinstance(job.error, Fenced):
+                give_up = time.monotonic() + BUSY_SECONDS
             if isinstance(job.error, Cold):
                 await self._warm(job)
                 give_up = time.monotonic() + BUSY_SECONDS
@@ -105,5 +114,7 @@ class Desk:
             for job in jobs:
                 job.error = error
             if isinstance(error, IntegrityError) and len(jobs) > 1:
-                for job in jobs:  # one request's fault must not fail the others
-                    await self._settle([job])
+                # One request's fault must not fail the others. A new plan is spent, and cannot go in twice.
+                for job in jobs:
+                    if job.fence in (None, READS):
+                        await self._settle([job])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from cachetools import LRUCache
 
 from app.sessions.records import OfferRecord, SessionRecord
-from mechanisms import Answer, Offer, Session
+from mechanisms import Offer, Session
 from mechanisms.hosting import Position, enter, session_bytes
 
 LIVE_SESSIONS, LIVE_BYTES = 1024, 512 * 2**20
@@ -32,7 +32,7 @@ class Live:
                 self.open[offer.step] = offer
             else:
                 self.open.pop(offer.step, None)
-                answers.append(Answer(offer.step, offer.member, offer.price, offer.outcome or "withdrawn"))
+                answers.append(offer.as_answer())
         state = json.loads(record.checkpoint)["state"] if record.checkpoint else None
         position = Position(record.made, record.round, record.status == "cancelled", state)
         enter(

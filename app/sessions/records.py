@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from mechanisms import Award
+from mechanisms import Answer, Award
 from mechanisms.hosting import Ending
 
 Status = Literal["active", "completed", "cancelled"]
@@ -34,6 +34,11 @@ class SessionRecord(NamedTuple):
     value: Decimal = Decimal(0)
     revenue: Decimal = Decimal(0)
     checkpoint: str | None = None
+    ended_at: datetime | None = None
+    planned_at: int = 0
+    revisions: int = 0
+    fence: str | None = None
+    fenced_until: datetime | None = None
 
     @property
     def active(self) -> bool:
@@ -42,6 +47,10 @@ class SessionRecord(NamedTuple):
     @property
     def is_timed(self) -> bool:
         return self.offer_seconds is not None or self.closes_at is not None
+
+    def is_closed(self, now: datetime) -> bool:
+        """Whether it may never make another offer."""
+        return self.status == "cancelled" or (self.closes_at is not None and self.closes_at <= now)
 
     @property
     def held_mechanism_id(self) -> str | None:
@@ -58,14 +67,27 @@ class OfferRecord(NamedTuple):
     outcome: Ending | None = None
     answered_at: datetime | None = None
     option: str | None = None
+    first_outcome: Ending | None = None
+
+    def ended(self, outcome: Ending, now: datetime) -> "OfferRecord":
+        return self._replace(
+            outcome=outcome, answered_at=now, first_outcome=self.first_outcome or self.outcome
+        )
+
+    def as_answer(self) -> Answer:
+        """For one that is over. A plain session that was cancelled stores no outcome for its last."""
+        return Answer(self.step, self.member, self.price, self.outcome or "withdrawn")
 
 
 class Change(NamedTuple):
     """What one transaction does to one session."""
 
     record: SessionRecord
+    before: SessionRecord
     made: Sequence[OfferRecord]
     ended: Sequence[OfferRecord]
     """Those made in earlier transactions."""
     awards: Sequence[Award]
     """The final allocation, if the session ends here."""
+    events: Sequence[tuple[str, OfferRecord | SessionRecord]]
+    now: datetime

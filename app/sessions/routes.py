@@ -1,18 +1,22 @@
+import json
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from app.mechanisms.intake import Intake, order_of
 from app.mechanisms.routes import store_of
 from app.sessions import schemas
+from app.sessions.replanning import Replanner
 from app.sessions.sales import Sales, Terms
 from app.web.bodies import Json, created, read_model
 from app.web.claims import IdempotencyKey, claim_of
-from app.web.openapi import takes
+from app.web.openapi import content, takes
 from app.web.pages import Paging
 
 router = APIRouter(prefix="/v1", tags=["sessions"])
 REPLAYED = {"Idempotent-Replayed": "true"}
+SessionPaging = Annotated[schemas.SessionQuery, Query()]
 
 
 def sales_of(request: Request) -> Sales:
@@ -49,10 +53,28 @@ async def create_session(request: Request, mechanism_id: str, key: IdempotencyKe
 
 
 @router.get("/mechanisms/{mechanism_id}/sessions", response_model=schemas.SessionPage)
-def list_sessions(request: Request, mechanism_id: str, page: Paging) -> Response:
+def list_sessions(request: Request, mechanism_id: str, page: SessionPaging) -> Response:
     store_of(request).get(mechanism_id)
-    records = sales_of(request).store.newest(mechanism_id, before=page.position, limit=page.lookahead)
+    return _session_page(request, mechanism_id, page)
+
+
+@router.get("/sessions", response_model=schemas.SessionPage)
+def list_all_sessions(request: Request, page: SessionPaging) -> Response:
+    return _session_page(request, None, page)
+
+
+def _session_page(request: Request, mechanism_id: str | None, page: schemas.SessionQuery) -> Response:
+    records = sales_of(request).store.newest(
+        mechanism_id, page.status, before=page.position, limit=page.lookahead
+    )
     return Json(page.of((serial, schemas.session_body(record)) for serial, record in records))
+
+
+@router.delete("/sessions/{session_id}", status_code=204)
+def delete_session(request: Request, session_id: str) -> Response:
+    """Erase an ended session, with its offers, events and metadata."""
+    sales_of(request).store.erase(session_id)
+    return Response(status_code=204)
 
 
 @router.get("/sessions/{session_id}", response_model=schemas.Session)
@@ -71,8 +93,13 @@ def list_offers(request: Request, session_id: str, page: Annotated[schemas.Offer
     store = sales_of(request).store
     record = store.get(session_id)
     which = {None: "all", True: "open", False: "ended"}[page.open]
-    after = max(page.position, record.step - 1) if page.open else page.position
-    offers = store.offers(session_id, after=after, limit=page.lookahead, which=which)
+    if page.order == "newest":
+        offers = store.latest_offers(
+            session_id, before=page.position or record.made + 1, limit=page.lookahead, which=which
+        )
+    else:
+        after = max(page.position, record.step - 1) if page.open else page.position
+        offers = store.offers(session_id, after=after, limit=page.lookahead, which=which)
     if page.open and not record.active:
         offers = []
     return Json(page.of((offer.step, schemas.made_offer_body(record.kind, offer)) for offer in offers))
@@ -83,3 +110,43 @@ async def get_allocation(request: Request, session_id: str, page: Paging) -> Res
     """Who is served, at what price and by which option."""
     kind, sold = await sales_of(request).allocation(session_id, after=page.position, limit=page.lookahead)
     return Json(page.of((sale.step, schemas.sale_body(kind, sale)) for sale in sold))
+
+
+@router.post(
+    "/sessions/{session_id}/corrections", response_model=schemas.Session, openapi_extra=takes("Correction")
+)
+async def correct_offer(request: Request, session_id: str) -> Response:
+    """Undo a sale, or honour a late acceptance. The rest of the sale is planned again."""
+    asked = await read_model(request, schemas.Correction)
+    replanner: Replanner = request.state.replanner
+    is_repeat, record = await replanner.correct(session_id, asked.step, asked.outcome)
+    return Json(schemas.session_body(record), headers=REPLAYED if is_repeat else None)
+
+
+@router.post(
+    "/sessions/{session_id}/revisions",
+    status_code=201,
+    response_model=schemas.Revision,
+    openapi_extra=takes("Problem"),
+)
+async def revise_session(request: Request, session_id: str, key: IdempotencyKey = None) -> Response:
+    """Go on under this problem, whose capacities and rounds include what the session has used."""
+    intake: Intake = request.state.intake
+    replanner: Replanner = request.state.replanner
+    async with intake.holding(request) as problem:
+        order = await run_in_threadpool(order_of, request, key, problem, True)
+        record, figures = await replanner.revise(session_id, problem, order.claim)
+    return Json({**json.loads(figures), "session": schemas.session_body(record)}, status_code=201)
+
+
+@router.get("/sessions/{session_id}/problem", responses={200: content("Problem")})
+def get_session_problem(request: Request, session_id: str) -> Response:
+    """The problem as last revised, or else as its mechanism was posted."""
+    return Json(sales_of(request).problem(session_id))
+
+
+@router.get("/sessions/{session_id}/stock", response_model=schemas.StockPage)
+async def get_stock(request: Request, session_id: str, page: Paging) -> Response:
+    """How much of each capacity is sold, held and left."""
+    rows = (await sales_of(request).stock(session_id))[page.position :]
+    return Json(page.of(enumerate((row.model_dump() for row in rows), start=page.position + 1)))

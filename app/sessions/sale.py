@@ -1,14 +1,18 @@
-"""The rules of one sale, applied while its row is locked: time, answers and cancelling."""
+"""The rules of one sale, applied while its row is locked: time, answers, cancelling and new plans."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from itertools import takewhile
 
+from sqlalchemy import Connection
+
 from app.errors import Conflict, OfferClosed
 from app.sessions.live import Live
-from app.sessions.records import Change, OfferRecord, SessionRecord
+from app.sessions.records import Change, OfferRecord, SessionRecord, Status
 from mechanisms import Award, Outcome, hosting
+
+_GRACE = timedelta(seconds=1)
 
 
 class Sale:
@@ -16,15 +20,18 @@ class Sale:
 
     def __init__(
         self,
+        connection: Connection,
         record: SessionRecord,
         now: datetime,
         load: Callable[[], Live],
         find: Callable[[int], OfferRecord],
     ) -> None:
         self.record, self.now, self._load, self._find = record, now, load, find
+        self.connection = connection
         self.loaded: Live | None = None
         self._stored = record
         self._touched: dict[int, OfferRecord] = {}
+        self._events: list[tuple[str, OfferRecord | SessionRecord]] = []
 
     @property
     def live(self) -> Live:
@@ -38,7 +45,8 @@ class Sale:
             return None
         made = [offer for offer in self._touched.values() if offer.step > self._stored.made]
         ended = [offer for offer in self._touched.values() if offer.step <= self._stored.made]
-        return Change(self.record, made, ended, () if self.record.active else self.live.session.allocation())
+        awards = self.loaded.session.allocation() if self.loaded and not self.record.active else ()
+        return Change(self.record, self._stored, made, ended, awards, self._events, self.now)
 
     def keep_time(self, moment: datetime) -> None:
         """Expire what was due by that moment, which is when a request arrived or else now."""
@@ -62,12 +70,16 @@ class Sale:
             self.live.session.respond(outcome, step)
             self.note_changes()
             return False
-        ending = self.offer(step).outcome if step <= record.made else None
+        offer = self.offer(step) if step <= record.made else None
+        # An answer may be repeated after it was corrected.
+        ending = offer and (
+            offer.outcome if offer.outcome == outcome else offer.first_outcome or offer.outcome
+        )
         if ending is None and record.active:
             raise Conflict(f"Step {step} has not been offered; step {record.step} is pending.")
         if ending is None:
             raise Conflict(f"The session is {record.status} and takes no new responses.")
-        if ending in ("expired", "withdrawn"):
+        if ending in ("expired", "withdrawn", "released"):
             if outcome == "accepted":
                 raise OfferClosed(f"The offer at step {step} is {ending}, so nothing was sold.")
             return False
@@ -81,12 +93,34 @@ class Sale:
             return
         unanswered = list(self.live.open.values())
         hosting.withdraw_all(self.live.session)
-        self.note_changes()
-        self.record = self.live.record = self.record._replace(status="cancelled")
+        self.note_changes(ending="cancelled")
         # As in the first release, a plain session leaves its last offer without an outcome.
         self._touched.update(
             (each.step, each) for each in unanswered if each.round is None and each.expires_at is None
         )
+
+    def fence(self, token: str | None, until: datetime | None) -> None:
+        self.record = self.record._replace(fence=token, fenced_until=until)
+
+    def adopt(self, live: Live, changed: Sequence[OfferRecord], *, is_revision: bool) -> None:
+        """Go on with a session that has a new plan, and in which these offers have ended or changed."""
+        was_fenced, self.loaded = self.record.fence is not None, live
+        for offer in changed:
+            self._note(offer._replace(answered_at=self.now))
+        self.record = self.record._replace(
+            planned_at=self._stored.version + 1,
+            revisions=self.record.revisions + is_revision,
+            fence=None,
+            fenced_until=None,
+        )
+        if not self.record.is_closed(self.now):
+            hosting.open_round(live.session)
+        self.note_changes(
+            ending="cancelled" if self.record.status == "cancelled" else "completed", is_revision=is_revision
+        )
+        if was_fenced and self.record.due_at:
+            # Answers that came in time have waited for the plan, and must get in before the sweep.
+            self.record = self.record._replace(due_at=max(self.record.due_at, self.now + _GRACE))
 
     def awards(self) -> list[Award] | None:
         """None once the session has ended, and its options are stored."""
@@ -95,23 +129,22 @@ class Sale:
     def offer(self, step: int) -> OfferRecord:
         return self._touched.get(step) or self._find(step)
 
-    def note_changes(self) -> None:
+    def note_changes(self, *, ending: Status = "completed", is_revision: bool = False) -> None:
         """Bring the record and the offers to where the library's session stands."""
         live, session = self.live, self.live.session
         for answer in hosting.take_history(session):
-            self._touched[answer.step] = live.open.pop(answer.step)._replace(
-                outcome=answer.outcome, answered_at=self.now
-            )
+            self._note(live.open.pop(answer.step).ended(answer.outcome, self.now))
         made, number, _, state = hosting.position_of(session)
         if made > self.record.made:
             number_shown, expiry = number if hosting.has_rounds(session) else None, self._expiry()
             for offer in hosting.offers_after(session, self.record.made):
-                live.open[offer.step] = self._touched[offer.step] = OfferRecord(
-                    *offer, self.now, number_shown, expiry
-                )
+                live.open[offer.step] = OfferRecord(*offer, self.now, number_shown, expiry)
+                self._note(live.open[offer.step])
+        was_active = self.record.active
         first = next(iter(live.open.values()), None)
         self.record = live.record = self.record._replace(
-            status="active" if first else "completed",
+            status="active" if first else ending,
+            ended_at=None if first else self.now,
             version=self._stored.version + 1,
             made=made,
             round=number,
@@ -125,6 +158,14 @@ class Sale:
             revenue=session.revenue,
             checkpoint=json.dumps({"version": 2, "state": state}, separators=(",", ":")) if first else None,
         )
+        if is_revision:
+            self._events.append(("session.revised", self.record))
+        if was_active and not first:
+            self._events.append((f"session.{ending}", self.record))
+
+    def _note(self, offer: OfferRecord) -> None:
+        self._touched[offer.step] = offer
+        self._events.append((f"offer.{offer.outcome or 'made'}", offer))
 
     def _expiry(self) -> datetime | None:
         seconds = self.record.offer_seconds

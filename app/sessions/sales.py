@@ -7,17 +7,18 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
-from app.errors import InvalidInput
+from app.errors import InvalidInput, NotFound
 from app.idempotency import Claim
 from app.mechanisms.store import MechanismStore
 from app.schema import new_id
-from app.sessions.batches import Batches
+from app.sessions import plans
+from app.sessions.batches import READS, Batches
 from app.sessions.desk import Desk
 from app.sessions.live import Live
 from app.sessions.records import Change, OfferRecord, SessionRecord
 from app.sessions.sale import Sale
 from app.sessions.store import SessionStore
-from mechanisms import Outcome
+from mechanisms import Outcome, Stock
 
 FRESH_SEEDS = 2**53  # JavaScript clients read larger integers wrongly
 
@@ -51,7 +52,7 @@ class Sales:
             now = self.store.database.now(connection) if blank.is_timed else blank.created_at
             if terms.closes_at and terms.closes_at <= now:
                 raise InvalidInput.at([("/closes_at", f"is in the past: it is now {now:%Y-%m-%dT%H:%M:%SZ}")])
-            sale = Sale(blank._replace(created_at=now), now, lambda: live, live.open.__getitem__)
+            sale = Sale(connection, blank._replace(created_at=now), now, lambda: live, live.open.__getitem__)
             sale.note_changes()
             change = sale.change()
             assert change is not None
@@ -75,9 +76,24 @@ class Sales:
 
         return await self.desk.do(session_id, cancel)
 
+    async def stock(self, session_id: str) -> list[Stock]:
+        return await self.desk.do(session_id, lambda sale: sale.live.session.stock(), fence=READS)
+
+    def problem(self, session_id: str) -> bytes:
+        """As last revised, or else as its mechanism was posted."""
+        with self.store.database.read() as connection:
+            record = self.store.get(session_id, connection)
+            revised = plans.stored(connection, session_id, "problem")
+        try:
+            return revised or self._mechanisms.document(record.mechanism_id, "problem")
+        except NotFound:
+            raise plans.no_plan() from None
+
     async def allocation(self, session_id: str, *, after: int, limit: int) -> tuple[str, list[OfferRecord]]:
         """The session's kind, and its accepted offers, each with the option that serves it at present."""
-        kind, awards = await self.desk.do(session_id, lambda sale: (sale.record.kind, sale.awards()))
+        kind, awards = await self.desk.do(
+            session_id, lambda sale: (sale.record.kind, sale.awards()), fence=READS
+        )
         sold = await run_in_threadpool(self.store.offers, session_id, after=after, limit=limit, which="sold")
         if awards is None:
             return kind, sold

@@ -3,17 +3,18 @@
 import json
 import re
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from pydantic import BaseModel, Field, field_validator
 from pydantic_core import PydanticCustomError
 
+import mechanisms
 from app.members import member_key
 from app.sessions.records import OfferRecord, SessionRecord, Status
 from app.web.bodies import Amount, Body, Seed
 from app.web.pages import Page, PageRequest
-from mechanisms import Outcome
+from mechanisms import Outcome, hosting
 from mechanisms.hosting import Ending
 
 METADATA_BYTES = 16 * 1024
@@ -69,6 +70,16 @@ class OfferResponse(Body):
 
 class OfferQuery(PageRequest):
     open: bool | None = Field(None, description="Only the open offers, or only the others.")
+    order: Literal["oldest", "newest"] = Field("oldest", description="Which come first.")
+
+
+class SessionQuery(PageRequest):
+    status: Status | None = None
+
+
+class Correction(Body):
+    step: int = Field(ge=1, description="The step of an offer that is over.")
+    outcome: hosting.Correction
 
 
 class Offer(BaseModel):
@@ -92,6 +103,7 @@ class Session(BaseModel):
     round: int = Field(description="How many rounds have gone out. One offer at a time, each is a round.")
     value: Amount = Field(description="The objective so far: accepted prices less costs.")
     revenue: Amount = Field(description="The sum of accepted prices.")
+    revisions: int = Field(description="How many it has had.")
     seed: int
     metadata: dict[str, Any]
     offer_seconds: float | None
@@ -108,6 +120,16 @@ class MadeOffer(Offer):
 
 class Sale(Offer):
     option: str | None = Field(description="Under a transversal constraint; can move until the session ends.")
+
+
+class Revision(mechanisms.Revision):
+    """The figures are of what is still to come, open offers included."""
+
+    session: Session
+
+
+class StockPage(Page[mechanisms.Stock]):
+    """Capacities, as the problem lists them."""
 
 
 class SessionPage(Page[Session]):
@@ -136,6 +158,7 @@ def session_body(record: SessionRecord) -> dict[str, Any]:
         "round": record.round,
         "value": record.value,
         "revenue": record.revenue,
+        "revisions": record.revisions,
         "seed": record.seed,
         "metadata": msgspec.Raw(record.metadata),
         "offer_seconds": record.offer_seconds,

@@ -2,19 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from app.database import Database
-from app.errors import NotFound
-from app.idempotency import Claim, claimed_resource, stake
+from app.errors import Conflict, NotFound
+from app.events.store import EventStore
+from app.idempotency import Claim, claimed_resource, release, stake
 from app.mechanisms.store import no_such_mechanism
-from app.schema import could_be_id, offers, sessions
-from app.sessions.records import Change, OfferRecord, SessionRecord
+from app.schema import could_be_id, mechanisms, offers, sessions
+from app.sessions.events import events_of
+from app.sessions.records import Change, OfferRecord, SessionRecord, Status
 
-_CHANGING = (*SessionRecord._fields[SessionRecord._fields.index("status") :], "held_mechanism_id")
+_CHANGING = SessionRecord._fields[SessionRecord._fields.index("status") :]
 _COLUMNS = [sessions.c[name] for name in SessionRecord._fields]
 _OFFER_COLUMNS = [offers.c[name] for name in OfferRecord._fields]
 
@@ -23,6 +25,10 @@ _IN_SESSION = offers.c.session_id == bindparam("session")
 _GET = select(*_COLUMNS).where(sessions.c.id == bindparam("session"))
 _AMONG = sessions.c.id.in_(bindparam("ids", expanding=True))
 _ADVANCE = update(sessions).where(sessions.c.id == bindparam("session"))
+# A revised session needs its mechanism no more, and may be reopened after that was deleted.
+_HOLD = _ADVANCE.values(
+    held_mechanism_id=select(mechanisms.c.id).where(mechanisms.c.id == bindparam("held")).scalar_subquery()
+)
 _ADD_SESSION = insert(sessions)
 _ADD_OFFER = insert(offers)
 _END = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
@@ -48,8 +54,8 @@ def no_such_session(session_id: str) -> NotFound:
 
 
 class SessionStore:
-    def __init__(self, database: Database) -> None:
-        self.database = database
+    def __init__(self, database: Database, events: EventStore) -> None:
+        self.database, self._events = database, events
         self._lock = (
             select(*_COLUMNS, database.clock).where(_AMONG).with_for_update(skip_locked=True, key_share=True)
         )
@@ -89,6 +95,11 @@ class SessionStore:
         if rows:
             connection.execute(_ADVANCE, rows)
             self._write_offers(connection, changes)
+        turned = [each.record for each in changes if each.record.active != each.before.active]
+        if turned:
+            connection.execute(
+                _HOLD, [{"session": each.id, "held": each.held_mechanism_id} for each in turned]
+            )
 
     def _write_offers(self, connection: Connection, changes: Sequence[Change]) -> None:
         made, ended, options = [], [], []
@@ -102,6 +113,7 @@ class SessionStore:
                     "version": version,
                     "outcome": each.outcome,
                     "answered_at": each.answered_at,
+                    "first_outcome": each.first_outcome,
                 }
                 for each in change.ended
             ]
@@ -113,6 +125,7 @@ class SessionStore:
         for statement, rows in ((_ADD_OFFER, made), (_END, ended), (_FIX_OPTION, options)):
             if rows:
                 connection.execute(statement, rows)
+        self._events.add(connection, [event for change in changes for event in events_of(change)])
 
     def get(self, session_id: str, connection: Connection | None = None) -> SessionRecord:
         if connection is None:
@@ -122,13 +135,42 @@ class SessionStore:
             return SessionRecord(*row)
         raise no_such_session(session_id)
 
-    def newest(self, mechanism_id: str, *, before: int, limit: int) -> list[tuple[int, SessionRecord]]:
-        query = select(sessions.c.serial, *_COLUMNS).where(sessions.c.mechanism_id == mechanism_id)
+    def newest(
+        self, mechanism_id: str | None, status: Status | None, *, before: int, limit: int
+    ) -> list[tuple[int, SessionRecord]]:
+        query = select(sessions.c.serial, *_COLUMNS)
+        if mechanism_id:
+            query = query.where(sessions.c.mechanism_id == mechanism_id)
+        if status:
+            query = query.where(sessions.c.status == status)
         if before:
             query = query.where(sessions.c.serial < before)
         with self.database.read() as connection:
             rows = connection.execute(query.order_by(sessions.c.serial.desc()).limit(limit))
             return [(serial, SessionRecord(*rest)) for serial, *rest in rows]
+
+    def erase(self, session_id: str) -> None:
+        self.get(session_id)
+        with self.database.write() as connection:
+            if not self._erase(connection, [session_id]) and self.get(session_id, connection).active:
+                raise Conflict("The session is active. Finish or cancel it first.")
+
+    def erase_older(self, age: timedelta, limit: int) -> int:
+        """Erase up to so many of the sessions that ended longer ago. Returns how many."""
+        with self.database.read() as connection:
+            is_old = sessions.c.ended_at < self.database.now(connection) - age
+            ids = list(connection.scalars(select(sessions.c.id).where(is_old).limit(limit)))
+        if not ids:
+            return 0
+        with self.database.write() as connection:
+            return self._erase(connection, ids, is_old)
+
+    def _erase(self, connection: Connection, ids: Sequence[str], *only_if: ColumnElement[bool]) -> int:
+        """The database removes their offers, plans and events with them."""
+        ended = delete(sessions).where(sessions.c.id.in_(ids), sessions.c.status != "active", *only_if)
+        erased = list(connection.scalars(ended.returning(sessions.c.id)))
+        release(connection, *erased)
+        return len(erased)
 
     def due(self, limit: int) -> list[tuple[str, datetime]]:
         """The sessions in which time has run out for something, longest first."""
@@ -142,6 +184,12 @@ class SessionStore:
         asked = {"session": session_id, "after": after, "limit": limit}
         with self.database.read() as connection:
             return [OfferRecord(*row) for row in connection.execute(_FILTERED[which], asked)]
+
+    def latest_offers(self, session_id: str, *, before: int, limit: int, which: str) -> list[OfferRecord]:
+        query = _FILTERED[which].where(offers.c.step < before).order_by(None).order_by(offers.c.step.desc())
+        with self.database.read() as connection:
+            rows = connection.execute(query, {"session": session_id, "after": 0, "limit": limit})
+            return [OfferRecord(*row) for row in rows]
 
     def offer(self, connection: Connection, session_id: str, step: int) -> OfferRecord:
         return OfferRecord(*connection.execute(_OFFER, {"session": session_id, "at": step}).one())

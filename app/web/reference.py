@@ -13,10 +13,12 @@ _TIME = "2026-12-20T09:00:00Z"
 _GUEST = {"type": "discrete", "values": [100, 180], "probabilities": [0.5, 0.5]}
 _ONE = [{"type": "uniform", "capacity": 1}]
 _NAMED = {"id": "mech_1", "kind": "pricing", "name": "One upgrade", "created_at": _TIME}
-_MECHANISM = {
+_MECHANISM: dict[str, Any] = {
     **_NAMED,
     "status": "ready",
     "currency": "USD",
+    "rounds": None,
+    "hold": True,
     "policy": "exact",
     "upper_bound": 180,
     "guarantee": 0.5,
@@ -44,6 +46,7 @@ _SESSION = {
     "round": 1,
     "value": 0,
     "revenue": 0,
+    "revisions": 0,
     "seed": 1,
     "metadata": {"flight": "OL 204"},
     "offer_seconds": None,
@@ -112,6 +115,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     },
     "SessionRequest": {"seeded": {"seed": 1, "metadata": {"flight": "OL 204"}}},
     "OfferResponse": {"accepted": {"step": 1, "outcome": "accepted"}},
+    "Correction": {"declined_card": {"step": 1, "outcome": "released"}},
     "Session": {
         "active": _SESSION,
         "completed": {

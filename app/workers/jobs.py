@@ -1,6 +1,7 @@
 """The work that a worker process does. Documents go in and out as bytes, so the API never parses them."""
 
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -8,9 +9,10 @@ import msgspec
 
 import mechanisms
 from app.decoding import decode_json
-from app.errors import InvalidInput, SolverFailed
+from app.errors import Conflict, InvalidInput, SolverFailed
 from app.garbage import without_full_collections
 from app.members import member_body
+from mechanisms import hosting
 from mechanisms.hosting import read_problem, segments_of
 
 
@@ -29,6 +31,36 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
         mechanism = mechanisms.design(problem, progress=progress)
     report = mechanism.report
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
+
+
+class Planned(NamedTuple):
+    plan: bytes
+    answers: Sequence[mechanisms.Answer]
+    """The offers that end or change with it."""
+    figures: str
+
+
+def correct(base: bytes, is_plan: bool, standing: hosting.Standing, answer: mechanisms.Answer) -> Planned:
+    """`base` is the session's own plan, or else its mechanism."""
+    with _as_api_errors(), without_full_collections():
+        if is_plan:
+            plan = hosting.Plan.from_document(json.loads(base), {})
+        else:
+            plan = hosting.plan_of(mechanisms.Mechanism.from_json(base))
+        return _planned(hosting.plan_correction(plan, standing, answer))
+
+
+def revise(body: bytes, kind: str, standing: hosting.Standing, number: int) -> Planned:
+    with _as_api_errors(), without_full_collections():
+        hosting.require_kind(problem := read_problem(decode_json(body)), kind)
+        return _planned(hosting.plan_revision(problem, standing, number))
+
+
+def _planned(replanned: hosting.Replanned) -> Planned:
+    plan, answers, figures = replanned
+    return Planned(
+        msgspec.json.encode(plan.document), answers, figures.model_dump_json() if figures else "{}"
+    )
 
 
 def simulate(policy: bytes, runs: int | None, seed: int) -> bytes:
@@ -57,5 +89,7 @@ def _as_api_errors() -> Iterator[None]:
         yield
     except mechanisms.ProblemError as error:
         raise InvalidInput.at(error.faults) from None
+    except mechanisms.SessionError as error:
+        raise Conflict.because(error) from None
     except mechanisms.SolverError as error:
         raise SolverFailed(str(error)) from None

@@ -3,8 +3,6 @@
 import logging
 import multiprocessing
 import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +12,7 @@ from typing import NamedTuple, TypeVar, cast
 
 import psutil
 
-from app import logs
+from app.children import become_child
 from app.errors import ApiError, WorkerLost
 from app.garbage import without_full_collections
 from mechanisms import warm_up
@@ -119,9 +117,7 @@ def _resident_mib(pid: int | None) -> float:
 def _serve(pipe: Connection) -> None:
     global _to_parent
     _to_parent = pipe
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the server decides
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    logs.configure()
+    become_child()
     with without_full_collections():
         warm_up()
     try:
@@ -140,10 +136,3 @@ def _attempt(job: Callable[[], object]) -> object:
     except Exception:
         log.exception("A job failed")
         return ApiError("The work failed unexpectedly; the server's log has the cause.")
-
-
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)

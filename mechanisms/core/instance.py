@@ -110,7 +110,13 @@ class Instance:
 
     @cached_property
     def calls_user_code(self) -> bool:
-        return any(part and part.type == "custom" for part in (self.objective, *self.matroids))
+        return bool(self.functions)
+
+    @property
+    def functions(self) -> Functions:
+        """The user's own, by name."""
+        parts: list[Any] = [self.objective, *self.matroids]
+        return {part.name: part.function for part in parts if part and part.type == "custom"}
 
     @cached_property
     def is_one_matroid(self) -> bool:

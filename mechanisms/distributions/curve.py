@@ -22,6 +22,9 @@ class Curve(NamedTuple):
     best_surplus: Callable[[float], float] | None = None
     """Where `prices` is a thinned grid: the most that any allowed price earns over a further cost."""
 
+    def without_offers(self) -> "Curve":
+        return Curve(floats([]), floats([]), self.cost, self.grid, np.zeros_like, None)
+
 
 def chances_at(curves: Sequence[Curve], prices: Floats) -> Floats:
     """[curve, price]: the chance of a sale, or 0 where the price is not allowed or earns nothing."""

@@ -111,6 +111,19 @@ class Matroid(ABC):
     @abstractmethod
     def from_document(cls, document: Document) -> Self: ...
 
+    @abstractmethod
+    def minor(self, contracted: Ints, kept: Ints) -> Self:
+        """The matroid on the `kept` elements, one at least, beside the `contracted` ones."""
+
+    def basis_of(self, elements: Ints) -> tuple[list[int], Tracker]:
+        """As many of these as are independent, in exact arithmetic, and a tracker that holds them."""
+        tracker, basis = self.tracker(), []
+        for element in elements.tolist():
+            if tracker.fits(element):
+                tracker.add(element)
+                basis.append(element)
+        return basis, tracker
+
     def independent(self, elements: Iterable[int]) -> bool:
         tracker = self.tracker()
         for element in elements:

@@ -18,10 +18,18 @@ class Custom(Matroid):
     type = "custom"
 
     def __init__(
-        self, members: Ints, ids: Sequence[str], name: str, test: Callable[[frozenset[str]], bool]
+        self,
+        members: Ints,
+        ids: Sequence[str],
+        name: str,
+        test: Callable[[frozenset[str]], bool],
+        taken: Sequence[str] = (),
     ) -> None:
-        self.members, self.ids, self.name = members, ids, name
-        self.accepts = lambda elements: bool(test(frozenset([ids[element] for element in elements])))
+        """`taken` are the ids that every set is tested beside."""
+        self.members, self.ids, self.name, self.function, self.taken = members, ids, name, test, taken
+        self.accepts = lambda elements: bool(
+            test(frozenset([*taken, *(ids[element] for element in elements)]))
+        )
         self._callback = Callback(self.accepts)
         self.packed = pack(KIND, [[element] for element in range(len(members))], [self._callback.address])
         self.state_size = len(members) + 2
@@ -30,13 +38,30 @@ class Custom(Matroid):
     def tracker(self) -> "_Held":
         return _Held(self.accepts)
 
+    def minor(self, contracted: Ints, kept: Ints) -> Self:
+        taken = [*self.taken, *(self.ids[each] for each in self.basis_of(contracted)[0])]
+        return self.__class__(
+            self.members[kept], [self.ids[each] for each in kept], self.name, self.function, taken
+        )
+
     def to_document(self) -> Document:
-        return {"members": encode(self.members), "ids": self.ids, "function": self.name}
+        return {
+            "members": encode(self.members),
+            "ids": self.ids,
+            "function": self.name,
+            "taken": list(self.taken),
+        }
 
     @classmethod
     def from_document(cls, document: Document) -> Self:
         """The loader has put the user's function, found by its name, under `callable`."""
-        return cls(decode(document["members"]), document["ids"], document["function"], document["callable"])
+        return cls(
+            decode(document["members"]),
+            document["ids"],
+            document["function"],
+            document["callable"],
+            document.get("taken", ()),
+        )
 
 
 class _Held:

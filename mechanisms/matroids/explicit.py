@@ -53,6 +53,16 @@ class Explicit(Matroid):
     def tracker(self) -> "_Bases":
         return _Bases(self)
 
+    def minor(self, contracted: Ints, kept: Ints) -> Self:
+        held, number = set(self.basis_of(contracted)[0]), {each: at for at, each in enumerate(kept.tolist())}
+        sets = {
+            tuple(sorted(number[each] for each in base if each in number))
+            for base in self.bases
+            if held <= set(base)
+        }
+        rank = max(map(len, sets))
+        return self.__class__(self.members[kept], [list(each) for each in sorted(sets) if len(each) == rank])
+
     def to_document(self) -> Document:
         return {"members": encode(self.members), "bases": self.bases}
 

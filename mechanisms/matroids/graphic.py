@@ -40,6 +40,16 @@ class Graphic(Matroid):
             edges[vertex].append(half // 2)
         return edges
 
+    def minor(self, contracted: Ints, kept: Ints) -> Self:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        edges = np.ones(len(contracted)), tuple(self.ends[contracted].T)
+        _, merged = connected_components(coo_array(edges, (self.state_size,) * 2), directed=False)
+        return self.__class__(
+            self.members[kept], ints(np.unique(merged[self.ends[kept]], return_inverse=True)[1])
+        )
+
     def to_document(self) -> Document:
         return {"members": encode(self.members), "ends": encode(self.ends)}
 

@@ -98,6 +98,21 @@ class Laminar(Matroid):
     def tracker(self) -> "_Counts":
         return _Counts(self)
 
+    def minor(self, contracted: Ints, kept: Ints) -> Self:
+        def within(elements: Ints) -> tuple[Ints, Ints]:
+            first = elements.searchsorted(self.first)
+            return ints(first), ints(elements.searchsorted(self.first + self.size) - first)
+
+        (first, size), used = within(kept), within(contracted)[1].tolist()
+        left = [
+            each._replace(capacity=max(0, each.capacity - less))
+            for each, less in zip(self.capacities, used, strict=True)
+        ]
+        groups = np.flatnonzero(size)
+        return self.__class__(
+            self.members[kept], first[groups], size[groups], [left[each] for each in groups]
+        )
+
     def to_document(self) -> Document:
         arrays = {"members": self.members, "first": self.first, "size": self.size}
         return {name: encode(array) for name, array in arrays.items()} | {"capacities": self.capacities}

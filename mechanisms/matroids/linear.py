@@ -36,6 +36,11 @@ class Linear(Matroid):
     def tracker(self) -> "_Echelon":
         return _Echelon(self.vectors)
 
+    def minor(self, contracted: Ints, kept: Ints) -> Self:
+        echelon = self.basis_of(contracted)[1]
+        assert isinstance(echelon, _Echelon)
+        return self.__class__(self.members[kept], [echelon.reduced(each) or [0] for each in kept.tolist()])
+
     def exchange_work(self, rank: float) -> float:
         return 10 + self.test_work / 2
 
@@ -61,7 +66,7 @@ class _Echelon:
         self._rows: list[tuple[int, list[int]]] = []  # each without the earlier rows' pivot columns
         self._last: tuple[int, list[int]] | None = None
 
-    def _reduced(self, element: int) -> list[int]:
+    def reduced(self, element: int) -> list[int]:
         if self._last is None or self._last[0] != element:
             vector, divisor = self._vectors[element], 1
             for pivot, row in self._rows:
@@ -75,10 +80,10 @@ class _Echelon:
         return self._last[1]
 
     def fits(self, element: int) -> bool:
-        return any(self._reduced(element))
+        return any(self.reduced(element))
 
     def add(self, element: int) -> None:
-        row = self._reduced(element)
+        row = self.reduced(element)
         self._rows.append((next(column for column, entry in enumerate(row) if entry), row))
         self._last = None
 

@@ -10,7 +10,7 @@ from mechanisms.matroids.registry import add, fits
 from mechanisms.numerics.arrays import Ints, ints, join_ints, owners_of, starts_of
 from mechanisms.numerics.compiled import inline
 
-_KIND, _SCOPE, _ITEMS, _LIMITS, _STATE = range(5)
+_KIND, _SCOPE, _STARTS, _ITEMS, _LIMITS, _STATE = range(6)
 
 
 class System(NamedTuple):
@@ -33,6 +33,7 @@ def build_system(inner: Sequence[Matroid], outer: Sequence[Matroid], size: int) 
     layout = [
         ints([*(packed.kind for packed in packs), -1]),
         scope_start,
+        starts_of([len(packed.start) for packed in packs]),
         starts_of([len(packed.items) for packed in packs]),
         starts_of([len(packed.limits) for packed in packs]),
         starts_of([matroid.state_size for matroid in matroids]),
@@ -70,7 +71,7 @@ def view(system: System, state: Ints, index: int) -> View:
     first, end = layout[index, _SCOPE], layout[index + 1, _SCOPE]
     matroid = Packed(
         layout[index, _KIND],
-        system.starts[first + index : end + index + 1],
+        system.starts[layout[index, _STARTS] : layout[index + 1, _STARTS]],
         system.items[layout[index, _ITEMS] : layout[index + 1, _ITEMS]],
         system.limits[layout[index, _LIMITS] : layout[index + 1, _LIMITS]],
     )

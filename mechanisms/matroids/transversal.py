@@ -1,6 +1,7 @@
 """The transversal matroid: a set is independent when each element can have one of its options.
 
-Packed: an element's items are its options; the limits are the options' capacities.
+Packed: an element's items are its options; the limits are the options' capacities, and then how many
+elements are pinned. Those follow the others, and are in every set: that is how a minor keeps its sales.
 State: an assignment, as a linked list of elements an option, and room for a search. Links hold index + 1.
 """
 
@@ -12,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mechanisms.matroids.base import Capacity, Inequalities, Matroid, Packed, pack
-from mechanisms.numerics.arrays import Document, Flags, Ints, decode, encode, ints, owners_of
+from mechanisms.numerics.arrays import Document, Flags, Ints, decode, encode, floats, ints, owners_of
 from mechanisms.numerics.compiled import inline, kernel
 
 KIND = 2
@@ -22,18 +23,24 @@ _UNSEEN, _SATURATED = 0, -1
 class Transversal(Matroid):
     type = "transversal"
     polytope_is_complete = True
-    test_work = 60.0
 
     def __init__(
         self, members: Ints, choices: Sequence[Sequence[int]], capacities: Sequence[Capacity]
     ) -> None:
-        """`choices` holds each element's options, as positions in `capacities`."""
+        """`choices` holds each element's options, as positions in `capacities`, and then the pinned ones'."""
         self.members, self.capacities = members, capacities
         self.choices = [sorted(set(options)) for options in choices]
-        self.packed = pack(
-            KIND, self.choices, [min(limit.capacity, len(members) + 1) for limit in capacities]
-        )
-        self.state_size = 4 * len(capacities) + 2 * len(members) + 1
+        self.pinned = range(len(members), len(choices))
+        room = [min(limit.capacity, len(choices) + 1) for limit in capacities]
+        self.packed = pack(KIND, self.choices, [*room, len(self.pinned)])
+        self.state_size = 4 * len(capacities) + 2 * len(choices) + 1
+        self.test_work = 60.0 * len(choices) / len(members)
+
+    def minor(self, contracted: Ints, kept: Ints) -> Self:
+        choices = [
+            self.choices[each] for each in (*kept.tolist(), *self.pinned, *self.basis_of(contracted)[0])
+        ]
+        return self.__class__(self.members[kept], choices, self.capacities)
 
     def tracker(self) -> "_Assignment":
         return _Assignment(self)
@@ -62,13 +69,16 @@ class Transversal(Matroid):
         """A flow: each element sends its coordinate to its options, within their capacities."""
         from scipy.sparse import coo_array
 
-        _, start, items, room = self.packed
-        options, size, flows = len(room), len(self.members), np.arange(len(items))
-        elements = np.arange(size)
-        on_elements = coo_array((np.ones(size), (options + elements, elements)), shape=(options + size, size))
+        _, start, items, limits = self.packed
+        options, size, flows = len(self.capacities), len(self.choices), np.arange(len(items))
+        elements = np.arange(len(self.members))
+        on_elements = coo_array(
+            (np.ones(len(elements)), (options + elements, elements)), shape=(options + size, len(elements))
+        )
         places = (np.append(items, options + owners_of(start)), np.tile(flows, 2))
         on_flows = coo_array((np.repeat([1.0, -1.0], len(flows)), places), shape=(options + size, len(flows)))
-        return Inequalities(on_elements, np.append(room, np.zeros(size)), on_flows, self.capacities)
+        limit = np.concatenate([limits[:-1], np.zeros(len(elements)), -np.ones(len(self.pinned))])
+        return Inequalities(on_elements, floats(limit), on_flows, self.capacities)
 
     def counted(self) -> list[tuple[Capacity, Ints]]:
         return [
@@ -81,7 +91,7 @@ class Transversal(Matroid):
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
         waiting: defaultdict[int, list[int]] = defaultdict(list)
-        for element, options in enumerate(self.choices):
+        for element, options in enumerate(self.choices[: len(self.members)]):
             if not any(self.capacities[option].capacity for option in options):
                 for option in options:
                     waiting[option].append(element)
@@ -91,7 +101,8 @@ class Transversal(Matroid):
         assignment = self.tracker()
         for element in elements:
             assignment.add(element)
-        return [self.capacities[assignment.option_of[element]].name or "" for element in elements]
+        given = (assignment.option_of.get(element) for element in elements)
+        return ["" if option is None else self.capacities[option].name or "" for option in given]
 
 
 class _Assignment:
@@ -99,6 +110,8 @@ class _Assignment:
         self._matroid = matroid
         self._holders: defaultdict[int, dict[int, None]] = defaultdict(dict)
         self.option_of: dict[int, int] = {}
+        for element in matroid.pinned:
+            self._place(element)
 
     def _search(self, element: int) -> tuple[int | None, dict[int, int]]:
         """An option with room, and for each option reached the element that would move into it."""
@@ -121,10 +134,16 @@ class _Assignment:
         return self._shut_out_by(element)
 
     def _shut_out_by(self, element: int) -> Iterator[int]:
-        """Whoever it shuts out competes for a set of options that it has just filled."""
+        """Whoever it shuts out has an option whose holders lead on to those that it has just filled."""
         free, reached = self._search(element)
-        for option in reached if free is None else ():
-            yield from self._matroid.users[option]
+        queue = list(reached) if free is None else []
+        for option in queue:
+            for user in self._matroid.users[option]:
+                if (held := self.option_of.get(user)) is None:
+                    yield user
+                elif held not in reached:
+                    reached[held] = user
+                    queue.append(held)
 
     def _place(self, element: int) -> None:
         option, mover = self._search(element)
@@ -149,7 +168,7 @@ class _State(NamedTuple):
 
 @inline
 def _unfold(matroid: Packed, state: Ints) -> _State:
-    options, size = len(matroid.limits), len(matroid.start) - 1
+    options, size = len(matroid.limits) - 1, len(matroid.start) - 1
     at = 3 * options
     return _State(
         state[:options],
@@ -192,6 +211,7 @@ def _forget(state: _State, mark: int) -> None:
 @kernel
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
     parts = _unfold(matroid, state)
+    _pin(matroid, parts)
     found = _search(matroid, parts, element) >= 0
     # The set only grows, so what a failed search reached stays full, and later ones skip it.
     _forget(parts, _UNSEEN if found else _SATURATED)
@@ -201,6 +221,21 @@ def fits(matroid: Packed, state: Ints, element: int) -> bool:
 @kernel
 def add(matroid: Packed, state: Ints, element: int) -> None:
     parts = _unfold(matroid, state)
+    _pin(matroid, parts)
+    _assign(matroid, parts, element)
+
+
+@inline
+def _pin(matroid: Packed, parts: _State) -> None:
+    """An empty state is all zero, so the pinned elements go in at its first use."""
+    size = len(parts.option_of)
+    if matroid.limits[-1] and not parts.option_of[size - 1]:
+        for element in range(size - matroid.limits[-1], size):
+            _assign(matroid, parts, element)
+
+
+@kernel
+def _assign(matroid: Packed, parts: _State, element: int) -> None:
     option = _search(matroid, parts, element)
     parts.load[option] += 1
     while option >= 0:
@@ -223,8 +258,9 @@ def add(matroid: Packed, state: Ints, element: int) -> None:
 @kernel
 def circuits(matroid: Packed, held: Ints, candidates: Ints, scratch: Ints, arcs: Flags) -> None:
     """A candidate's circuit is whoever holds an option that its failed search reaches."""
-    scratch[: 4 * len(matroid.limits) + 2 * len(matroid.start)] = 0
+    scratch[: 4 * (len(matroid.limits) - 1) + 2 * len(matroid.start)] = 0
     parts = _unfold(matroid, scratch)
+    _pin(matroid, parts)
     for element in held:
         add(matroid, scratch, element)
     for row in range(len(candidates)):

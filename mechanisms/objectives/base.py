@@ -1,7 +1,7 @@
 """What every submodular objective offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
@@ -54,6 +54,10 @@ class Objective(ABC):
     @abstractmethod
     def accumulator(self) -> Callable[[int], Decimal]:
         """A function that adds a member to a set, at first empty, and returns the exact gain."""
+
+    @abstractmethod
+    def after(self, members: Sequence[int]) -> Self:
+        """What a set adds to these members."""
 
     @abstractmethod
     def extension(self, y: Floats, seed: int) -> Extension: ...

@@ -4,7 +4,7 @@ Coverage is the case in which all who cover an item give it the same benefit.
 Gains: a slot is an item. State: the best benefit that each item has so far.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Self
 
@@ -43,6 +43,12 @@ class BestBenefit(Objective):
             return gain
 
         return add
+
+    def after(self, members: Sequence[int]) -> Self:
+        _, start, item, benefit, limit = self.gains
+        best, taken = np.zeros(len(limit)), np.isin(owners_of(start), members)
+        np.maximum.at(best, item[taken], benefit[taken])
+        return self.__class__(start, item, np.maximum(0, benefit - best[item]))
 
     def extension(self, y: Floats, seed: int) -> Extension:
         _, start, item, benefit, _ = self.gains

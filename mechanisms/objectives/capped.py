@@ -4,7 +4,7 @@ Gains: each member has one entry, whose slot is its group. State: each group's s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Self
@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from mechanisms.matroids.base import Inequalities
-from mechanisms.numerics.arrays import Document, Floats, Ints, decode, encode, totals
+from mechanisms.numerics.arrays import Document, Floats, Ints, decode, encode, floats, totals
 from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.numerics.money import EXACT, to_decimal
 from mechanisms.objectives.base import Extension, Gains, Objective
@@ -44,6 +44,13 @@ class Capped(Objective):
             return EXACT.subtract(after, before)
 
         return add
+
+    def after(self, members: Sequence[int]) -> Self:
+        _, _, group, weight, cap = self.gains
+        left, add = list(map(to_decimal, cap)), self.accumulator()
+        for member in members:  # in decimals, so that the cap stays on the weights' grid
+            left[group[member]] = EXACT.subtract(left[group[member]], add(member))
+        return self.__class__(group, weight, floats(left))
 
     def extension(self, y: Floats, seed: int) -> Extension:
         """By convolution on a grid. Where the weights share no coarse enough unit, each is split at random

@@ -26,16 +26,23 @@ class Custom(Objective):
     is_sampled = True
 
     def __init__(
-        self, ids: Sequence[str], name: str, function: Callable[[frozenset[str]], float], samples: int
+        self,
+        ids: Sequence[str],
+        name: str,
+        function: Callable[[frozenset[str]], float],
+        samples: int,
+        taken: Sequence[str] = (),
     ) -> None:
-        self._ids, self._name, self._function, self._samples = ids, name, function, samples
+        """A set is worth what it adds to the ids in `taken`."""
+        self._taken, self._base = taken, float(function(frozenset(taken))) if taken else 0.0
+        self._ids, self.name, self.function, self._samples = ids, name, function, samples
         self._callback = Callback(self._value)
         self.gains = Gains(KIND, ints([]), ints([self._callback.address]), floats([]), np.zeros(2))
         self.gain_work = 4000.0 + 50 * len(ids)
 
     def _value(self, members: Sequence[int]) -> float:
-        chosen = frozenset([self._ids[member] for member in members])
-        given: object = self._function(chosen)
+        chosen = frozenset([*self._taken, *(self._ids[member] for member in members)])
+        given: object = self.function(chosen)
         value = float(given) if hasattr(given, "__float__") else math.nan
         if not 0 <= value <= limits.MONEY * limits.MEMBERS or (value and not chosen):
             detail = (
@@ -43,13 +50,13 @@ class Custom(Objective):
                 "and never negative or huge"
             )
             raise ProblemError.at("/objective/value", detail)
-        return value
+        return value - self._base
 
     def singles(self) -> Floats:
         everyone, nothing = range(len(self._ids)), self._value([])
         singles = floats([self._value([member]) - nothing for member in everyone])
         # Members worth nothing alone are never sampled, so only this shows that they gain together.
-        if (together := self._value(everyone)) > singles.sum() * (1 + 1e-9):
+        if (together := self._value(everyone)) > singles.sum() * (1 + 1e-9) + 1e-9 * self._base:
             detail = (
                 f"is not submodular: all members are worth {together:g} together, {singles.sum():g} apart"
             )
@@ -66,6 +73,10 @@ class Custom(Objective):
 
         return add
 
+    def after(self, members: Sequence[int]) -> Self:
+        taken = [*self._taken, *(self._ids[member] for member in members)]
+        return self.__class__(self._ids, self.name, self.function, self._samples, taken)
+
     def extension(self, y: Floats, seed: int) -> Extension:
         """Each sampled set bounds f by itself, so their mean does too: only `value` is uncertain."""
         drawn = draws.table(seed, draws.SCENARIOS, self._samples if y.any() else 2, len(y)) < y
@@ -76,7 +87,7 @@ class Custom(Objective):
             values[index] = self._value(members)
             for member in np.flatnonzero(~holds).tolist():
                 gain = self._value([*members, member]) - values[index]
-                slack = 1e-9 * (values[index] + singles[member])
+                slack = 1e-9 * (self._base + values[index] + singles[member])
                 if not -slack <= gain <= singles[member] + slack:
                     raise ProblemError.at(
                         "/objective/value",
@@ -89,11 +100,17 @@ class Custom(Objective):
         return Extension(max(0.0, float(values.mean() - 3 * error)), marginals, float(values.mean()))
 
     def to_document(self) -> Document:
-        return {"ids": self._ids, "function": self._name, "samples": self._samples}
+        return {"ids": self._ids, "function": self.name, "samples": self._samples, "taken": list(self._taken)}
 
     @classmethod
     def from_document(cls, document: Document) -> Self:
-        return cls(document["ids"], document["function"], document["callable"], document["samples"])
+        return cls(
+            document["ids"],
+            document["function"],
+            document["callable"],
+            document["samples"],
+            document.get("taken", ()),
+        )
 
 
 @inline

@@ -78,21 +78,31 @@ class Contest:
         if optimum := self.exact(_EXACT_WHEN_ASKED if asked == "exact" else _EXACT_IN_AUTO):
             return Choice(optimum, self._ratio, "exact_value") if self._is_assured else Choice(optimum)
         if asked == "exact":
-            covered = (
-                "any 10 members, and more where they are identical, unconnected or limited only by capacities"
-            )
-            if self.instance.in_rounds:
-                covered = "about 8 members in rounds, or 11 with one offer each"
-            raise ProblemError.at(
-                "/policy",
-                f"this problem has too many states for the exact policy, which covers {covered}; use auto",
-            )
+            raise self._too_large()
         best, found = self.best_of(self.candidates())
         if not self._is_assured:
             return Choice(best)
         if best.name != "rounding" and self._certifies(found):
             return Choice(best, self._ratio, "simulation")
         return self._by_theorem()
+
+    def best(self, asked: str) -> Entry:
+        """The policy alone, without the work of assuring anything."""
+        if asked != "auto":
+            return self.choose(asked).entry
+        if optimum := self.exact(_EXACT_IN_AUTO):
+            return optimum
+        entries = self.candidates(with_rounding=False)
+        return self.best_of(entries)[0] if len(entries) > 1 else entries[0]
+
+    def _too_large(self) -> ProblemError:
+        covered = (
+            "any 10 members, and more where they are identical, unconnected or limited only by capacities"
+        )
+        if self.instance.in_rounds:
+            covered = "about 8 members in rounds, or 11 with one offer each"
+        detail = f"this problem has too many states for the exact policy, which covers {covered}; use auto"
+        return ProblemError.at("/policy", detail)
 
     def report(self, entry: Entry) -> Estimate:
         if entry.exact_value is not None:
@@ -114,12 +124,14 @@ class Contest:
             found = best_in_free_order(instance, rules, budget) or best_for_few_members(instance, budget)
         else:
             if not all(rule.limit for rule in rules):
-                self._flats = explore_flats(instance, rules, _GIVEN_ORDER_FACTOR * budget)
+                self._flats = explore_flats(
+                    instance, rules, max(1, self.effort * _GIVEN_ORDER_FACTOR) * budget
+                )
                 found = self._flats and best_by_flats(instance, self._flats)
             found = found or best_by_tables(instance, rules)
         return found and Entry("exact", *found)
 
-    def candidates(self) -> list[Entry]:
+    def candidates(self, *, with_rounding: bool = True) -> list[Entry]:
         instance, solution, flats, entries = self.instance, self.solution, self._flats, []
         if isinstance(lineup := lineup_for(instance), HeldRounds):
             entries.append(Entry("schedule", best_schedule(lineup, solution, self.seed, self.effort)))
@@ -140,7 +152,7 @@ class Contest:
         elif instance.costs is None:
             priced = [] if instance.in_rounds else priced_greedy_policies(instance, solution)
             entries += [*(Entry("priced_greedy", each) for each in priced), *self.greedy]
-        return entries + ([self.rounding] if self.rounding_is_affordable() else [])
+        return entries + ([self.rounding] if with_rounding and self.rounding_is_affordable() else [])
 
     @cached_property
     def greedy(self) -> list[Entry]:

@@ -28,7 +28,7 @@ def maximise(reward: Floats, matrix: Any, limit: Floats) -> tuple[Floats, Floats
 
 
 def _maximise_by(method: dict[str, Any], reward: Floats, matrix: Any, limit: Floats) -> tuple[Floats, Floats]:
-    scale = reward.max() or 1.0  # the solver's tolerances are absolute
+    scale = reward.max(initial=0) or 1.0  # the solver's tolerances are absolute
     x = cvxpy.Variable(len(reward), nonneg=True)
     rows = matrix @ x <= limit
     problem = cvxpy.Problem(cvxpy.Maximize((reward / scale) @ x), [rows])

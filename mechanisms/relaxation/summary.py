@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from mechanisms.core.instance import Instance
+from mechanisms.errors import pointer_order
 from mechanisms.numerics.arrays import Document, Floats, Ints, decode, encode
 from mechanisms.relaxation.solution import Solution
 from mechanisms.results import CapacityValue, RelaxedOffer
@@ -29,7 +30,7 @@ class Relaxation:
         )
         document: Document = {name: encode(column) for name, column in zip(_COLUMNS, columns, strict=True)}
         capacities = [[*capacity, value] for capacity, value in solution.capacity_values]
-        capacities.sort(key=lambda row: [(len(part), part) for part in str(row[0]).split("/")])
+        capacities.sort(key=lambda row: pointer_order(str(row[0])))
         return cls(instance, document | {"value": solution.value, "capacities": capacities})
 
     def offers(self) -> list[RelaxedOffer]:

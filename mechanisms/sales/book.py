@@ -7,8 +7,10 @@ from decimal import Decimal
 from mechanisms.core.instance import Instance
 from mechanisms.errors import SessionError
 from mechanisms.numerics.money import EXACT, to_decimal
+from mechanisms.results import Stock
 from mechanisms.sales.guard import Guard
 from mechanisms.sales.records import Answer, Award, Ending, Offer
+from mechanisms.sales.stock import stock_of
 
 
 class Book:
@@ -73,6 +75,13 @@ class Book:
         options = self._guard.options(sales)
         return [Award(sale.member, sale.price, options.get(member)) for member, sale in sales.items()]
 
+    def stock(self) -> list[Stock]:
+        index_of = self.instance.index_of
+        ended = [index_of[each.member] for each in self.closed.values() if each.member in index_of]
+        return stock_of(
+            self.instance, [index_of[each.member] for each in self.sales()], ended, list(self._step_of)
+        )
+
     def _approach(self, offer: Offer, inherited_before: int) -> None:
         member = self._member(offer.member)
         if offer.step >= inherited_before and not self._guard.may_approach(member):
@@ -104,5 +113,5 @@ class Book:
 
     def _member(self, name: str) -> int:
         if (member := self.instance.index_of.get(name)) is None:
-            raise SessionError(f"the problem has no member {name!r}")
+            raise SessionError(f"{name!r} has an offer or a sale, but is not in the problem")
         return member

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 Outcome: TypeAlias = Literal["accepted", "rejected", "no_reply"]
 """What a member can answer."""
+Correction: TypeAlias = Literal["released", "accepted"]
 Ending: TypeAlias = Literal["accepted", "rejected", "no_reply", "expired", "withdrawn", "released"]
 """What can become of an offer."""
 

@@ -1,19 +1,29 @@
 """Ask and tell: one sale under a policy. The policy proposes, and the session's book enforces."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import get_args
+from typing import Any, get_args
 
 from mechanisms.errors import DocumentError, SessionError
 from mechanisms.numerics.arrays import Document
 from mechanisms.numerics.compiled import raise_callback_error
 from mechanisms.numerics.money import to_decimal
 from mechanisms.policies.base import Policy, Run
+from mechanisms.problems import Problem, read_problem
+from mechanisms.results import Revision, Stock
 from mechanisms.sales.book import Book
 from mechanisms.sales.checkpoints import Checkpoint, Position, read_checkpoint, write_checkpoint
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer, Award, Ending, Offer, Outcome
+from mechanisms.sales.records import Answer, Award, Correction, Ending, Offer, Outcome
+from mechanisms.sales.replanning import (
+    Replanned,
+    Standing,
+    corrected,
+    plan_correction,
+    plan_revision,
+    require_kind,
+)
 
 _OUTCOMES, _ENDINGS = get_args(Outcome), get_args(Ending)
 
@@ -27,8 +37,8 @@ class Session:
     round: int
     """How many rounds have gone out. One offer at a time, each is a round."""
 
-    def __init__(self, plan: Plan, seed: int) -> None:
-        self.seed, self.history = seed, []
+    def __init__(self, plan: Plan, seed: int, kind: str = "pricing") -> None:
+        self.seed, self._kind, self.history = seed, kind, []
         self.round = self._made = 0
         self._is_closed = False
         self._follow(plan)
@@ -88,6 +98,29 @@ class Session:
         """End the sale for good. Its open offers expire."""
         self._shut("expired")
 
+    def correct(self, step: int, outcome: Correction) -> Offer | None:
+        """Undo a sale, or honour a late acceptance, and plan the rest again. Returns the new `offer`."""
+        standing = self._standing()
+        if step not in self._book.closed:
+            raise SessionError(
+                f"step {step} {'is open: answer it' if step in self._book.open else 'was not offered'}"
+            )
+        if answer := corrected(self._book.closed[step], outcome):
+            self._adopt(plan_correction(self._plan, standing, answer))
+        return self.offer
+
+    def revise(self, problem: Problem | Mapping[str, Any]) -> Revision:
+        """Go on under this problem, whose capacities and rounds include what the sale has used."""
+        require_kind(revised := read_problem(problem), self._kind)
+        replanned = plan_revision(revised, self._standing(), self._plan.revisions + 1)
+        self._adopt(replanned)
+        assert replanned.figures is not None
+        return replanned.figures
+
+    def stock(self) -> list[Stock]:
+        self._rebuild()
+        return self._book.stock()
+
     def allocation(self) -> list[Award]:
         """Who is served, by step. Options can move until the session ends."""
         self._rebuild()
@@ -111,26 +144,57 @@ class Session:
             )
             if not in_place or answer.outcome not in _ENDINGS:
                 raise DocumentError(f"step {answer.step} cannot follow the answers before it")
-            if answer.member not in self._plan.instance.index_of:
+            if not later.plan and answer.member not in self._plan.instance.index_of:
                 raise DocumentError(f"this mechanism has no member {answer.member!r}")
-        self._enter(later.position, answers, later.offers)
+        is_same = (
+            self._plan.first_step
+            and later.plan
+            and later.plan.get("checksum") == self._plan.document["checksum"]
+        )
+        if later.plan and (not is_same or any(each.outcome == "released" for each in answers)):
+            other = Session(
+                Plan.from_document(later.plan, self._plan.instance.functions), self.seed, self._kind
+            )
+            other._enter(later.position, _latest([*self.history, *answers]), later.offers)
+            vars(self).update(vars(other), history=self.history)
+        else:
+            self._enter(later.position, answers, later.offers)
         self.history += answers
 
     def _enter(self, position: Position, answers: Sequence[Answer], offers: Iterable[Offer]) -> None:
         """Take in what happened elsewhere: the offers that have ended, and any that have opened."""
-        book, index_of = self._book, self._plan.instance.index_of
+        book, plan, index_of = self._book, self._plan, self._plan.instance.index_of
         try:
-            book.enter(answers)
-            book.make([offer for offer in offers if offer.step not in book.open])
+            book.enter(answers, inherited_before=plan.first_step)
+            book.make(
+                [offer for offer in offers if offer.step not in book.open], inherited_before=plan.first_step
+            )
             if position.state is None:
                 self._run = None
             elif self._run:
-                heard = [(each.step, index_of[each.member], each.outcome == "accepted") for each in answers]
+                heard = [
+                    (each.step, index_of[each.member], each.outcome == "accepted")
+                    for each in answers
+                    if plan.hears(each.step)
+                ]
                 self._run.restore(position.state, heard)
         except (KeyError, TypeError, ValueError, SessionError) as error:
             raise DocumentError(f"the checkpoint or its history is damaged: {error}") from error
         raise_callback_error()
         self._made, self.round, self._is_closed = position[:3]
+
+    def _standing(self) -> Standing:
+        self._rebuild()
+        return Standing(sorted(self._book.closed.values()), self.offers, self.round, self._is_closed)
+
+    def _adopt(self, replanned: Replanned) -> None:
+        """Built apart, so that a failure changes nothing."""
+        history, ended = [*self.history, *replanned.answers], {each.step for each in replanned.answers}
+        other = Session(replanned.plan, self.seed, self._kind)
+        position = other._position()._replace(made=self._made, round=self.round, is_closed=self._is_closed)
+        other._enter(position, _latest(history), [offer for offer in self.offers if offer.step not in ended])
+        other._ask()
+        vars(self).update(vars(other), history=history)
 
     def _position(self) -> Position:
         return Position(self._made, self.round, self._is_closed, self._run.snapshot() if self._run else None)
@@ -138,7 +202,13 @@ class Session:
     def _checkpoint(self) -> Checkpoint:
         if self._undone:
             return self._undone[0]
-        return Checkpoint(self.seed, len(self.history), self._position(), self.offers)
+        return Checkpoint(
+            self.seed,
+            len(self.history),
+            self._position(),
+            self.offers,
+            self._plan.document if self._plan.first_step else None,
+        )
 
     def _end(self, step: int, outcome: Ending) -> None:
         for answer in self._book.close(step, outcome):
@@ -156,11 +226,16 @@ class Session:
     def _ask(self) -> None:
         """Open the next round once no offer is open."""
         instance = self._plan.instance
-        if self._book.open or not self._run or self.round >= (instance.rounds or self.round + 1):
+        if (
+            self._book.open
+            or self._is_closed
+            or not self._run
+            or self.round >= (instance.rounds or self.round + 1)
+        ):
             return
         proposals = self._run.propose_round(self._made + 1)
         raise_callback_error()
-        prices = self._plan.policy.instance.menus.price
+        prices = self._plan.prices
         offers = [
             Offer(step, instance.ids[member], None if instance.costs is None else to_decimal(prices[offer]))
             for step, (member, offer) in enumerate(proposals, self._made + 1)
@@ -172,7 +247,8 @@ class Session:
         """An answer to an offer that has ended changes nothing. It is an error if it claims otherwise."""
         if (answer := self._book.closed.get(step)) is None:
             raise SessionError(f"step {step} has not been offered")
-        if answer.outcome != outcome and (outcome == "accepted" or answer.outcome in _OUTCOMES):
+        ending = "accepted" if answer.outcome == "released" else answer.outcome
+        if ending != outcome and (outcome == "accepted" or ending in _OUTCOMES):
             raise SessionError(f"the offer at step {step} has already ended as {answer.outcome}")
 
     @contextmanager
@@ -194,14 +270,19 @@ class Session:
         if undone := self._undone:
             self._follow(self._plan)
             self._undone = undone
-            self._enter(undone[0].position, self.history, undone[0].offers)
+            self._enter(undone[0].position, _latest(self.history), undone[0].offers)
             self._undone = None
 
 
-def start_session(policy: Policy, seed: int) -> Session:
-    session = Session(Plan.of(policy), seed)
+def start_session(policy: Policy, seed: int, kind: str = "pricing") -> Session:
+    session = Session(Plan.of(policy), seed, kind)
     session._ask()
     return session
+
+
+def _latest(history: Iterable[Answer]) -> list[Answer]:
+    """How each offer stands after any corrections, by step."""
+    return sorted({answer.step: answer for answer in history}.values())
 
 
 def _as_answer(step: int, member: str, price: object, outcome: Ending) -> Answer:

@@ -7,9 +7,11 @@ from sqlalchemy.exc import IntegrityError
 
 from app import schema
 from app.database import Database
+from app.events.store import EventStore
 from app.migrations import alembic_config, migrate
 from app.schema import new_id
-from app.sessions.store import SessionRecord, SessionStore, Step
+from app.sessions.records import Change, OfferRecord, SessionRecord
+from app.sessions.store import SessionStore
 from app.settings import database_url
 
 
@@ -31,10 +33,24 @@ def test_the_database_refuses_a_second_offer_to_a_member_and_keeps_no_part_of_th
     with database.write() as connection:
         row = {"id": mechanism_id, "status": "ready", "created_at": datetime.now(UTC)}
         connection.execute(schema.mechanisms.insert(), row)
-    store = SessionStore(database)
+    store = SessionStore(database, EventStore(database, posts=False))
     record = SessionRecord(new_id("sess"), mechanism_id, "pricing", 0, "{}", datetime.now(UTC), member="a")
-    store.add(record, None)
-    with pytest.raises(IntegrityError):
-        store.advance([Step(record._replace(step=2), at=1, outcome="rejected", awards=())])
+    first = OfferRecord(1, "a", None, record.created_at)
+    store.add(
+        record.id,
+        None,
+        lambda _: Change(record, record._replace(status="new"), [first], [], [], [], record.created_at),
+    )
+    step = Change(
+        record._replace(step=2),
+        record,
+        [first._replace(step=2)],
+        [first._replace(outcome="rejected")],
+        [],
+        [],
+        record.created_at,
+    )
+    with pytest.raises(IntegrityError), database.write() as connection:
+        store.write(connection, [step])
     assert store.get(record.id) == record
     assert [offer.outcome for offer in store.offers(record.id, after=0, limit=9)] == [None]

@@ -1,6 +1,7 @@
 """What a newcomer tries first. The install check runs this file against an installed wheel."""
 
 import json
+import mailbox
 import re
 import subprocess
 import sys
@@ -49,3 +50,15 @@ def test_the_commands_run():
     for line in commands.splitlines():
         command = [COMMAND, *line.partition("#")[0].split()[1:]]
         assert subprocess.check_output(command, cwd=ROOT, input="y\n" * 99, text=True).strip()
+
+
+def test_the_e_mail_example_sells_in_rounds_and_writes_to_everyone_asked(sqlite_server, tmp_path):
+    script, problem = ROOT / "examples/email_upgrades.py", ROOT / "examples/flight.json"
+    options = ["--url", sqlite_server.url, "--outbox", tmp_path / "out", "--seconds", "1", "--seed", "1"]
+    output = subprocess.check_output([sys.executable, script, problem, *options], text=True)
+    offers = sqlite_server.everything(f"/v1/sessions/{re.search(r'sess_[0-9a-f]+', output)[0]}/offers")
+    subjects = [mail["Subject"] for mail in mailbox.Maildir(tmp_path / "out")]
+    assert sum(each.startswith("Fly business") for each in subjects) == len(offers) > 6
+    assert sum("confirmed" in each for each in subjects) == sum(
+        each["outcome"] == "accepted" for each in offers
+    )

@@ -31,3 +31,29 @@ def play_beside(twin, session, moves):
         twin.respond(outcome)
         assert_same_offer(session, twin)
     return session
+
+
+def follow_feed(server, cursor="0"):
+    """All events after the cursor, and the cursor after them."""
+    events = []
+    while (page := server.get(f"/v1/events?limit=1000&cursor={cursor}"))["data"]:
+        events, cursor = events + page["data"], page["next_cursor"]
+    return events, page["next_cursor"]
+
+
+def events_of(server, session_id):
+    return [
+        each
+        for each in follow_feed(server)[0]
+        if session_id in (each["data"].get("session_id"), each["data"].get("id"))
+    ]
+
+
+def last_seats(guests, seats, **fields):
+    """One first-come round, in which every guest is offered 10."""
+    return everyone_is_asked(guests) | {
+        "constraints": [{"type": "uniform", "capacity": seats}],
+        "rounds": 1,
+        "hold": False,
+        **fields,
+    }

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 
@@ -37,8 +37,8 @@ def wait_for(condition, seconds=60):
 
 
 class Server:
-    def __init__(self, database_url, *options, environment=None):
-        self.database_url = database_url
+    def __init__(self, database_url, *options, environment=None, wait=True):
+        self.database_url, self._wait, self.http = database_url, wait, None
         self._folder = tempfile.TemporaryDirectory(prefix="offerline-")
         self._log = Path(self._folder.name) / "log"
         settings = {"OFFERLINE_DATABASE_URL": database_url, "OFFERLINE_SOLVER_PROCESSES": "1"}
@@ -53,19 +53,23 @@ class Server:
 
     def __enter__(self):
         try:
-            self.url = wait_for(self._announced_url)
-            self.http = httpx.Client(base_url=self.url, timeout=300, trust_env=False)
-            wait_for(self._healthy)
+            wait_for(lambda: not self._wait or self.is_up())
         except BaseException:
             self.process.kill()
             raise
         return self
 
     def __exit__(self, *_):
-        self.http.close()
+        if self.http:
+            self.http.close()
         self.process.terminate()
         self.process.wait(30)
         self._folder.cleanup()
+
+    def is_up(self):
+        if not self.http and (url := self._announced_url()):
+            self.url, self.http = url, httpx.Client(base_url=url, timeout=300, trust_env=False)
+        return bool(self.http) and self._healthy()
 
     def _announced_url(self):
         log = self._log.read_text()
@@ -148,11 +152,28 @@ class Server:
 class SteppingServer(Server):
     """For steps alone. Its solver is ended before it spends seconds on warming up."""
 
-    def __enter__(self):
-        super().__enter__()
-        for solver in self.solvers():
-            solver.kill()
-        return self
+    _is_bare = False
+
+    def _healthy(self):
+        if healthy := super()._healthy():
+            for solver in self.solvers() if not self._is_bare else ():
+                solver.kill()
+            self._is_bare = True
+        return healthy
+
+
+@contextmanager
+def queue_worker(url, environment=None, *options, **streams):
+    settings = {"OFFERLINE_DATABASE_URL": url, "OFFERLINE_SOLVER_PROCESSES": "1", **(environment or {})}
+    process = psutil.Popen([COMMAND, "worker", *options], env=os.environ | settings, **streams)
+    try:
+        yield process
+    finally:
+        if process.is_running():
+            for each in (*process.children(recursive=True), process):
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+            process.wait()
 
 
 @pytest.fixture(scope="session")

@@ -37,10 +37,10 @@ export const get = async (path) => (await request(path)).json();
 export const post = async (path, body) => (await request(path, asJson(JSON.stringify(body)))).json();
 export const remove = (path) => request(path, { method: "DELETE" });
 
-/** Sessions hold exact decimals, so these two give every number as its text. */
+/** Sessions hold exact decimals, so these give every number as its text. */
 export const getExactly = async (path) => parseExactly(await getText(path));
-export const postExactly = async (path, body) =>
-  parseExactly(await (await request(path, asJson(JSON.stringify(body)))).text());
+export const postText = async (path, text) => parseExactly(await (await request(path, asJson(text))).text());
+export const postExactly = (path, body) => postText(path, JSON.stringify(body));
 
 /** The text is sent as typed, so no digit is lost. */
 export const startDesign = async (text) =>

@@ -34,3 +34,19 @@ export const plural = (count, noun) => `${format(count)} ${noun}${count === 1 ? 
 
 export const when = (time) =>
   new Date(time).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
+
+/** Until a time, in its two largest units. */
+export function timeLeft(time) {
+  const seconds = Math.max(0, Math.ceil((new Date(time) - Date.now()) / 1000));
+  const parts = [
+    [Math.floor(seconds / 86400), "d"],
+    [Math.floor(seconds / 3600) % 24, "h"],
+    [Math.floor(seconds / 60) % 60, "min"],
+    [seconds % 60, "s"],
+  ];
+  const first = seconds ? parts.findIndex(([count]) => count) : 3;
+  return parts
+    .slice(first, first + 2)
+    .map((part) => part.join("\u00a0"))
+    .join(" ");
+}

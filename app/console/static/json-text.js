@@ -71,13 +71,20 @@ export function outline(text) {
 
 export const child = (node, key) => node?.children?.findLast((candidate) => candidate.key === key);
 
+const keysOf = (pointer) =>
+  pointer
+    .split("/")
+    .slice(1)
+    .map((part) => part.replaceAll("~1", "/").replaceAll("~0", "~"));
+
+export const nodeAt = (root, pointer) => keysOf(pointer).reduce(child, root);
+
 /** The span that a JSON pointer names, or that of its nearest ancestor if the place is missing. */
 export function locate(root, pointer) {
   let node = root;
-  for (const part of pointer.split("/").slice(1)) {
-    const next = child(node, part.replaceAll("~1", "/").replaceAll("~0", "~"));
-    if (!next) break;
-    node = next;
+  for (const key of keysOf(pointer)) {
+    if (!child(node, key)) break;
+    node = child(node, key);
   }
   return { start: node.keyStart ?? node.start, end: node.end };
 }

@@ -1,17 +1,21 @@
 // One mechanism: its design under way, its failure, or its results.
 
-import { ApiError, get, mechanismPath, postExactly, remove } from "./api.js";
-import { button, card, fill, go, h, heading, hint } from "./dom.js";
+import { ApiError, get, mechanismPath, remove } from "./api.js";
+import { button, card, fill, h, heading, hint } from "./dom.js";
 import { editor, setDraft, storedProblem } from "./editor.js";
 import { action, alertArea, errorBox, later } from "./feedback.js";
-import { when } from "./format.js";
+import { plural, when } from "./format.js";
 import { deleteMechanism, sessionList } from "./lists.js";
 import { capacityPlot, segmentPlots, spreadPlot } from "./plots.js";
 import { comparison, headline } from "./results.js";
+import { sessionStarter } from "./session-start.js";
 
 const POLL_MS = 300;
 
 const titleOf = (mechanism) => mechanism.name || "Unnamed problem";
+
+const manner = ({ rounds, hold }) =>
+  rounds ? ` in ${plural(rounds, "round")}, ${hold ? "with stock held" : "first come, first served"}` : "";
 
 export async function mechanismPage(id, visit) {
   const mechanism = await get(mechanismPath(id));
@@ -83,9 +87,7 @@ async function failed(mechanism) {
 function ready(mechanism) {
   const { id, kind } = mechanism;
   const area = alertArea();
-  const start = action(area, async () =>
-    go(`sessions/${(await postExactly(`${mechanismPath(id)}/sessions`, {})).id}`),
-  );
+  const { start, limits } = sessionStarter(mechanism, area);
   const discard = action(
     area,
     async () => (await deleteMechanism(mechanism)) && location.replace("#/mechanisms"),
@@ -93,14 +95,15 @@ function ready(mechanism) {
   return [
     heading(
       titleOf(mechanism),
-      `A ${kind} mechanism, designed ${when(mechanism.created_at)}`,
-      button("Start a session", start, { class: "primary" }),
+      `A ${kind} mechanism${manner(mechanism)}, designed ${when(mechanism.created_at)}`,
+      start,
       h("a", { class: "button", href: `#/mechanisms/${id}/problem` }, "Edit a copy"),
       button("Delete", discard),
     ),
     area,
     headline(mechanism),
     comparison(mechanism),
+    limits,
     kind === "pricing" && card("Demand and offered prices", later(segmentPlots(mechanism))),
     h(
       "div",

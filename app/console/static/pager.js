@@ -7,7 +7,7 @@ import { action, alertArea } from "./feedback.js";
 const LARGEST_PAGE = 1000;
 
 /** Fills `into` with `item(entry)`. `refresh` reads again as far as the list had been opened. */
-export function pager({ path, size, into, item, read = get, empty }) {
+export function pager({ path, query: fixed = {}, size, into, item, read = get, empty }) {
   const [area, nothing] = [alertArea(), h("div")];
   let [entries, cursor, wanted, version] = [[], null, size, 0];
 
@@ -15,6 +15,7 @@ export function pager({ path, size, into, item, read = get, empty }) {
     const mine = ++version;
     do {
       const query = new URLSearchParams({
+        ...fixed,
         limit: Math.min(LARGEST_PAGE, wanted - known.length),
         ...(from && { cursor: from }),
       });

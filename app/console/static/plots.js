@@ -5,7 +5,7 @@ import { bar, chart, curve } from "./chart.js";
 import { h, hint, svg } from "./dom.js";
 import { exact, percent, plural, rounded } from "./format.js";
 import { pager } from "./pager.js";
-import { LIMITS } from "./quick-fields.js";
+import { capacityLabel } from "./quick-fields.js";
 
 const MOST_CAPACITIES = 12;
 
@@ -113,12 +113,6 @@ export async function spreadPlot({ id, kind, currency }) {
     svg("text", { x: x(mean), y: y(settings.yMost) - 4, "text-anchor": "middle" }, "mean"),
   ]);
   return [hint(summary), plot];
-}
-
-function capacityLabel({ name, pointer }) {
-  const list = pointer.split("/")[1];
-  const ofVertex = { patience: "Patience", edges: "Matches" }[list];
-  return ofVertex ? `${ofVertex}: ${name}` : (name ?? LIMITS[list] ?? "Capacity");
 }
 
 function signed({ mean, std_error }, currency) {

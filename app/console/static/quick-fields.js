@@ -4,12 +4,18 @@ import { card, field, h, hint } from "./dom.js";
 import { child, outline } from "./json-text.js";
 
 const MOST = 16;
-export const LIMITS = {
+const LIMITS = {
   constraints: "Stock",
   offer_constraints: "Offers",
   inner: "Most taken",
   outer: "Most probed",
 };
+
+export function capacityLabel({ name, pointer }) {
+  const list = pointer.split("/")[1];
+  const ofVertex = { patience: "Patience", edges: "Matches" }[list];
+  return ofVertex ? `${ofVertex}: ${name}` : (name ?? LIMITS[list] ?? "Capacity");
+}
 
 const items = (node, key) => child(node, key)?.children ?? [];
 
@@ -25,6 +31,7 @@ function numbers(text) {
     `Buyers: ${child(agent, "id")?.value}`,
     child(agent, "count"),
   ]);
+  found.push(["Rounds", child(root, "rounds")]);
   for (const [key, noun] of Object.entries(LIMITS)) {
     for (const constraint of items(root, key)) {
       for (const limit of [constraint, ...items(constraint, "groups")]) {

@@ -8,6 +8,7 @@ const POLICIES = {
   exact: "The best possible policy, computed exactly.",
   adaptive: "Approaches in a searched order, and adapts to the capacity left.",
   lookahead: "Chooses each offer afresh, from simulated futures.",
+  schedule: "Plans who is asked in each round, at prices that follow the stock.",
   fixed_prices: "Offers each segment one price that never changes.",
   single_price: "Offers everyone the same price.",
   greedy: "Always tries what gains most next.",
@@ -25,12 +26,13 @@ const precision = ({ runs, std_error }) =>
   runs === null ? "exact" : `± ${rounded(std_error)} over ${plural(runs, "run")}`;
 
 /** `[figure, what it means]`. An optimal policy needs no floor to vouch for it. */
-function assurance({ policy, guarantee, guarantee_basis: basis }) {
+function assurance({ policy, guarantee, guarantee_basis: basis, rounds }) {
+  if (policy === "exact" && rounds) return ["Optimal", "No other choice of rounds and prices expects more."];
   if (policy === "exact")
     return guarantee === null
       ? ["Optimal", "No other way of pricing this order expects more."]
       : ["Optimal", "No other sequence of offers expects more."];
-  if (guarantee === null) return ["None", "Nothing is assured for fixed prices or a given order."];
+  if (guarantee === null) return ["None", "Nothing is assured for rounds, fixed prices or a given order."];
   const meaning = `It is assured of this share of the best policy’s value, ${BASES[basis]}.`;
   return [percentAtLeast(guarantee), meaning];
 }
@@ -87,7 +89,7 @@ function rivals({ kind, currency, benchmarks }) {
     "The paper’s policy",
     benchmarks.rounding,
     "Rounds the relaxation at random, with a proven guarantee.",
-    "It does not apply when the order is given, and is skipped when too slow to simulate.",
+    "It does not apply to rounds or a given order, and is skipped when too slow to simulate.",
   ];
   if (kind !== "pricing") {
     return [
@@ -130,9 +132,11 @@ function rivals({ kind, currency, benchmarks }) {
 
 export function comparison(mechanism) {
   const { policy, currency, upper_bound: bound } = mechanism;
+  const unhurried = mechanism.benchmarks.no_deadline;
   const entries = [
     ["This mechanism", mechanism.expected_value, POLICIES[policy] ?? `The ${policy} policy.`],
     ...rivals(mechanism),
+    ...(unhurried ? [["No deadline", unhurried, "The same sale with one offer at a time, and no limit on time."]] : []),
     ["Upper bound", { mean: bound }, "No policy can expect more. Even the best one may fall short of it."],
   ];
   const longest = Math.max(...entries.map(([, estimate]) => estimate?.mean ?? 0));

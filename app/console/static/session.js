@@ -1,13 +1,14 @@
-// A live sale: the pending offer, the history and the allocation.
+// A live sale: the open offers, the time left, the stock, the history and the allocation.
 
-import { get, getExactly, mechanismPath, postExactly, sessionPath } from "./api.js";
+import { get, getExactly, mechanismPath, postExactly, remove, sessionPath } from "./api.js";
 import { curlCard } from "./curl.js";
-import { badge, button, card, cells, figure, fill, h, heading, hint, row } from "./dom.js";
+import { button, card, figure, fill, h, heading, hint, row } from "./dom.js";
 import { action, alertArea, ask, errorBox } from "./feedback.js";
-import { exact, sessionValue, when } from "./format.js";
-import { pagedTable } from "./pager.js";
+import { exact, plural, sessionValue, timeLeft, when } from "./format.js";
+import { sessionLists } from "./session-lists.js";
+import { stockCard } from "./stock.js";
 
-const PAGE = 100;
+const TICK_MS = 1000;
 
 /** An ended session outlives its mechanism; its first offer then tells the kind. */
 async function mechanismOf(session) {
@@ -22,38 +23,17 @@ async function mechanismOf(session) {
   }
 }
 
-function records(path, { kind }, pending) {
-  const priced = kind === "pricing";
-  const columns = priced ? ["Step", "Buyer", "Price"] : ["Step", kind === "matching" ? "Edge" : "Element"];
-  const values = ({ step, agent, element, price }) =>
-    priced ? [step, agent, exact(price)] : [step, element];
-  const list = (label, route, extra, item, empty) =>
-    pagedTable(label, [...columns, ...extra], {
-      path: `${path}/${route}`,
-      size: PAGE,
-      read: getExactly,
-      item,
-      empty,
-    });
-  const offer = (made) =>
-    cells(...values(made), badge(made.outcome ?? (pending() ? "pending" : "withdrawn")));
-  function sale(sold) {
-    const [step, member, ...rest] = values(sold);
-    return cells(step, [member, sold.option !== null && hint(`gets ${sold.option}`)], ...rest);
-  }
-  return [
-    list("History", "offers", ["Outcome"], offer, "No offer was worth making."),
-    list("Allocation", "allocation", [], sale, "Nothing is accepted."),
-  ];
-}
-
-function prompt({ offer, status }, { currency }) {
-  if (!offer) {
+function prompt({ offer, status, round, open_offers: count }, { currency, rounds }) {
+  if (status !== "active") {
     const why =
       status === "completed"
         ? "No further offer is possible or worth making."
         : "What was accepted stays accepted.";
     return [h("p", { class: "ask" }, `Session ${status}`), hint(why)];
+  }
+  if (rounds || Number(count) !== 1) {
+    const open = h("p", { class: "ask" }, `${plural(Number(count), "offer")} open`);
+    return [rounds && hint(`Round ${round}. The next goes out when none is open.`), open];
   }
   const text =
     offer.price === undefined
@@ -70,29 +50,20 @@ function prompt({ offer, status }, { currency }) {
   ];
 }
 
-export async function sessionPage(id) {
+function deadlines({ status, offer, closes_at: closes }) {
+  if (status !== "active") return [];
+  const expiry = offer?.expires_at && offer.expires_at !== closes && `Step ${offer.step} expires in ${timeLeft(offer.expires_at)}. `;
+  return [expiry, closes && `The sale closes in ${timeLeft(closes)}.`];
+}
+
+export async function sessionPage(id, { signal }) {
   const path = sessionPath(id);
   let session = await getExactly(path);
   const mechanism = await mechanismOf(session);
-  const [history, allocation] = records(path, mechanism, () => session.offer);
   const [area, curl, totals] = [alertArea(), curlCard(), h("dl", { class: "totals" })];
   const question = h("div", { role: "status", tabindex: -1 });
-
-  async function show(latest) {
-    session = latest;
-    fill(question, prompt(session, mechanism));
-    const value = sessionValue(session.value, mechanism);
-    const revenue =
-      mechanism.kind === "pricing" && figure("Revenue", exact(session.revenue, mechanism.currency));
-    fill(totals, revenue, figure(revenue ? "After costs" : "Value", value));
-    curl.show(session);
-    if (!session.offer && !answers.hidden) {
-      answers.hidden = true;
-      question.focus();
-    }
-    // The next answer need not wait for the tables.
-    Promise.all([history.refresh(), allocation.refresh()]).catch((error) => fill(area, errorBox(error)));
-  }
+  const clock = h("p", { class: "hint", role: "timer" });
+  let turns = 0; // a poll that began before an answer must not undo what the answer showed
 
   const send = action(area, async (_, route, body) => {
     try {
@@ -102,23 +73,67 @@ export async function sessionPage(id) {
       throw error;
     }
   });
-  // An answer is final, so neither a double click nor a held key may answer the next offer too.
+  const { open, history, allocation } = sessionLists(path, mechanism, send, () => session.status === "active");
+  const [stock, openCard] = [stockCard(path, show), card("Open offers", open.nodes)];
+
+  async function show(latest) {
+    const ends = session.status === "active" && latest.status !== "active";
+    [session, turns] = [latest, turns + 1];
+    fill(question, prompt(session, mechanism));
+    fill(clock, deadlines(session));
+    const value = sessionValue(session.value, mechanism);
+    const revenue =
+      mechanism.kind === "pricing" && figure("Revenue", exact(session.revenue, mechanism.currency));
+    fill(totals, revenue, figure(revenue ? "After costs" : "Value", value));
+    curl.show(session);
+    const [isActive, isSingle] = [session.status === "active", !mechanism.rounds && session.open_offers === "1"];
+    [answers.hidden, erase.hidden, openCard.hidden] = [!isActive, isActive, !isActive || isSingle];
+    for (const each of single) each.hidden = !isSingle;
+    if (ends) question.focus();
+    // The next answer need not wait for the tables.
+    const lists = [history, allocation, stock, ...(openCard.hidden ? [] : [open])];
+    Promise.all(lists.map((list) => list.refresh())).catch((error) => fill(area, errorBox(error)));
+  }
+
+  /** With a time limit, things happen while nobody clicks. */
+  async function tick() {
+    if (signal.aborted) return;
+    if (session.status === "active" && (session.offer_seconds || session.closes_at)) {
+      const before = turns;
+      const latest = await getExactly(path).catch(() => session);
+      if (before === turns && JSON.stringify(latest) !== JSON.stringify(session)) await show(latest);
+      fill(clock, deadlines(session));
+    }
+    setTimeout(tick, TICK_MS);
+  }
+
+  // Neither a double click nor a held key may answer the next offer too.
   const answer = (outcome) => (event) =>
     event.detail !== 2 && send(event, "responses", { step: Number(session.offer.step), outcome });
   const holdOff = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
   async function cancel() {
-    const warning = h("p", {}, "The pending offer is withdrawn. What was accepted stays accepted.");
+    const warning = h("p", {}, "Any open offer is withdrawn. What was accepted stays accepted.");
     if (await ask("Cancel this session?", "Cancel session", warning)) send(null, "cancel");
   }
-  const answers = row(
+  const single = [
     button("Accept", answer("accepted"), { class: "primary" }),
     button("Reject", answer("rejected")),
     button("No reply", answer("no_reply")),
-    button("Cancel session", cancel, { class: "quiet" }),
-  );
+  ];
+  const answers = row(single, button("Cancel session", cancel, { class: "quiet" }));
   answers.addEventListener("keydown", holdOff);
+  const erase = button(
+    "Erase",
+    action(area, async () => {
+      const warning = h("p", {}, "Its offers, events and metadata will be gone for good.");
+      if (!(await ask("Erase this session?", "Erase session", warning))) return;
+      await remove(path);
+      location.replace(`#/mechanisms${mechanism.id ? `/${mechanism.id}` : ""}`);
+    }),
+  );
 
   await show(session);
+  setTimeout(tick, TICK_MS);
   const back =
     mechanism.id && h("a", { class: "button", href: `#/mechanisms/${mechanism.id}` }, "Back to results");
   return [
@@ -126,13 +141,16 @@ export async function sessionPage(id) {
       mechanism.name || "Session",
       `A session started ${when(session.created_at)}, with seed ${session.seed}`,
       back,
+      erase,
     ),
     h(
       "section",
       { class: "card live", "aria-label": "Next offer" },
-      h("div", {}, question, answers, area),
+      h("div", {}, question, clock, answers, area),
       totals,
     ),
+    openCard,
+    stock.node,
     h("div", { class: "pair" }, card("History", history.nodes), card("Allocation", allocation.nodes)),
     curl.node,
   ];

@@ -15,7 +15,7 @@ import yaml
 
 import mechanisms
 from app.cli import main, progress
-from tests.support.sales import everyone_is_asked, example
+from tests.support.sales import everyone_is_asked, example, last_seats
 from tests.support.server import COMMAND, ROOT, wait_for
 
 WORKSHOP = ROOT / "examples" / "workshop.yaml"
@@ -146,3 +146,12 @@ def test_a_closed_pipe_ends_the_command_quietly(saved):
     result = subprocess.run([COMMAND, "design", saved], stdout=writing, stderr=subprocess.PIPE)
     os.close(writing)
     assert (result.returncode, result.stderr) == (141, b"")
+
+
+def test_a_round_is_listed_and_answered_in_any_order(run, tmp_path):
+    (path := tmp_path / "rounds.json").write_text(json.dumps(last_seats(4, 2)))
+    assert re.search(r"With no deadline +16\.25", run("design", path))  # 10 × E[min(Binomial(4, ½), 2)]
+    said = run("play", path, typed="3 a\n3 r\n9 a\n4 a\n")
+    assert "Round 1 of 1, 4 open:" in said and said.count("Nothing changed") == 2
+    assert "Withdrawn, with no stock left for them: 2." in said and "Revenue: 20;" in said
+    assert "Completed: 1 of 4 accepted" in run("play", path, typed="2 a\nt\n")

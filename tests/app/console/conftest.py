@@ -7,7 +7,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-PATIENCE_MS = 120_000  # the first design of a fresh checkout compiles its kernels
+# The first design of a fresh checkout compiles its kernels.
+PATIENCE_MS = int(os.environ.get("OFFERLINE_TEST_PATIENCE_MS", 120_000))
 
 
 # Playwright runs an event loop in this thread, which must be gone before other tests start their own.

@@ -164,7 +164,7 @@ def test_money_keeps_every_digit_and_a_double_click_answers_once(visit, sqlite_s
     expect(figure(page, "Revenue")).to_have_text("999,999,999,999.990001")
     button(page, "Cancel session").click()
     button(page.get_by_role("dialog"), "Cancel session").click()
-    expect(rows(page, "History")).to_contain_text(["accepted", "accepted", "withdrawn"])
+    expect(rows(page, "History")).to_contain_text(["withdrawn", "accepted", "accepted"])
     assert sqlite_server.get(f"/v1/sessions/{session['id']}")["revenue"] == Decimal("999999999999.990001")
 
 
@@ -184,7 +184,7 @@ def test_the_key_is_asked_for_and_the_copied_command_works_without_holding_it(vi
     shell = {"PATH": os.environ["PATH"], "OFFERLINE_API_KEY": KEYS[0]}
     subprocess.run(["sh", "-c", command], env=shell, check=True, capture_output=True, timeout=30)
     page.reload()
-    expect(rows(page, "History")).to_contain_text(["accepted", "pending"])
+    expect(rows(page, "History")).to_contain_text(["pending", "accepted"])
     button(page, "Forget key").click()
     expect(page.get_by_label("API key")).to_be_visible()
 

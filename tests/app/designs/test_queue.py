@@ -2,25 +2,12 @@
 
 import os
 import subprocess
-from contextlib import contextmanager
 
 import psutil
 import psycopg
 
 from tests.support.designs import SMALL, accepted, ended, kill_with_children, race_creations, unfinished
-from tests.support.server import COMMAND, Server, wait_for
-
-
-@contextmanager
-def worker(url):
-    settings = {"OFFERLINE_DATABASE_URL": url, "OFFERLINE_SOLVER_PROCESSES": "1"}
-    process = psutil.Popen([COMMAND, "worker"], env=os.environ | settings)
-    try:
-        yield process
-    finally:
-        if process.is_running():
-            kill_with_children(process)
-            process.wait()
+from tests.support.server import COMMAND, Server, queue_worker, wait_for
 
 
 def solver_of(process):
@@ -47,13 +34,13 @@ def test_workers_come_and_go_and_no_design_is_lost(new_database):
         server.call("DELETE", unwanted, status=204)
         assert unfinished(server) == [0]
 
-        with worker(url) as first:
+        with queue_worker(url) as first:
             assert ended(server, early)["status"] == "ready"
             race_creations(server, rounds=5)
             orphan, _ = started_on_frozen_solver(server, first)
             kill_with_children(first)
 
-        with worker(url) as second:
+        with queue_worker(url) as second:
             assert ended(server, orphan)["status"] == "ready"
 
             with psycopg.connect(url, autocommit=True) as connection:

@@ -2,38 +2,18 @@
 
 import itertools
 import random
-import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
 
-from tests.support.postgres import BACKENDS
+from tests.support.races import race
 from tests.support.sales import everyone_is_asked, example, play_beside
 from tests.support.server import Server, SteppingServer, wait_for
 
 OUTCOMES = ("accepted", "rejected", "no_reply")
 RACES, RACERS, KILLS, CLIENTS, STOCK = 40, 6, 3, 8, 25
-
-
-@pytest.fixture(scope="module", params=BACKENDS)
-def replicas(request, shared_server):
-    first = shared_server(request.param)
-    with SteppingServer(first.database_url) as second:
-        yield first, second
-
-
-def race(replicas, path, bodies, headers=None):
-    """Send the bodies at the same moment, to the replicas in turn."""
-    together = threading.Barrier(len(bodies))
-
-    def send(server, body):
-        together.wait()
-        return server.http.post(path, json=body, headers=headers)
-
-    with ThreadPoolExecutor(len(bodies)) as pool:
-        return list(pool.map(send, itertools.cycle(replicas), bodies))
 
 
 def test_racing_opposite_answers_have_one_winner(replicas):
@@ -48,6 +28,7 @@ def test_racing_opposite_answers_have_one_winner(replicas):
             200 if each == winner else 409 for each in outcomes
         ]
         assert len({reply.text for reply in replies if reply.status_code == 200}) == 1
+        assert sum(each.is_success and "Idempotent-Replayed" not in each.headers for each in replies) == 1
         winners.append(winner)
     offers = first.everything(f"{path}/offers")
     assert [offer["outcome"] for offer in offers] == [*winners, None]

@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 
 from app.database import Database
+from app.events.store import EventStore
 from app.mechanisms.store import MechanismStore
 from app.sessions.sales import Sales
 from app.sessions.store import SessionStore
@@ -26,7 +27,7 @@ def test_a_session_is_found_though_its_mechanism_goes_between_two_reads(sqlite_s
             return rows
 
     with closing(Database(database_url(sqlite_server.database_url))) as database:
-        sales = Sales(MechanismStore(database), Overtaken(database))
+        sales = Sales(MechanismStore(database), Overtaken(database, EventStore(database, posts=False)))
         if request_kind == "respond":
             is_repeat, record = asyncio.run(sales.respond(session["id"], 2, "accepted"))
             assert (is_repeat, record.revenue) == (True, 20)

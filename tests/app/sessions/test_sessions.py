@@ -57,7 +57,7 @@ def test_cancelling_keeps_sales_and_withdraws_the_offer(server):
     first = server.start(server.design(everyone_is_asked(3)))
     second, path = server.respond(first, "accepted"), f"/v1/sessions/{first['id']}"
     cancelled = server.post(f"{path}/cancel")
-    assert cancelled == {**second, "status": "cancelled", "offer": None}
+    assert cancelled == {**second, "status": "cancelled", "offer": None, "open_offers": 0}
     assert server.post(f"{path}/cancel") == server.respond(first, "accepted") == cancelled
     server.respond(second, "accepted", status=409)
     assert [offer["outcome"] for offer in server.everything(f"{path}/offers")] == ["accepted", None]

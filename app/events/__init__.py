@@ -1,0 +1,1 @@
+"""What happened, for back ends: the feed and the webhook."""

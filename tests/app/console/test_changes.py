@@ -1,0 +1,56 @@
+"""Rounds, time and changes in mid-sale, in the console."""
+
+from playwright.sync_api import expect
+
+from tests.app.console.steps import await_results, button, figure, overflow, rows, shown_id
+from tests.support.sales import last_seats
+
+
+def row_button(page, name):
+    return page.get_by_role("button", name=name)
+
+
+def test_a_round_is_answered_in_any_order_undone_and_restocked(visit, sqlite_server):
+    mechanism = sqlite_server.design(last_seats(5, 2))
+    page = visit(sqlite_server, f"mechanisms/{mechanism['id']}", viewport={"width": 375, "height": 740})
+    await_results(page)
+    expect(page.get_by_role("listitem").filter(has_text="No deadline")).to_be_visible()
+    page.get_by_label("Offers expire after (minutes)").fill("90")
+    button(page, "Start a session").click()
+    expect(rows(page, "Open offers")).to_have_count(5)
+    expect(page.get_by_role("timer")).to_contain_text("expires in 1")
+    assert overflow(page) <= 0
+
+    row_button(page, "Accept: step 4").click()
+    expect(rows(page, "Stock").locator("td")).to_have_text(["Stock", "2", "1", "0", "1", "Change"])
+    expect(rows(page, "History").first).to_contain_text("buyer#5")
+    row_button(page, "Undo: step 4").click()
+    expect(figure(page, "Revenue")).to_have_text("0")
+    button(page, "Change Stock").click()
+    page.get_by_label("New total").fill("1")
+    button(page, "Change stock").click()
+    expect(rows(page, "Stock").locator("td")).to_have_text(["Stock", "1", "0", "0", "1", "Change"])
+    session = shown_id(page)
+
+    page.go_back()
+    button(page, "Start a session").click()
+    expect(page.get_by_role("dialog")).to_contain_text("sell it twice")
+    button(page, "Go back").click()
+    page.go_forward()
+    row_button(page, "Accept: step 2").click()
+    expect(page.get_by_text("Session completed")).to_be_visible()
+    button(page, "Erase").click()
+    button(page, "Erase session").click()
+    expect(page.get_by_text("No sessions yet")).to_be_visible()
+    sqlite_server.get(f"/v1/sessions/{session}", status=404)
+
+
+def test_the_page_follows_an_expiry_and_a_default_capacity_can_be_changed(visit, sqlite_server):
+    options = {"type": "transversal", "options": {"buyer": ["a/b"]}}
+    mechanism = sqlite_server.design(last_seats(3, 1) | {"constraints": [options]})
+    page = visit(sqlite_server, f"sessions/{sqlite_server.start(mechanism, offer_seconds=3)['id']}")
+    expect(page.get_by_text("Session completed")).to_be_visible()
+    button(page, "Change a/b").click()
+    page.get_by_label("New total").fill("4")
+    button(page, "Change stock").click()
+    expect(rows(page, "Stock").locator("td")).to_have_text(["a/b", "4", "0", "0", "4", "Change"])
