@@ -39,7 +39,7 @@ def resuming(server: Any) -> None:
                     "session"
                 ]
                 if done + 1 >= revisions:
-                    times.append(seconds(lambda: other.respond(session, "rejected"), 1))  # noqa: B023
+                    times.append(seconds(lambda: other.respond(session, "rejected"), 1))
             took[revisions] = statistics.median(times)
     ratio = took[100] / took[1]
     row(

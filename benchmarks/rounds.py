@@ -66,7 +66,7 @@ def open_offers(name: str, server: Any) -> None:
         session, steps = server.start(mechanism[size]), iter(range(size, 0, -(size // 50)))
         answering[size] = statistics.median(
             seconds(lambda: server.respond(session, "accepted", step=next(steps)), 1)
-            for _ in range(40)  # noqa: B023
+            for _ in range(40)
         )
     ratio = answering[10_000] / answering[100]
     row(
@@ -86,13 +86,13 @@ def expiry(name: str, server: Any) -> None:
             * sessions
             * seconds(lambda: server.post(f"/v1/sessions/{server.start(mechanism)['id']}/cancel"), 9)
             / 2
-        )  # noqa: B023
+        )
         for _ in range(sessions):
             server.start(mechanism, closes_at=closes.isoformat())
         time.sleep(max(0.0, (closes - datetime.now(UTC)).total_seconds()))
         wait_for(
             lambda: not server.get(f"/v1/mechanisms/{mechanism['id']}/sessions?status=active&limit=1")["data"]
-        )  # noqa: B023
+        )
         late = (datetime.now(UTC) - closes).total_seconds()
         row(f"{name}: {sessions:,} × {offers:,} offers expire", f"{late:.2f} s", None, verdict(late, 5))
 

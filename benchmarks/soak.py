@@ -133,7 +133,7 @@ def soak(url: str, answers: int) -> Counter[str]:
         selling = [pool.submit(work, client) for client in clients]
         while True:
             due = time.monotonic() + KILL_SECONDS
-            wait_for(lambda: time.monotonic() > due or all(each.done() for each in selling), 2 * KILL_SECONDS)  # noqa: B023
+            wait_for(lambda: time.monotonic() > due or all(each.done() for each in selling), 2 * KILL_SECONDS)
             if all(each.done() for each in selling):
                 break
             servers[kills % 2].process.kill()

@@ -19,7 +19,7 @@ from mechanisms.sales.book import Book
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.records import Answer, Correction, Offer
 
-# Of a design's budgets, for each branch. At 1,000 members both policies are within 0.1% of a design's.
+# Of a design's budgets, for each branch. A correction has someone waiting at a till.
 _REVISING_EFFORT, _CORRECTING_EFFORT = 0.1, 0.02
 
 

@@ -45,7 +45,7 @@ def adaptive_policies(
     planner = _Planner(instance, rules, solution, joint, effort)
     if instance.given_order:
         return [planner.policy(instance.candidates, passes=1)]
-    orders = planner.sorted_orders()[: 1 if planner.is_exact or planner.is_large else 2]
+    orders = planner.sorted_orders()[: 1 if planner.is_exact or planner.is_large or effort < 0.05 else 2]
     if (moved := planner.improved_by_moves(orders[0], seed)) is not None:
         orders = [moved] if planner.is_exact else [moved, *orders]
     return [planner.policy(order, passes=2) for order in orders]
@@ -87,6 +87,7 @@ class _Planner:
         self._sweeps = Sweeps(instance, blocks, duals, self._fixed)
         self.is_exact = not self._sweeps.coupled and not self._untabulated
         """Whether the tables' value of an order is its true value."""
+        self._is_hurried = self._sweeps.work > effort * _SORTING_WORK / 2 and effort < 0.05
         self.is_large = self._sweeps.work > _SORTING_WORK / 4
 
     def _duals(self, rules: Sequence[Rule], members: Ints) -> Floats:
@@ -110,14 +111,14 @@ class _Planner:
         """Sort by an index, sweep and repeat: each index's best order, the most promising first."""
         sweeps, first_beliefs = self._sweeps, self._sweeps.beliefs.copy()
         rounds = int(self._effort * _SORTING_WORK / (sweeps.work * (3 if sweeps.coupled else 1)))
-        indices = INDICES[: max(2, rounds)]
+        indices = INDICES[: max(1 if self._is_hurried else 2, rounds)]
         found = []
         for index in indices:
             sweeps.beliefs[:] = first_beliefs
             costs, tried = np.column_stack([self._solution.inner_costs, self._solution.outer_costs]), []
             for done in range(max(1, min(8, rounds // len(indices))) if len(sweeps.member) else 1):
                 order = self._sorted(index, costs)
-                tried.append((sweeps.sweep(order, 3), order))
+                tried.append((sweeps.sweep(order, 1 if self._is_hurried else 3), order))
                 met = [
                     totals(sweeps.member, sweeps.beliefs[:, side], len(costs))
                     for side in (SERVING, APPROACHING)
@@ -149,5 +150,5 @@ class _Planner:
         return order
 
     def policy(self, order: Ints, passes: int) -> Adaptive:
-        self._sweeps.sweep(order, 4 if self._sweeps.work > _SORTING_WORK / 50 else 10)
+        self._sweeps.sweep(order, 2 if self._is_hurried else 4 if self._sweeps.work > _SORTING_WORK / 50 else 10)
         return Adaptive(self._instance, order, self._sweeps.frozen(), self._fixed, passes)
