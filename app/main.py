@@ -30,7 +30,7 @@ from app.sessions import routes as session_routes
 from app.sessions.expiry import SWEEP_SECONDS, expire_due
 from app.sessions.replanning import Replanner
 from app.sessions.sales import Sales
-from app.sessions.schemas import Correction, OfferResponse, SessionRequest
+from app.sessions.schemas import Correction, OfferResponse, QuoteRequest, SessionRequest
 from app.sessions.store import SessionStore
 from app.settings import Settings
 from app.web import reference
@@ -46,6 +46,7 @@ REQUEST_BODIES = {
     "SessionRequest": SessionRequest,
     "OfferResponse": OfferResponse,
     "Correction": Correction,
+    "QuoteRequest": QuoteRequest,
 }
 
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     DateTime,
     Dialect,
@@ -20,6 +21,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
     text,
 )
 
@@ -121,6 +123,7 @@ sessions = Table(
     Column("member", Text),  # with price and expires_at, that offer
     Column("price", Money),
     Column("expires_at", Instant),
+    Column("arrivals", Boolean, nullable=False, server_default=false()),  # whether it gives quotes
     Column("offer_seconds", Double),
     Column("closes_at", Instant),
     Column("due_at", Instant),  # when a sweep should next look at it
@@ -143,13 +146,16 @@ sessions = Table(
     Index(None, "due_at", sqlite_where=_TIMED, postgresql_where=_TIMED),
 )
 
+_NAMED, OPEN_QUOTE = text("buyer IS NOT NULL"), text("agent IS NOT NULL AND outcome IS NULL")
 # A row is written before its offer is shown, so the keys forbid a second offer at a step or to a member.
 offers = Table(
     "offers",
     schema,
     Column("session_id", Text, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True),
     Column("step", BigInteger, primary_key=True),
-    Column("member", Text, nullable=False),
+    Column("member", Text, nullable=False),  # for a visitor, its step: each is a member of its own
+    Column("agent", Text),  # a visitor's segment
+    Column("buyer", Text),  # the caller's own id for it
     Column("price", Money),
     Column("outcome", Text),
     Column("option", Text),  # fixed when the session ends
@@ -163,6 +169,8 @@ offers = Table(
     ),  # the session's, when this last changed
     UniqueConstraint("session_id", "member"),
     Index(None, "session_id", "version"),
+    Index(None, "session_id", "buyer", unique=True, sqlite_where=_NAMED, postgresql_where=_NAMED),
+    Index(None, "session_id", "step", sqlite_where=OPEN_QUOTE, postgresql_where=OPEN_QUOTE),
 )
 
 # What a corrected or revised session follows in place of its mechanism. Only the latest is kept.

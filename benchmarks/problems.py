@@ -131,3 +131,49 @@ def coverage(elements: int, seed: int = 0) -> Json:
 
 def _chance(rng: Rng) -> float:
     return round(rng.uniform(0.1, 0.9), 2)
+
+
+def crowd(visitors: int, units: int, segments: int) -> Json:
+    """Segments of visitors with lognormal values, who come at their own times, for one stock."""
+    rng = np.random.default_rng(0)
+    shares = rng.dirichlet(np.full(segments * 4, 3)).reshape(segments, 4)
+    agents = [
+        {
+            "id": f"s{index}",
+            "arrivals": (visitors * share).tolist(),
+            "distribution": {"type": "lognormal", "mu": rng.uniform(3, 4), "sigma": rng.uniform(0.3, 0.6)},
+        }
+        for index, share in enumerate(shares)
+    ]
+    return {"order": "arrival", "agents": agents, "constraints": [{"type": "uniform", "capacity": units}]}
+
+
+def airline(spokes: int, requests: int = 200) -> Json:
+    """A hub with a leg to and from each spoke. Every trip has an early low fare and a late high one."""
+    rng, agents = np.random.default_rng(0), []
+    legs: dict[str, list[Json]] = {
+        f"{way} {spoke + 1}": [] for way in ("from", "to") for spoke in range(spokes)
+    }
+    late, each = np.linspace(0, 1, 20), requests / 20 / spokes / (spokes + 1)
+    for start, end in itertools.permutations(range(spokes + 1), 2):
+        fare, demand = float(rng.integers(30, 120)), rng.uniform(0.3, 1.7) * each
+        for price, share in ((fare, 1 - late**2), (4 * fare, late**2)):
+            sure = {"type": "discrete", "values": [price], "probabilities": [1]}
+            agents.append(
+                {
+                    "id": f"{start}-{end} at {price}",
+                    "arrivals": (demand * share).tolist(),
+                    "distribution": sure,
+                }
+            )
+            for leg in legs.keys() & {f"from {start}", f"to {end}"}:
+                legs[leg].append(agents[-1])
+    constraints = [
+        {
+            "type": "uniform",
+            "members": [agent["id"] for agent in users],
+            "capacity": round(sum(sum(agent["arrivals"]) for agent in users) / 1.3),
+        }
+        for users in legs.values()
+    ]
+    return {"order": "arrival", "agents": agents, "constraints": constraints}

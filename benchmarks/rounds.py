@@ -65,8 +65,7 @@ def open_offers(name: str, server: Any) -> None:
     for size in (100, 10_000):
         session, steps = server.start(mechanism[size]), iter(range(size, 0, -(size // 50)))
         answering[size] = statistics.median(
-            seconds(lambda: server.respond(session, "accepted", step=next(steps)), 1)
-            for _ in range(40)
+            seconds(lambda: server.respond(session, "accepted", step=next(steps)), 1) for _ in range(40)
         )
     ratio = answering[10_000] / answering[100]
     row(

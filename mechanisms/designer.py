@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mechanisms.bounds.tight import tight_bound
 from mechanisms.evaluation.notes import notes_on
 from mechanisms.mechanism import Mechanism
 from mechanisms.policies.benchmarks import benchmarks
@@ -39,10 +40,13 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     # Where the two are equal, rounding can leave the bound a hair short.
     bound = value.mean if relaxed.bound < value.mean < relaxed.bound * (1 + 1e-12) else relaxed.bound
     tell("running benchmarks", 0.85)
+    others = benchmarks(contest, entry, value)
+    tight, assured = tight_bound(contest, entry, others, bound), value.mean - 3 * value.std_error
     report = Report(
         kind=problem.kind,
         name=problem.name,
         currency=getattr(problem, "currency", None),
+        arrivals=instance.has_arrivals,
         rounds=problem.rounds,
         hold=problem.hold,
         policy=entry.name,
@@ -50,8 +54,10 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
         guarantee=guarantee,
         guarantee_basis=basis,
         expected_value=value,
-        certified_ratio=(value.mean - 3 * value.std_error) / bound if bound else 1.0,
-        benchmarks=benchmarks(contest, entry, value),
+        certified_ratio=assured / bound if bound else 1.0,
+        tight_bound=tight,
+        tight_ratio=assured / tight if tight else 1.0,
+        benchmarks=others,
         notes=notes_on(instance),
     )
     return Mechanism(report, Relaxation._of(instance, relaxed.solution), entry.policy)

@@ -8,15 +8,17 @@ from itertools import takewhile
 
 from mechanisms.distributions import Distribution
 from mechanisms.errors import pointer_to
-from mechanisms.evaluation import segments
+from mechanisms.evaluation import price_paths, segments
+from mechanisms.evaluation.price_paths import PricePaths
 from mechanisms.evaluation.segments import Segment
 from mechanisms.limits import SIMULATION_RUNS
 from mechanisms.mechanism import FORMAT, Mechanism
+from mechanisms.numerics.arrays import Document
 from mechanisms.problems import read_problem
 from mechanisms.problems.pricing import PricingProblem
 from mechanisms.sales.checkpoints import Position
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer, Correction, Ending, Offer
+from mechanisms.sales.records import Answer, Award, Correction, Ending, Offer, Refusal
 from mechanisms.sales.replanning import (
     Replanned,
     Standing,
@@ -37,13 +39,19 @@ __all__ = [
     "Ending",
     "Plan",
     "Position",
+    "PricePaths",
+    "Refusal",
     "Replanned",
     "Segment",
     "Standing",
+    "assigns_options",
+    "awards_for",
     "blank_session",
     "corrected",
+    "counts_of",
     "enter",
     "has_rounds",
+    "load_tallies",
     "offers_after",
     "open_round",
     "plan_correction",
@@ -51,12 +59,15 @@ __all__ = [
     "plan_revision",
     "pointer_to",
     "position_of",
+    "price_paths_of",
+    "quote",
     "read_problem",
     "require_kind",
     "segments_of",
     "session_bytes",
     "stop_offering",
     "take_history",
+    "tallies_of",
     "withdraw_all",
 ]
 
@@ -64,6 +75,10 @@ __all__ = [
 def segments_of(problem: PricingProblem, mechanism: Mechanism, first: int, most: int) -> list[Segment]:
     """Up to `most` of the segments of the problem that the mechanism was designed for."""
     return segments.segments(problem, mechanism._policy, first, most)
+
+
+def price_paths_of(mechanism: Mechanism, first: int, most: int) -> list[PricePaths]:
+    return price_paths.price_paths(mechanism._policy, first, most)
 
 
 def session_bytes(session: Session) -> int:
@@ -91,6 +106,39 @@ def open_round(session: Session) -> None:
 def enter(session: Session, position: Position, answers: Sequence[Answer], offers: Sequence[Offer]) -> None:
     """Take in the offers that ended and opened elsewhere, on the way to this position."""
     session._enter(position, answers, offers)
+    _forget_visitors(session)
+
+
+def _forget_visitors(session: Session) -> None:
+    """So that memory does not grow with them."""
+    if session._plan.instance.has_arrivals:
+        session._book.closed.clear()
+
+
+def tallies_of(session: Session) -> Document:
+    """For a sale to visitors: what `load_tallies` needs in place of its ended offers."""
+    return session._book.tallies()
+
+
+def load_tallies(session: Session, tallies: Document) -> None:
+    session._book.load(tallies)
+
+
+def quote(session: Session, agent: str, elapsed: float) -> Offer | Refusal:
+    return session._quote(agent, elapsed)
+
+
+def awards_for(session: Session, sales: Sequence[Offer]) -> list[Award]:
+    return session._book.awards(sales)
+
+
+def assigns_options(session: Session) -> bool:
+    return any(each.options([]) is not None for each in session._plan.instance.inner)
+
+
+def counts_of(session: Session) -> tuple[int, int]:
+    """How many offers and how many rounds it has made."""
+    return session._made, session.round
 
 
 def position_of(session: Session) -> Position:
@@ -100,6 +148,7 @@ def position_of(session: Session) -> Position:
 def take_history(session: Session) -> list[Answer]:
     """The offers that have ended since this was last asked."""
     taken, session.history = session.history, []
+    _forget_visitors(session)
     return taken
 
 

@@ -60,11 +60,12 @@ class Mechanism:
         return unit_gains(self._policy.instance, self.report.policy, self.relaxation.capacities)
 
     def to_json(self) -> str:
+        instance = self._policy.instance
         document: Document = {
             "format": FORMAT,
-            "version": 1 if self._policy.instance.rounds is None else 2,
+            "version": 2 if instance.rounds or instance.has_arrivals else 1,
             "report": self.report.model_dump(mode="json"),
-            "instance": self._policy.instance.to_document(),
+            "instance": instance.to_document(),
             "relaxation": self.relaxation._document,
             "policy": {"type": self._policy.type, **self._policy.to_document()},
         }

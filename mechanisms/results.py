@@ -1,8 +1,8 @@
 """The figures that a design and a simulation report."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 Basis = Literal["theorem", "exact_value", "simulation"]
 Share = Annotated[float, AfterValidator(lambda share: min(1.0, max(0.0, share)))]
@@ -42,6 +42,8 @@ class Report(Result):
     kind: str
     name: str | None
     currency: str | None
+    arrivals: bool = False
+    """Whether buyers come unasked, and get quotes."""
     rounds: int | None = None
     hold: bool = True
     policy: str
@@ -54,9 +56,24 @@ class Report(Result):
     """Exact, or simulated on draws that played no part in choosing the policy."""
     certified_ratio: Share
     """(mean − 3 × std_error) / upper_bound, within [0, 1]."""
+    tight_bound: float
+    """The least true bound known on any policy."""
+    tight_ratio: Share
+    """(mean − 3 × std_error) / tight_bound, within [0, 1]."""
     benchmarks: Benchmarks
     notes: list[str] = []
     """Whatever makes these figures weaker than usual."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_any_release(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "tight_bound" not in fields:
+            return {
+                **fields,
+                "tight_bound": fields.get("upper_bound"),
+                "tight_ratio": fields.get("certified_ratio"),
+            }
+        return fields
 
 
 class Revision(Result):

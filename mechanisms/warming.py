@@ -14,7 +14,9 @@ def warm_up() -> None:
     """Load the solver and every kernel: a minute or two on a new installation, then a few seconds."""
     for problem in _samples():
         mechanism = design_with_effort(read_problem(problem), _EFFORT)
-        mechanism.session(0).respond("accepted")
+        session = mechanism.session(0)
+        if session.offer or session.quote("a", 1.0):
+            session.respond("accepted")
         mechanism.simulate(1)
     best_for_few_members(read_problem(_samples()[1]).reduce().instance, math.inf)
 
@@ -30,8 +32,9 @@ def _samples() -> list[dict[str, Any]]:
     graphic: dict[str, Any] = {"type": "graphic", "edges": pairs}
     triangle = {name: [at % 3, (at + 1) % 3] for at, name in enumerate(names[:6])}
     linear = {"type": "linear", "vectors": {name: [1, at % 4] for at, name in enumerate(names)}}
-    stock = {"type": "uniform", "capacity": 2}
+    stock: dict[str, Any] = {"type": "uniform", "capacity": 2}
     crowd = [{"id": "a", "count": 30, "distribution": {"type": "exponential", "mean": 100}}]
+    visitors = [{"id": name, "arrivals": 60, "distribution": agents[0]["distribution"]} for name in "abc"]
     edges = [{"id": name, "ends": ends, "probability": 0.5} for name, ends in pairs.items()]
     covers, capped = {name: [at % 5] for at, name in enumerate(names)}, {"members": names[:2], "cap": 1}
     return [
@@ -48,6 +51,8 @@ def _samples() -> list[dict[str, Any]]:
         {"agents": crowd, "constraints": [stock]},
         {"agents": crowd, "constraints": [stock], "rounds": 2},
         {"agents": agents[:3], "constraints": [stock], "rounds": 2},
+        {"agents": visitors, "constraints": [{"type": "uniform", "capacity": 120}] * 2, "order": "arrival"},
+        {"agents": agents, "constraints": [stock | {"members": names[:20]}, stock | {"members": names[6:]}]},
         {"kind": "matching", "edges": edges, "objective": {"type": "coverage", "covers": covers}},
         {"kind": "matching", "edges": edges[:2], "objective": {"type": "capped", "groups": [capped]}},
     ]

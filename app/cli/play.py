@@ -32,4 +32,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     with Progress() as progress:
         mechanism = mechanism_from(arguments.file, arguments.policy, progress)
+        if mechanism.report.arrivals:
+            raise CommandError(
+                f"{arguments.file}: its buyers come unasked, so play them in the console or by quotes"
+            )
         hold_sale(mechanism.session(arguments.seed), mechanism.report)

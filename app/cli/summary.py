@@ -18,7 +18,7 @@ def summary(mechanism: Mechanism) -> list[str]:
     report = mechanism.report
     measure = "revenue less costs" if report.kind == "pricing" else "value"
     unit = f", in {report.currency}" if report.currency else ""
-    guarantee = "none, for rounds, fixed prices or a given order"
+    guarantee = "none, for rounds, arrivals, fixed prices or a given order"
     if report.guarantee is not None and report.guarantee_basis:
         guarantee = (
             f"at least {_floor(report.guarantee)} of the best policy, {_BASES[report.guarantee_basis]}"
@@ -30,7 +30,8 @@ def summary(mechanism: Mechanism) -> list[str]:
         *_comparison(report),
         "",
         *_gain(report),
-        f"Certified: at least {_floor(report.certified_ratio)} of the upper bound",
+        f"Certified: at least {_floor(report.tight_ratio)} of what any policy can earn"
+        f" ({_floor(report.certified_ratio)} of the relaxation)",
         f"Guarantee: {guarantee}",
         *_capacities(mechanism),
         *(f"Note: {note}" for note in report.notes),
@@ -38,7 +39,7 @@ def summary(mechanism: Mechanism) -> list[str]:
 
 
 def _comparison(report: Report) -> list[str]:
-    bound, others = report.upper_bound, report.benchmarks
+    bound, others = report.tight_bound, report.benchmarks
     estimates: dict[str, Estimate | None] = {"This mechanism": report.expected_value}
     if report.kind == "pricing":
         price = others.single_price and others.single_price.price
@@ -60,9 +61,11 @@ def _comparison(report: Report) -> list[str]:
         method = "exact"
         if estimate.runs:
             method = f"standard error {_amount(estimate.std_error, bound)}, {estimate.runs:,} runs"
-        share = f"{estimate.mean / bound:.1%}" if bound else "-"
+        is_policy = estimate not in (others.optimal_auction, others.no_deadline) or name == "This mechanism"
+        share = f"{estimate.mean / bound:.1%}" if bound and is_policy else ""
         rows.append((name, _amount(estimate.mean, bound), share, method))
-    rows.append(("Upper bound", _amount(bound, bound), "", "no policy can expect more"))
+    rows.append(("Tightest bound", _amount(bound, bound), "", "no policy can expect more"))
+    rows.append(("Relaxation", _amount(report.upper_bound, bound), "", "a looser bound, from the paper"))
     return table(rows, "<>><")
 
 

@@ -1,5 +1,6 @@
-"""The route for a pricing mechanism's demand curves and offered prices."""
+"""The routes for a pricing mechanism's demand curves and offered prices."""
 
+import json
 from functools import partial
 
 from fastapi import APIRouter, Request, Response
@@ -11,7 +12,7 @@ from app.mechanisms.simulator import Simulator
 from app.web.bodies import Json
 from app.web.pages import Page, Paging
 from app.workers import jobs
-from mechanisms.hosting import Segment
+from mechanisms.hosting import PricePaths, Segment
 
 router = APIRouter(prefix="/v1/mechanisms", tags=["mechanisms"])
 
@@ -30,3 +31,21 @@ async def list_segments(request: Request, mechanism_id: str, page: Paging) -> Re
         job = partial(jobs.list_segments, first=page.position, most=page.lookahead)
         segments = await simulator.on_documents(job, mechanism_id, "problem", "policy")
     return Json(page.of(enumerate(segments, start=page.position + 1)))
+
+
+class PricePathPage(Page[PricePaths]):
+    """Segments, in the order of the agents."""
+
+
+@router.get("/{mechanism_id}/prices", response_model=PricePathPage)
+async def list_price_paths(request: Request, mechanism_id: str, page: Paging) -> Response:
+    """For buyers who arrive: each segment's price over time, at a few levels of stock."""
+    simulator: Simulator = request.state.simulator
+    with simulator.place():
+        if not json.loads(
+            (await run_in_threadpool(store_of(request).ready, mechanism_id)).report or "{}"
+        ).get("arrivals"):
+            raise Conflict("Only a mechanism for buyers who arrive has prices over time.")
+        job = partial(jobs.list_price_paths, first=page.position, most=page.lookahead)
+        paths = await simulator.on_documents(job, mechanism_id, "policy")
+    return Json(page.of(enumerate(paths, start=page.position + 1)))

@@ -1,5 +1,6 @@
 """One transaction for many requests: lock their sessions, apply each in turn, and write what changed."""
 
+import json
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -92,8 +93,16 @@ class Batches:
         with self._store.database.snapshot() as connection:
             record = self._store.get(session_id, connection)
             live = live if live and live.record.planned_at == record.planned_at else None
+            # A sale to visitors resumes from its tallies and its open offers, however long its history.
+            tallies = (
+                json.loads(record.checkpoint)["tallies"] if record.arrivals and record.checkpoint else None
+            )
+            live = None if tallies else live
             own_plan = stored(connection, session_id, "plan") if record.planned_at and not live else None
-            rows = self._store.offers_since(connection, session_id, live.record.version if live else -1)
+            if tallies:
+                rows = self._store.open_quotes(connection, session_id)
+            else:
+                rows = self._store.offers_since(connection, session_id, live.record.version if live else -1)
         if live is None:
             try:
                 if not own_plan:
@@ -108,6 +117,8 @@ class Batches:
                     return None
                 raise no_plan() from None
             live = Live(record, hosting.blank_session(plan, record.seed))
+        if tallies:
+            hosting.load_tallies(live.session, tallies)
         return live.catch_up(record, rows)
 
     def _take(self, record: SessionRecord, jobs: Sequence[Job]) -> Live | None:

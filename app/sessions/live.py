@@ -44,7 +44,9 @@ class Live:
 
 def _weight(live: Live) -> int:
     """Its memory, but never so little that the cache could hold too many, nor too much to hold at all."""
-    size = session_bytes(live.session) + _OFFER_BYTES * live.record.made
+    size = session_bytes(live.session) + _OFFER_BYTES * (
+        live.record.open_offers if live.record.arrivals else live.record.made
+    )
     return min(max(size, LIVE_BYTES // LIVE_SESSIONS), LIVE_BYTES)
 
 

@@ -20,6 +20,7 @@ class SessionRecord(NamedTuple):
     created_at: datetime
     offer_seconds: float | None = None
     closes_at: datetime | None = None
+    arrivals: bool = False
     # From here on, what changes.
     status: Status = "active"
     version: int = 0
@@ -48,6 +49,12 @@ class SessionRecord(NamedTuple):
     def is_timed(self) -> bool:
         return self.offer_seconds is not None or self.closes_at is not None
 
+    def elapsed(self, now: datetime) -> float | None:
+        """The share of the sale that has passed by the clock, if it has an end."""
+        if self.closes_at is None:
+            return None
+        return min(1.0, max(0.0, (now - self.created_at) / (self.closes_at - self.created_at)))
+
     def is_closed(self, now: datetime) -> bool:
         """Whether it may never make another offer."""
         return self.status == "cancelled" or (self.closes_at is not None and self.closes_at <= now)
@@ -68,6 +75,7 @@ class OfferRecord(NamedTuple):
     answered_at: datetime | None = None
     option: str | None = None
     first_outcome: Ending | None = None
+    buyer: str | None = None
 
     def ended(self, outcome: Ending, now: datetime) -> "OfferRecord":
         return self._replace(

@@ -84,7 +84,12 @@ class Replanner:
             if claim and self._store.claimed(claim):
                 raise _Settled
             return partial(
-                jobs.revise, problem, basis.record.kind, basis.standing, basis.record.revisions + 1
+                jobs.revise,
+                problem,
+                basis.record.kind,
+                basis.record.arrivals,
+                basis.standing,
+                basis.record.revisions + 1,
             )
 
         first = await run_in_threadpool(self._store.claimed, claim) if claim else None
@@ -157,10 +162,17 @@ class Replanner:
             own_plan = (
                 plans.stored(connection, session_id, "plan") if with_plan and record.planned_at else None
             )
-            is_closed = record.is_closed(self._store.database.now(connection))
+            now = self._store.database.now(connection)
+        state = json.loads(record.checkpoint or "{}").get("state") or {}
+        elapsed = max(record.elapsed(now) or 0.0, state.get("elapsed", 0.0))
         open_offers = [Offer(*each[:3]) for each in offers if each.outcome is None and record.active]
         ended = [each.as_answer() for each in offers if each.outcome or not record.active]
-        return _Basis(record, offers, hosting.Standing(ended, open_offers, record.round, is_closed), own_plan)
+        return _Basis(
+            record,
+            offers,
+            hosting.Standing(ended, open_offers, record.round, record.is_closed(now), elapsed),
+            own_plan,
+        )
 
 
 def _corrected(

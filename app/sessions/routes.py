@@ -36,6 +36,17 @@ async def respond_to_offer(request: Request, session_id: str) -> Response:
 
 
 @router.post(
+    "/sessions/{session_id}/quotes", response_model=schemas.Quote, openapi_extra=takes("QuoteRequest")
+)
+async def quote_price(request: Request, session_id: str) -> Response:
+    """A price for a buyer who has arrived, or the reason that there is none. Answer it as any other offer."""
+    asked = await read_model(request, schemas.QuoteRequest)
+    return Json(
+        schemas.quote_body(await sales_of(request).quote(session_id, asked.agent, asked.buyer, asked.elapsed))
+    )
+
+
+@router.post(
     "/mechanisms/{mechanism_id}/sessions",
     status_code=201,
     response_model=schemas.Session,

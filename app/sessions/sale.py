@@ -7,10 +7,11 @@ from itertools import takewhile
 
 from sqlalchemy import Connection
 
-from app.errors import Conflict, OfferClosed
+from app.errors import Conflict, InvalidInput, OfferClosed
 from app.sessions.live import Live
 from app.sessions.records import Change, OfferRecord, SessionRecord, Status
-from mechanisms import Award, Outcome, hosting
+from app.sessions.store import offer_to
+from mechanisms import Award, Offer, Outcome, ProblemError, hosting
 
 _GRACE = timedelta(seconds=1)
 
@@ -45,8 +46,19 @@ class Sale:
             return None
         made = [offer for offer in self._touched.values() if offer.step > self._stored.made]
         ended = [offer for offer in self._touched.values() if offer.step <= self._stored.made]
-        awards = self.loaded.session.allocation() if self.loaded and not self.record.active else ()
+        awards: Sequence[Award] = ()
+        if self.loaded and self.record.version > self._stored.version:
+            self.record = self.loaded.record = self.record._replace(checkpoint=self._checkpoint())
+            awards = () if self.record.active or self.record.arrivals else self.loaded.session.allocation()
         return Change(self.record, self._stored, made, ended, awards, self._events, self.now)
+
+    def _checkpoint(self) -> str | None:
+        if not self.record.active:
+            return None
+        saved = {"version": 2, "state": hosting.position_of(self.live.session).state}
+        if self.record.arrivals:
+            saved["tallies"] = hosting.tallies_of(self.live.session)
+        return json.dumps(saved, separators=(",", ":"))
 
     def keep_time(self, moment: datetime) -> None:
         """Expire what was due by that moment, which is when a request arrived or else now."""
@@ -76,7 +88,8 @@ class Sale:
             offer.outcome if offer.outcome == outcome else offer.first_outcome or offer.outcome
         )
         if ending is None and record.active:
-            raise Conflict(f"Step {step} has not been offered; step {record.step} is pending.")
+            pending = f"; step {record.step} is pending" if record.open_offers else ""
+            raise Conflict(f"Step {step} has not been offered{pending}.")
         if ending is None:
             raise Conflict(f"The session is {record.status} and takes no new responses.")
         if ending in ("expired", "withdrawn", "released"):
@@ -87,6 +100,29 @@ class Sale:
             raise Conflict(f"Step {step} was already answered as {ending}.")
         return True
 
+    def quote(self, agent: str, buyer: str | None, elapsed: float | None) -> OfferRecord | hosting.Refusal:
+        record = self.record
+        if not record.arrivals:
+            raise Conflict('Only a sale with "order": "arrival" gives quotes. This one makes its own offers.')
+        if elapsed is None and (elapsed := record.elapsed(self.now)) is None:
+            raise InvalidInput.at([("/elapsed", "is required, because the session has no closes_at")])
+        if not record.active:
+            return "closed"
+        if buyer is not None and (earlier := self._offer_to(buyer)):
+            return "already_offered" if earlier.outcome else earlier
+        try:
+            quoted = hosting.quote(self.live.session, agent, elapsed)
+        except ProblemError as error:
+            raise InvalidInput.at(error.faults) from None
+        if isinstance(quoted, str):
+            return quoted
+        self.note_changes(buyer=buyer)
+        return self.live.open[quoted.step]
+
+    def _offer_to(self, buyer: str) -> OfferRecord | None:
+        unstored = (offer for offer in self._touched.values() if offer.buyer == buyer)
+        return next(unstored, None) or offer_to(self.connection, self.record.id, buyer)
+
     def cancel(self) -> None:
         """Withdraw the open offers and end the session. One that has ended already stays as it is."""
         if not self.record.active:
@@ -96,7 +132,9 @@ class Sale:
         self.note_changes(ending="cancelled")
         # As in the first release, a plain session leaves its last offer without an outcome.
         self._touched.update(
-            (each.step, each) for each in unanswered if each.round is None and each.expires_at is None
+            (each.step, each)
+            for each in unanswered
+            if each.round is None and each.expires_at is None and not self.record.arrivals
         )
 
     def fence(self, token: str | None, until: datetime | None) -> None:
@@ -122,29 +160,37 @@ class Sale:
             # Answers that came in time have waited for the plan, and must get in before the sweep.
             self.record = self.record._replace(due_at=max(self.record.due_at, self.now + _GRACE))
 
-    def awards(self) -> list[Award] | None:
-        """None once the session has ended, and its options are stored."""
+    def awards(self, sales: Sequence[OfferRecord] = ()) -> list[Award] | None:
+        """None if the options are stored. A sale to visitors must be given its sales."""
+        if self.record.arrivals:
+            return hosting.awards_for(self.live.session, [Offer(*each[:3]) for each in sales])
         return self.live.session.allocation() if self.record.active else None
 
     def offer(self, step: int) -> OfferRecord:
         return self._touched.get(step) or self._find(step)
 
-    def note_changes(self, *, ending: Status = "completed", is_revision: bool = False) -> None:
+    def note_changes(
+        self, *, ending: Status = "completed", is_revision: bool = False, buyer: str | None = None
+    ) -> None:
         """Bring the record and the offers to where the library's session stands."""
         live, session = self.live, self.live.session
         for answer in hosting.take_history(session):
             self._note(live.open.pop(answer.step).ended(answer.outcome, self.now))
-        made, number, _, state = hosting.position_of(session)
+        made, number = hosting.counts_of(session)
         if made > self.record.made:
             number_shown, expiry = number if hosting.has_rounds(session) else None, self._expiry()
             for offer in hosting.offers_after(session, self.record.made):
-                live.open[offer.step] = OfferRecord(*offer, self.now, number_shown, expiry)
+                live.open[offer.step] = OfferRecord(*offer, self.now, number_shown, expiry, buyer=buyer)
                 self._note(live.open[offer.step])
         was_active = self.record.active
         first = next(iter(live.open.values()), None)
+        # A sale to visitors waits for the next one.
+        goes_on = first or (
+            self.record.arrivals and ending != "cancelled" and not self.record.is_closed(self.now)
+        )
         self.record = live.record = self.record._replace(
-            status="active" if first else ending,
-            ended_at=None if first else self.now,
+            status="active" if goes_on else ending,
+            ended_at=None if goes_on else self.now,
             version=self._stored.version + 1,
             made=made,
             round=number,
@@ -153,14 +199,13 @@ class Sale:
             member=first.member if first else None,
             price=first.price if first else None,
             expires_at=first.expires_at if first else None,
-            due_at=first.expires_at if first else None,
+            due_at=first.expires_at if first else self.record.closes_at if goes_on else None,
             value=session.value,
             revenue=session.revenue,
-            checkpoint=json.dumps({"version": 2, "state": state}, separators=(",", ":")) if first else None,
         )
         if is_revision:
             self._events.append(("session.revised", self.record))
-        if was_active and not first:
+        if was_active and not goes_on:
             self._events.append((f"session.{ending}", self.record))
 
     def _note(self, offer: OfferRecord) -> None:

@@ -1,13 +1,14 @@
 """What the routes can do with sessions."""
 
 import secrets
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
-from app.errors import InvalidInput, NotFound
+from app.errors import Conflict, InvalidInput, NotFound
 from app.idempotency import Claim
 from app.mechanisms.store import MechanismStore
 from app.schema import new_id
@@ -18,7 +19,7 @@ from app.sessions.live import Live
 from app.sessions.records import Change, OfferRecord, SessionRecord
 from app.sessions.sale import Sale
 from app.sessions.store import SessionStore
-from mechanisms import Outcome, Stock
+from mechanisms import Outcome, Stock, hosting
 
 FRESH_SEEDS = 2**53  # JavaScript clients read larger integers wrongly
 
@@ -41,12 +42,19 @@ class Sales:
     def start(self, mechanism_id: str, terms: Terms, claim: Claim | None) -> SessionRecord:
         if claim and (first := self.store.claimed(claim)):
             return self.store.get(first)
-        kind = self._mechanisms.get(mechanism_id).kind
+        kind, mechanism = self._mechanisms.get(mechanism_id).kind, self._mechanisms.load(mechanism_id)
         seed = secrets.randbelow(FRESH_SEEDS) if terms.seed is None else terms.seed
         blank = SessionRecord(
-            new_id("sess"), mechanism_id, kind, seed, terms.metadata, datetime.now(UTC), *terms[2:]
+            new_id("sess"),
+            mechanism_id,
+            kind,
+            seed,
+            terms.metadata,
+            datetime.now(UTC),
+            *terms[2:],
+            mechanism.report.arrivals,
         )
-        live = Live(blank, self._mechanisms.load(mechanism_id).session(seed))
+        live = Live(blank, mechanism.session(seed))
 
         def begin(connection: Connection) -> Change:
             now = self.store.database.now(connection) if blank.is_timed else blank.created_at
@@ -68,6 +76,11 @@ class Sales:
     async def respond(self, session_id: str, step: int, outcome: Outcome) -> tuple[bool, SessionRecord]:
         """Whether the answer was a repeat, and the session after it."""
         return await self.desk.do(session_id, lambda sale: (sale.respond(step, outcome), sale.record))
+
+    async def quote(
+        self, session_id: str, agent: str, buyer: str | None, elapsed: float | None
+    ) -> OfferRecord | hosting.Refusal:
+        return await self.desk.do(session_id, lambda sale: sale.quote(agent, buyer, elapsed))
 
     async def cancel(self, session_id: str) -> SessionRecord:
         def cancel(sale: Sale) -> SessionRecord:
@@ -91,11 +104,24 @@ class Sales:
 
     async def allocation(self, session_id: str, *, after: int, limit: int) -> tuple[str, list[OfferRecord]]:
         """The session's kind, and its accepted offers, each with the option that serves it at present."""
-        kind, awards = await self.desk.do(
-            session_id, lambda sale: (sale.record.kind, sale.awards()), fence=READS
-        )
+        record, options = await run_in_threadpool(self.store.get, session_id), {}
+        if record.arrivals:
+            with suppress(Conflict):  # its mechanism is gone, and the options with it
+                options = await self._options_of_visitors(record)
+        elif awards := await self.desk.do(session_id, Sale.awards, fence=READS):
+            options = {award.member: award.option for award in awards}
         sold = await run_in_threadpool(self.store.offers, session_id, after=after, limit=limit, which="sold")
-        if awards is None:
-            return kind, sold
-        options = {award.member: award.option for award in awards}
-        return kind, [sale._replace(option=options.get(sale.member)) for sale in sold]
+        keys = (str(sale.step) if record.arrivals else sale.member for sale in sold)
+        return record.kind, [
+            sale._replace(option=options.get(key, sale.option)) for sale, key in zip(sold, keys, strict=True)
+        ]
+
+    async def _options_of_visitors(self, record: SessionRecord) -> dict[str, str | None]:
+        """By step."""
+        if not await self.desk.do(
+            record.id, lambda sale: hosting.assigns_options(sale.live.session), fence=READS
+        ):
+            return {}
+        sold = await run_in_threadpool(self.store.offers, record.id, after=0, limit=record.made, which="sold")
+        awards = await self.desk.do(record.id, lambda sale: sale.awards(sold), fence=READS)
+        return {str(sale.step): award.option for sale, award in zip(sold, awards or (), strict=True)}

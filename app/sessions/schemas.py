@@ -68,6 +68,20 @@ class OfferResponse(Body):
     outcome: Outcome
 
 
+class QuoteRequest(Body):
+    agent: str = Field(min_length=1, max_length=200, description="The visitor's segment.")
+    buyer: str | None = Field(
+        None,
+        min_length=1,
+        max_length=200,
+        pattern=r"^[^\x00]*$",
+        description="Your own id. A buyer gets one price.",
+    )
+    elapsed: float | None = Field(
+        None, ge=0, le=1, description="The share of the sale that has passed; by default, by `closes_at`."
+    )
+
+
 class OfferQuery(PageRequest):
     open: bool | None = Field(None, description="Only the open offers, or only the others.")
     order: Literal["oldest", "newest"] = Field("oldest", description="Which come first.")
@@ -92,6 +106,19 @@ class Offer(BaseModel):
     expires_at: datetime | None = Field(None, description="Present if the session has a time limit.")
 
 
+class QuotedOffer(BaseModel):
+    step: int
+    agent: str
+    buyer: str | None
+    price: Amount
+    expires_at: datetime | None
+
+
+class Quote(BaseModel):
+    offer: QuotedOffer | None
+    reason: hosting.Refusal | None = Field(description="Why there is no offer.")
+
+
 class Session(BaseModel):
     """One sale of the whole stock."""
 
@@ -114,11 +141,13 @@ class Session(BaseModel):
 class MadeOffer(Offer):
     outcome: Ending | None = Field(description="Null while open, or if a plain session was cancelled then.")
     round: int | None = Field(None, description="Present in a sale in rounds.")
+    buyer: str | None = Field(None, description="Present if a quote named one.")
     offered_at: datetime
     answered_at: datetime | None
 
 
 class Sale(Offer):
+    buyer: str | None = Field(None, description="Present if a quote named one.")
     option: str | None = Field(description="Under a transversal constraint; can move until the session ends.")
 
 
@@ -173,6 +202,12 @@ def made_offer_body(kind: str, offer: OfferRecord) -> dict[str, Any]:
     return {**_offer_body(kind, offer), "outcome": offer.outcome, **in_round, **times}
 
 
+def quote_body(quoted: OfferRecord | hosting.Refusal) -> dict[str, Any]:
+    if isinstance(quoted, str):
+        return {"offer": None, "reason": quoted}
+    return {"offer": {"buyer": None, "expires_at": None, **_offer_body("pricing", quoted)}, "reason": None}
+
+
 def sale_body(kind: str, sale: OfferRecord) -> dict[str, Any]:
     return {**_offer_body(kind, sale), "option": sale.option}
 
@@ -181,6 +216,8 @@ def _offer_body(kind: str, offer: SessionRecord | OfferRecord) -> dict[str, Any]
     body: dict[str, Any] = {"step": offer.step, member_key(kind): offer.member}
     if offer.price is not None:
         body["price"] = offer.price
+    if isinstance(offer, OfferRecord) and offer.buyer is not None:
+        body["buyer"] = offer.buyer
     if offer.expires_at is not None:
         body["expires_at"] = offer.expires_at
     return body

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, Connection, bindparam, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from app.database import Database
@@ -12,13 +12,16 @@ from app.errors import Conflict, NotFound
 from app.events.store import EventStore
 from app.idempotency import Claim, claimed_resource, release, stake
 from app.mechanisms.store import no_such_mechanism
-from app.schema import could_be_id, mechanisms, offers, sessions
+from app.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
 from app.sessions.events import events_of
 from app.sessions.records import Change, OfferRecord, SessionRecord, Status
 
 _CHANGING = SessionRecord._fields[SessionRecord._fields.index("status") :]
 _COLUMNS = [sessions.c[name] for name in SessionRecord._fields]
-_OFFER_COLUMNS = [offers.c[name] for name in OfferRecord._fields]
+_OFFER_COLUMNS = [
+    func.coalesce(offers.c.agent, offers.c.member) if name == "member" else offers.c[name]
+    for name in OfferRecord._fields
+]
 
 # Built once, because building a statement costs more than running it.
 _IN_SESSION = offers.c.session_id == bindparam("session")
@@ -34,6 +37,8 @@ _ADD_OFFER = insert(offers)
 _END = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
 _FIX_OPTION = update(offers).where(_IN_SESSION, offers.c.member == bindparam("served"))
 _OFFER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.step == bindparam("at"))
+_TO_BUYER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.buyer == bindparam("named"))
+_OPEN_QUOTES = select(*_OFFER_COLUMNS).where(_IN_SESSION, OPEN_QUOTE).order_by(offers.c.step)
 _SINCE = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.version > bindparam("version"))
 _OFFERS = (
     select(*_OFFER_COLUMNS)
@@ -49,8 +54,17 @@ _FILTERED = {
 }
 
 
+def _whose(session: SessionRecord, offer: OfferRecord) -> dict[str, str | None]:
+    return {"member": f"#{offer.step}", "agent": offer.member} if session.arrivals else {"agent": None}
+
+
 def no_such_session(session_id: str) -> NotFound:
     return NotFound(f"There is no session {session_id!r}.")
+
+
+def offer_to(connection: Connection, session_id: str, buyer: str) -> OfferRecord | None:
+    row = connection.execute(_TO_BUYER, {"session": session_id, "named": buyer}).first()
+    return OfferRecord(*row) if row else None
 
 
 class SessionStore:
@@ -105,7 +119,10 @@ class SessionStore:
         made, ended, options = [], [], []
         for change in changes:
             session, version = change.record.id, change.record.version
-            made += [{**offer._asdict(), "session_id": session, "version": version} for offer in change.made]
+            made += [
+                {**offer._asdict(), **_whose(change.record, offer), "session_id": session, "version": version}
+                for offer in change.made
+            ]
             ended += [
                 {
                     "session": session,
@@ -193,6 +210,9 @@ class SessionStore:
 
     def offer(self, connection: Connection, session_id: str, step: int) -> OfferRecord:
         return OfferRecord(*connection.execute(_OFFER, {"session": session_id, "at": step}).one())
+
+    def open_quotes(self, connection: Connection, session_id: str) -> list[OfferRecord]:
+        return [OfferRecord(*row) for row in connection.execute(_OPEN_QUOTES, {"session": session_id})]
 
     def offers_since(self, connection: Connection, session_id: str, version: int) -> list[OfferRecord]:
         """Those made or changed after that version of the session, by step."""

@@ -17,6 +17,7 @@ _MECHANISM: dict[str, Any] = {
     **_NAMED,
     "status": "ready",
     "currency": "USD",
+    "arrivals": False,
     "rounds": None,
     "hold": True,
     "policy": "exact",
@@ -25,6 +26,8 @@ _MECHANISM: dict[str, Any] = {
     "guarantee_basis": "exact_value",
     "expected_value": {"mean": 140, "std_error": 0, "runs": None},
     "certified_ratio": 0.778,
+    "tight_bound": 140,
+    "tight_ratio": 1,
     "benchmarks": {
         "rounding": {"mean": 135.1, "std_error": 0.13, "runs": 341201},
         "fixed_prices": {"mean": 135.0, "std_error": 0.08, "runs": 109415},

@@ -50,9 +50,9 @@ def correct(base: bytes, is_plan: bool, standing: hosting.Standing, answer: mech
         return _planned(hosting.plan_correction(plan, standing, answer))
 
 
-def revise(body: bytes, kind: str, standing: hosting.Standing, number: int) -> Planned:
+def revise(body: bytes, kind: str, arrivals: bool, standing: hosting.Standing, number: int) -> Planned:
     with _as_api_errors(), without_full_collections():
-        hosting.require_kind(problem := read_problem(decode_json(body)), kind)
+        hosting.require_kind(problem := read_problem(decode_json(body)), kind, arrivals)
         return _planned(hosting.plan_revision(problem, standing, number))
 
 
@@ -76,6 +76,13 @@ def list_segments(problem: bytes, policy: bytes, first: int, most: int) -> list[
         pricing = mechanisms.PricingProblem.model_validate(decode_json(problem))
         found = segments_of(pricing, mechanisms.Mechanism.from_json(policy), first, most)
     return [segment.model_dump() for segment in found]
+
+
+def list_price_paths(policy: bytes, first: int, most: int) -> list[dict[str, Any]]:
+    return [
+        each.model_dump()
+        for each in hosting.price_paths_of(mechanisms.Mechanism.from_json(policy), first, most)
+    ]
 
 
 def list_unit_gains(policy: bytes) -> list[dict[str, Any]]:

@@ -53,10 +53,34 @@ class Instance:
     """Whether the open offers must fit all together, and not only each alone."""
     pending: Ints = field(default_factory=lambda: ints([]))
     """The members whose one offer is open already. They are the first of the `rounds`."""
+    rates: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """[stretch, member]: how many copies of it are expected to arrive. Empty if nobody comes unasked."""
+    since: float = 0.0
+    """The share of such a sale that has passed."""
 
     @property
     def size(self) -> int:
         return len(self.ids)
+
+    @property
+    def has_arrivals(self) -> bool:
+        return bool(self.rates.size)
+
+    @cached_property
+    def whole_volume(self) -> Floats:
+        """How many of each member are expected over the whole sale."""
+        return self.rates.sum(axis=0) if self.has_arrivals else np.ones(self.size)
+
+    @cached_property
+    def volume(self) -> Floats:
+        """How many are still to come."""
+        to_come = np.clip(np.arange(1, len(self.rates) + 1) - self.since * len(self.rates), 0, 1)
+        return to_come @ self.rates if self.has_arrivals else self.whole_volume
+
+    @property
+    def crowd(self) -> int:
+        """How many chance events a run has, which tells how much it varies."""
+        return 1 + int(self.volume.sum()) if self.has_arrivals else self.size
 
     @property
     def new_rounds(self) -> int:
@@ -70,6 +94,12 @@ class Instance:
     @cached_property
     def most_served(self) -> int:
         """A bound on how many can be served together."""
+        if self.has_arrivals:
+            counted = [(limit.capacity, users) for each in self.inner for limit, users in each.counted()]
+            unlimited = (
+                self.volume.sum() - self.volume[np.unique(join_ints(users for _, users in counted))].sum()
+            )
+            return int(unlimited) + sum(min(capacity, self.crowd) for capacity, _ in counted)
         is_candidate = np.isin(np.arange(self.size), self.candidates)
         outside = (len(self.candidates) - int(is_candidate[each.members].sum()) for each in self.inner)
         return min([len(self.candidates), *map(sum, zip(self.ranks, outside, strict=False))])
@@ -95,7 +125,7 @@ class Instance:
             test_work=self.test_work,
             stake=self.stake,
             possible=self.possible,
-            **({"most_served": self.most_served} if self.rounds else {}),
+            **({"most_served": self.most_served} if self.rounds or self.has_arrivals else {}),
         )
         return other
 
@@ -136,7 +166,7 @@ class Instance:
     @cached_property
     def classes(self) -> Ints:
         """A number for each member, shared by those that nothing in the problem tells apart."""
-        if self.objective:
+        if self.objective or self.has_arrivals:
             return np.arange(self.size)
         traits: list[list[Hashable]] = [[menu] for menu in self.menus.of.tolist()]
         for index, matroid in enumerate(self.matroids):
@@ -149,7 +179,7 @@ class Instance:
     def stake(self) -> float:
         """The most that one unit could earn if all were rivals for it: the scale of one answer's effect."""
         menus = self.menus
-        copies = np.bincount(menus.of[self.candidates], minlength=len(menus.start) - 1)
+        copies = np.bincount(menus.of[self.candidates], self.volume[self.candidates], len(menus.start) - 1)
         order = np.argsort(-menus.slope)
         filled = np.minimum(1, np.cumsum((chance_steps(menus) * copies[owners_of(menus.start)])[order]))
         return float(np.diff(filled, prepend=0) @ menus.slope[order])
@@ -175,6 +205,7 @@ class Instance:
             "rounds": self.rounds,
             "hold": self.hold,
             "pending": self.pending.tolist(),
+            **({"rates": encode(self.rates), "since": repr(self.since)} if self.has_arrivals else {}),
         }
 
     @classmethod
@@ -189,9 +220,23 @@ class Instance:
         saved = document["objective"]
         objective = saved and objectives.TYPES[saved["type"]].from_document(_with_function(saved, functions))
         given_order, pending = document.get("given_order", given_order), ints(document.get("pending", []))
+        rates = (
+            decode(document["rates"]).reshape(-1, len(menus.of)) if "rates" in document else np.zeros((0, 0))
+        )
         rounds, hold = document.get("rounds"), document.get("hold", True)
         return cls(
-            document["members"], menus, inner, outer, costs, objective, given_order, rounds, hold, pending
+            document["members"],
+            menus,
+            inner,
+            outer,
+            costs,
+            objective,
+            given_order,
+            rounds,
+            hold,
+            pending,
+            rates,
+            float(document.get("since", 0)),
         )
 
 

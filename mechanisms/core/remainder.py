@@ -49,6 +49,29 @@ def remainder(
     )
 
 
+def later_visitors(
+    instance: Instance, served: Sequence[int], ended: Sequence[int], offers: Sequence[OpenOffer], since: float
+) -> Instance:
+    """The same for buyers who arrive. Members stay, since more of each can come."""
+
+    def minors(matroids: Sequence[Matroid], taken: Sequence[int]) -> list[Matroid]:
+        times = np.bincount(ints(taken), minlength=instance.size)
+        elements = [np.arange(len(each.members)) for each in matroids]
+        return [
+            each.minor(np.repeat(own, times[each.members]), own)
+            for each, own in zip(matroids, elements, strict=True)
+        ]
+
+    return replace(
+        instance,
+        menus=_menus(instance, np.ones(instance.size, np.bool_), offers)._replace(of=instance.menus.of),
+        inner=minors(instance.inner, served),
+        outer=minors(instance.outer, ended),
+        pending=ints([offer.member for offer in offers]),
+        since=since,
+    )
+
+
 def _flags(instance: Instance, members: object) -> Flags:
     return np.bincount(ints(members), minlength=instance.size) > 0
 

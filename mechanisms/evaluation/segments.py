@@ -36,11 +36,12 @@ class Segment(Result):
 def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> list[Segment]:
     """Up to `most` segments from the position `first`, in the order of their first agents."""
     curves, curve_of = problem.curves()
-    menus, runs = policy.instance.menus, trial_runs(policy.instance.size, policy.work, _WORK)
+    menus, runs = policy.instance.menus, trial_runs(policy.instance.crowd, policy.work, _WORK)
     made = play_runs(policy, runs, problem.seed).made / runs
     names: dict[int, dict[str, None]] = {}
     for agent, curve in zip(problem.agents, curve_of, strict=True):
-        name = agent.distribution if isinstance(agent.distribution, str) else agent.id
+        is_named = isinstance(agent.distribution, str) and problem.order != "arrival"
+        name = str(agent.distribution) if is_named else agent.id
         names.setdefault(curve, {})[name] = None
     sizes, result = np.bincount(menus.of), []
     for menu in range(first, min(first + most, len(curves))):

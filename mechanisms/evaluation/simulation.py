@@ -112,7 +112,7 @@ def estimate(policy: Policy, budget: float, seed: int, error: float = TARGET_ERR
         blends.append(tally.best_blend())
         return sample_of(policy, tally, steadied)
 
-    return measure(sample, policy.instance.size, policy.work, budget, seed, error)
+    return measure(sample, policy.instance.crowd, policy.work, budget, seed, error)
 
 
 def simulate(policy: Policy, runs: int | None, seed: int) -> Simulation:

@@ -18,6 +18,13 @@ class Tracker(Protocol):
         """Add one that fits. Returns a superset of those that then stop fitting; None stands for all."""
 
 
+class CountingTracker(Tracker, Protocol):
+    """One that can hold many copies of an element, and give one back."""
+
+    def add_many(self, element: int, times: int) -> int: ...
+    def remove(self, element: int) -> None: ...
+
+
 class Packed(NamedTuple):
     """A matroid as kernels read it: element e has `items[start[e]:start[e + 1]]`.
 

@@ -71,11 +71,15 @@ class Laminar(Matroid):
     polytope_is_complete = True
     test_work = 5.0
 
-    def __init__(self, members: Ints, first: Ints, size: Ints, capacities: Sequence[Capacity]) -> None:
+    def __init__(
+        self, members: Ints, first: Ints, size: Ints, capacities: Sequence[Capacity], copies: bool = False
+    ) -> None:
+        """With `copies`, an element can be taken any number of times."""
+        self.copies = copies
         self.members, self.first, self.size, self.capacities = members, first, size, capacities
         elements = spans(first, size)
         chains = np.repeat(np.arange(len(size)), size)[np.argsort(elements, kind="stable")]
-        room = np.minimum(size + 1, [limit.capacity for limit in capacities])
+        room = np.minimum(limits.COPIES if copies else size + 1, [limit.capacity for limit in capacities])
         self.packed = Packed(KIND, starts_of(np.bincount(elements)), chains, ints(room))
         self.state_size = len(size)
 
@@ -110,17 +114,26 @@ class Laminar(Matroid):
         ]
         groups = np.flatnonzero(size)
         return self.__class__(
-            self.members[kept], first[groups], size[groups], [left[each] for each in groups]
+            self.members[kept], first[groups], size[groups], [left[each] for each in groups], self.copies
         )
 
     def to_document(self) -> Document:
         arrays = {"members": self.members, "first": self.first, "size": self.size}
-        return {name: encode(array) for name, array in arrays.items()} | {"capacities": self.capacities}
+        return {name: encode(array) for name, array in arrays.items()} | {
+            "capacities": self.capacities,
+            **({"copies": True} if self.copies else {}),
+        }
 
     @classmethod
     def from_document(cls, document: Document) -> Self:
         members, first, size = (decode(document[name]) for name in ("members", "first", "size"))
-        return cls(members, first, size, [Capacity(*limit) for limit in document["capacities"]])
+        return cls(
+            members,
+            first,
+            size,
+            [Capacity(*limit) for limit in document["capacities"]],
+            document.get("copies", False),
+        )
 
     def exchange_work(self, rank: float) -> float:
         return 4.0
@@ -138,7 +151,7 @@ class Laminar(Matroid):
 
     def raised(self, pointers: Container[str]) -> Self:
         capacities = [limit.raised(pointers) for limit in self.capacities]
-        return self.__class__(self.members, self.first, self.size, capacities)
+        return self.__class__(self.members, self.first, self.size, capacities, self.copies)
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
         _, start, items, room = self.packed
@@ -214,6 +227,13 @@ class _Counts:
             if self._held[group] >= matroid.capacities[group].capacity:
                 return range(matroid.first[group], matroid.first[group] + matroid.size[group])
         return ()
+
+    def add_many(self, element: int, times: int) -> int:
+        self._held.update(dict.fromkeys(self._groups(element), times))
+        return times
+
+    def remove(self, element: int) -> None:
+        self.add_many(element, -1)
 
 
 @inline

@@ -1,6 +1,6 @@
 """The one place that lists the matroid types, for documents and for kernels."""
 
-from mechanisms.matroids import custom, explicit, graphic, laminar, linear, transversal
+from mechanisms.matroids import custom, explicit, graphic, laminar, linear, pooled, transversal
 from mechanisms.matroids.base import Matroid, Packed
 from mechanisms.numerics.arrays import Flags, Ints
 from mechanisms.numerics.compiled import inline, kernel
@@ -14,6 +14,7 @@ TYPES: dict[str, type[Matroid]] = {
         linear.Linear,
         explicit.Explicit,
         custom.Custom,
+        pooled.Pooled,
     )
 }
 
@@ -48,6 +49,8 @@ def _fits_otherwise(matroid: Packed, state: Ints, element: int) -> bool:
         return linear.fits(matroid, state, element)
     if matroid.kind == explicit.KIND:
         return explicit.fits(matroid, state, element)
+    if matroid.kind == pooled.KIND:
+        return pooled.fits(matroid, state, element)
     return custom.fits(matroid, state, element)
 
 
@@ -59,6 +62,8 @@ def _add_otherwise(matroid: Packed, state: Ints, element: int) -> None:
         linear.add(matroid, state, element)
     elif matroid.kind == explicit.KIND:
         explicit.add(matroid, state, element)
+    elif matroid.kind == pooled.KIND:
+        pooled.add(matroid, state, element)
     else:
         custom.add(matroid, state, element)
 

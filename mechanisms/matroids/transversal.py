@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mechanisms.matroids.base import Capacity, Inequalities, Matroid, Packed, pack
 from mechanisms.numerics.arrays import Document, Flags, Ints, decode, encode, floats, ints, owners_of
@@ -48,11 +49,7 @@ class Transversal(Matroid):
     @cached_property
     def users(self) -> list[list[int]]:
         """For each option, the elements that have it."""
-        users: list[list[int]] = [[] for _ in self.capacities]
-        for element, options in enumerate(self.choices[: len(self.members)]):
-            for option in options:
-                users[option].append(element)
-        return users
+        return users_of(self.choices[: len(self.members)], len(self.capacities))
 
     def to_document(self) -> Document:
         return {"members": encode(self.members), "choices": self.choices, "capacities": self.capacities}
@@ -66,19 +63,8 @@ class Transversal(Matroid):
         return 25 + rank / 2
 
     def polytope(self) -> Inequalities:
-        """A flow: each element sends its coordinate to its options, within their capacities."""
-        from scipy.sparse import coo_array
-
-        _, start, items, limits = self.packed
-        options, size, flows = len(self.capacities), len(self.choices), np.arange(len(items))
-        elements = np.arange(len(self.members))
-        on_elements = coo_array(
-            (np.ones(len(elements)), (options + elements, elements)), shape=(options + size, len(elements))
-        )
-        places = (np.append(items, options + owners_of(start)), np.tile(flows, 2))
-        on_flows = coo_array((np.repeat([1.0, -1.0], len(flows)), places), shape=(options + size, len(flows)))
-        limit = np.concatenate([limits[:-1], np.zeros(len(elements)), -np.ones(len(self.pinned))])
-        return Inequalities(on_elements, floats(limit), on_flows, self.capacities)
+        pinned = np.arange(len(self.choices)) >= len(self.members)
+        return flow_polytope(self.packed, len(self.members), self.packed.limits[:-1], pinned, self.capacities)
 
     def counted(self) -> list[tuple[Capacity, Ints]]:
         return [
@@ -103,6 +89,28 @@ class Transversal(Matroid):
             assignment.add(element)
         given = (assignment.option_of.get(element) for element in elements)
         return ["" if option is None else self.capacities[option].name or "" for option in given]
+
+
+def users_of(choices: Sequence[Sequence[int]], options: int) -> list[list[int]]:
+    users: list[list[int]] = [[] for _ in range(options)]
+    for element, chosen in enumerate(choices):
+        for option in chosen:
+            users[option].append(element)
+    return users
+
+
+def flow_polytope(
+    packed: Packed, size: int, room: ArrayLike, pinned: ArrayLike, capacities: Sequence[Capacity]
+) -> Inequalities:
+    """A flow: each element sends its coordinate, and what is pinned of it, to its options."""
+    from scipy.sparse import coo_array
+
+    options, flows, elements = len(capacities), np.arange(len(packed.items)), np.arange(size)
+    limit = np.append(floats(room), -floats(pinned))
+    on_elements = coo_array((np.ones(size), (options + elements, elements)), shape=(len(limit), size))
+    places = (np.append(packed.items, options + owners_of(packed.start)), np.tile(flows, 2))
+    on_flows = coo_array((np.repeat([1.0, -1.0], len(flows)), places), shape=(len(limit), len(flows)))
+    return Inequalities(on_elements, limit, on_flows, capacities)
 
 
 class _Assignment:

@@ -38,7 +38,9 @@ def benchmarks(contest: Contest, chosen: Entry, value: Estimate) -> Benchmarks:
         **common,
         fixed_prices=measured(contest.fixed_prices.policy),
         single_price=SinglePriceEstimate(**measured(single.policy).model_dump(), price=price),
-        optimal_auction=optimal_auction(contest.instance, contest.solution.inner_costs, budget, contest.seed),
+        optimal_auction=None
+        if contest.instance.has_arrivals
+        else optimal_auction(contest.instance, contest.solution.inner_costs, budget, contest.seed),
     )
 
 

@@ -3,6 +3,7 @@
 Budgets are in units of `Policy.work`, roughly nanoseconds. They are counted, never timed.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from mechanisms.evaluation.simulation import FEWEST_RUNS, Trial, estimate, trial
 from mechanisms.numerics import draws
 from mechanisms.policies.adaptive.planning import adaptive_policies
 from mechanisms.policies.base import Policy
+from mechanisms.policies.bid_prices.planning import Planned, plan_bid_prices
 from mechanisms.policies.exact.few_members import best_for_few_members
 from mechanisms.policies.exact.free_order import best_in_free_order
 from mechanisms.policies.exact.given_order import best_by_flats, best_by_tables
@@ -38,6 +40,7 @@ _FLATS_AS_TABLES = 2e6  # symbols × states: the moves that a saved mechanism ca
 _CHOOSING = 3e8  # for each entry: tells them about 0.3% apart
 _REPORTING = 2e9  # an error of 0.1% for all but the costliest policies
 _LONGEST_REPORTING = 6e9  # those get 40 runs, up to this
+_REPORTING_ARRIVALS, _ARRIVALS_ERROR = 3e8, 2e-4  # their runs are cheap, and their bound is close
 _ROUNDING_AS_BENCHMARK = 6e8  # for its fewest runs, in pricing, where it is nearly never the best
 _ROUNDING_AS_CANDIDATE = 5e9  # in probing and matching, where it can be
 
@@ -65,7 +68,9 @@ class Contest:
         self._reacting: list[Entry] = []
         self._flats: Flats | None = None
         # The paper's theorem is about a free order with no deadline.
-        self._is_assured = not self.instance.given_order and not self.instance.in_rounds
+        self._is_assured = not (
+            self.instance.given_order or self.instance.in_rounds or self.instance.has_arrivals
+        )
 
     def choose(self, asked: str) -> Choice:
         if asked == "rounding":
@@ -101,6 +106,8 @@ class Contest:
         )
         if self.instance.in_rounds:
             covered = "about 8 members in rounds, or 11 with one offer each"
+        if self.instance.has_arrivals:
+            covered = "limits with some thousands of joint states"
         detail = f"this problem has too many states for the exact policy, which covers {covered}; use auto"
         return ProblemError.at("/policy", detail)
 
@@ -108,6 +115,9 @@ class Contest:
         if entry.exact_value is not None:
             return Estimate(mean=entry.exact_value, std_error=0.0, runs=None)
         budget = max(_REPORTING, min(40 * entry.policy.work, _LONGEST_REPORTING))
+        if self.instance.has_arrivals:
+            budget = _REPORTING if self._bid_prices.is_exact else _REPORTING_ARRIVALS
+            return estimate(entry.policy, self.effort * budget, self.seed, _ARRIVALS_ERROR)
         return estimate(entry.policy, self.effort * budget, self.seed)
 
     @cached_property
@@ -118,6 +128,8 @@ class Contest:
         """The optimal policy, if finding it takes no more than about this work."""
         instance, rules = self.instance, self._rules
         found: tuple[Policy, float] | None = None
+        if instance.has_arrivals:
+            return Entry("bid_prices", self._bid_prices.policy) if self._bid_prices.is_exact else None
         if instance.in_rounds:
             found = best_in_rounds(instance, _ROUNDS_FACTOR * budget)
         elif not instance.given_order:
@@ -133,7 +145,9 @@ class Contest:
 
     def candidates(self, *, with_rounding: bool = True) -> list[Entry]:
         instance, solution, flats, entries = self.instance, self.solution, self._flats, []
-        if isinstance(lineup := lineup_for(instance), HeldRounds):
+        if instance.has_arrivals:
+            entries.append(Entry("bid_prices", self._bid_prices.policy))
+        elif isinstance(lineup := lineup_for(instance), HeldRounds):
             entries.append(Entry("schedule", best_schedule(lineup, solution, self.seed, self.effort)))
         elif not instance.objective:
             joint = (
@@ -153,6 +167,14 @@ class Contest:
             priced = [] if instance.in_rounds else priced_greedy_policies(instance, solution)
             entries += [*(Entry("priced_greedy", each) for each in priced), *self.greedy]
         return entries + ([self.rounding] if with_rounding and self.rounding_is_affordable() else [])
+
+    @cached_property
+    def _bid_prices(self) -> Planned:
+        return plan_bid_prices(self.instance, self.solution, self.effort)
+
+    @property
+    def lagrangian_bound(self) -> float:
+        return self._bid_prices.bound if self.instance.has_arrivals else math.inf
 
     @cached_property
     def greedy(self) -> list[Entry]:
@@ -201,6 +223,6 @@ class Contest:
 
     def _trial(self, policy: Policy) -> Trial:
         if policy not in self._trials:
-            runs = trial_runs(self.instance.size, policy.work, self.effort * _CHOOSING)
+            runs = trial_runs(self.instance.crowd, policy.work, self.effort * _CHOOSING)
             self._trials[policy] = trial(policy, runs, draws.derive(self.seed, draws.CHOOSING, 0))
         return self._trials[policy]

@@ -56,10 +56,15 @@ class Segments:
     def __init__(self, instance: Instance, curves: Sequence[Curve]) -> None:
         self.instance, self.curves, self.costs = instance, curves, floats([curve.cost for curve in curves])
         self.sizes = np.bincount(instance.menus.of[instance.candidates], minlength=len(curves))
-        self._asks_all = not (instance.given_order or (instance.in_rounds and not instance.hold))
+        self._asks_all = not (
+            instance.given_order or instance.has_arrivals or (instance.in_rounds and not instance.hold)
+        )
         self.in_play = np.flatnonzero(self.sizes)
         self.first = np.zeros(len(curves), np.int64)
         self.first[instance.menus.of[instance.candidates]] = instance.candidates
+
+    def is_one(self, segment: int) -> bool:
+        return self.sizes[segment] == 1 and not self.instance.has_arrivals
 
     def menus(self, price: Floats, chance: Floats) -> Menus:
         return fixed_offers(self.instance.menus.of, price, price - self.costs, chance)
@@ -158,18 +163,23 @@ class _Search:
                 yield tariff._replace(priority=self._lineup.arranged(score, chances))
 
     def best_start(self, models: Sequence[Model]) -> Tariff:
-        runs = max(2, _START_DRAWS // max(40, self._instance.size))
+        runs = max(1 if self._instance.has_arrivals else 2, _START_DRAWS // max(40, self._instance.crowd))
         return max(self._starts(models), key=lambda tariff: self._value(tariff, runs))
 
     def improved(self, tariff: Tariff, budget: float) -> Tariff:
         """Pass over the segments as often as the budget allows."""
-        segments, size, work = self._segments, self._instance.size, self.policy(tariff).work
-        calls = sum(4 if segments.sizes[each] == 1 else 12 for each in segments.in_play.tolist())
+        segments, size, work = self._segments, self._instance.crowd, self.policy(tariff).work
+        calls = sum(
+            4 if segments.is_one(each) else 2 + 3 * len(segments.strides(each))
+            for each in segments.in_play.tolist()
+        )
         # Moving a whole segment is judged on plain differences, which need more runs than an influence.
-        most_draws = _MOST_DRAWS * (5 if segments.sizes.max(initial=0) > 4 else 1)
+        most_draws = _MOST_DRAWS * (
+            5 if segments.sizes.max(initial=0) > 4 or self._instance.has_arrivals else 1
+        )
         for passes in range(_PASSES, 0, -1):
             runs = int(min(-(most_draws // -size), (budget / max(1, passes * calls) - _CALL_WORK) / work))
-            if runs * size >= _FEWEST_DRAWS:
+            if runs * size >= _FEWEST_DRAWS * (10 if self._instance.has_arrivals else 1):
                 break
         else:
             return tariff
@@ -177,7 +187,7 @@ class _Search:
         for _ in range(passes):
             self._seed = draws.derive(self._seed, draws.SEARCH, 0)
             for segment in segments.in_play.tolist():
-                move = self._move_member if segments.sizes[segment] == 1 else self._move_segment
+                move = self._move_member if segments.is_one(segment) else self._move_segment
                 tariff = move(tariff, segment, runs)
         self._seed = draws.derive(self._seed, draws.SEARCH, 0)
         return max((tariff, start), key=lambda each: self._value(each, 8 * runs))

@@ -11,6 +11,7 @@ from mechanisms.numerics.arrays import Floats, Ints, floats, ints, totals
 from mechanisms.policies.adaptive.planning import INDICES, Index
 from mechanisms.policies.adaptive.policy import Adaptive
 from mechanisms.policies.base import Policy
+from mechanisms.policies.bid_prices.policy import BidPrices, Values, no_links
 from mechanisms.policies.schedule.gauges import no_gauges
 from mechanisms.policies.schedule.policy import Schedule, Timetable
 
@@ -18,6 +19,8 @@ _MOST_FIRST_COME_ROUNDS = 32  # more would gain under 0.1%, and each costs a pas
 
 
 def lineup_for(instance: Instance) -> "Lineup":
+    if instance.has_arrivals:
+        return Arriving(instance)
     if not instance.in_rounds:
         return Lineup(instance)
     return HeldRounds(instance) if instance.hold else FirstComeRounds(instance)
@@ -69,6 +72,17 @@ class Lineup:
         """Make each member its one offer on these menus. `costs` are lower, and only steady runs."""
         fixed_costs = np.column_stack([costs, np.zeros(len(costs))])
         return Adaptive(self.instance.with_menus(menus), self.order(menus, priority), None, fixed_costs)
+
+
+class Arriving(Lineup):
+    """Visitors come in their own order, so priorities mean nothing."""
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self.dearest_first, self.indices = True, INDICES[:1]
+
+    def policy(self, menus: Menus, priority: Floats, costs: Floats) -> Policy:
+        return BidPrices(self.instance.with_menus(menus), no_links(len(costs)), Values(floats([]), costs))
 
 
 class HeldRounds(Lineup):

@@ -2,6 +2,7 @@
 
 from mechanisms.policies.adaptive.policy import Adaptive
 from mechanisms.policies.base import Policy
+from mechanisms.policies.bid_prices.policy import BidPrices
 from mechanisms.policies.exact.policy import Exact
 from mechanisms.policies.exact.rounds_policy import ExactRounds
 from mechanisms.policies.greedy.policy import Greedy
@@ -12,5 +13,5 @@ from mechanisms.policies.schedule.policy import Schedule
 
 TYPES: dict[str, type[Policy]] = {
     each.type: each
-    for each in (Rounding, Exact, Adaptive, Lookahead, Greedy, Matchings, Schedule, ExactRounds)
+    for each in (Rounding, Exact, Adaptive, Lookahead, Greedy, Matchings, Schedule, ExactRounds, BidPrices)
 }

@@ -29,7 +29,7 @@ def best_single_price(instance: Instance, curves: Sequence[Curve], seed: int) ->
     trial = _Trial(instance, curves, draws.derive(seed, draws.SEARCH, 1))
     if not len(prices):
         return trial.policy(0.0, np.zeros(len(curves))), None
-    runs = max(1, min(_TRIAL_DRAWS // max(40, instance.size), int(_SEARCH_WORK / instance.test_work)))
+    runs = max(1, min(_TRIAL_DRAWS // max(40, instance.crowd), int(_SEARCH_WORK / instance.test_work)))
     value, sales = np.full((2, len(prices)), np.nan)
     batch = np.unique(ints(np.linspace(0, len(prices) - 1, _BATCH).round()))
     for _ in range(_ROUNDS):
@@ -46,7 +46,11 @@ def best_single_price(instance: Instance, curves: Sequence[Curve], seed: int) ->
         shares = np.arange(1, cuts + 1) / (cuts + 1)
         batch = np.setdiff1d(ints((low[best, None] + np.outer((high - low)[best], shares)).round()), tried)
     finalists = prices[tried[np.argsort(-value[tried], kind="stable")[:_FINALISTS]]]
-    price = float(finalists[trial.measure(finalists, 10 * runs)[0].argmax()])
+    price = float(
+        finalists[
+            trial.measure(finalists, 10 * runs if runs > 1 or not instance.has_arrivals else 2)[0].argmax()
+        ]
+    )
     return trial.policy(price, chances_at(curves, floats([price]))[:, 0]), price
 
 

@@ -25,7 +25,7 @@ _MOST_SUBMODULAR = 40  # each plan solves dozens of linear programs
 _EXACT_WORK = 1.5e9  # for one plan
 _SEARCH_EFFORT = 0.1
 _RUNS_WORK = 2e8  # for one plan
-_REPLANNED = ("exact", "adaptive", "schedule", "lookahead", "greedy", "priced_greedy")
+_REPLANNED = ("exact", "adaptive", "schedule", "bid_prices", "lookahead", "greedy", "priced_greedy")
 
 
 def unit_gains(instance: Instance, policy: str, capacities: Sequence[CapacityValue]) -> list[UnitGain]:
@@ -86,7 +86,7 @@ class _Planner:
             gain = after.exact_value - before.exact_value
             return Estimate(mean=gain if gain > 1e-12 * after.exact_value else 0.0, std_error=0.0, runs=None)
         runs, seed = (
-            trial_runs(self._instance.size, after.policy.work, _RUNS_WORK),
+            trial_runs(self._instance.crowd, after.policy.work, _RUNS_WORK),
             draws.derive(0, draws.REPORTING, 2),
         )
         tallies = [(each.policy, play_runs(each.policy, runs, seed)) for each in (after, before)]

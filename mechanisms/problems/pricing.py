@@ -1,6 +1,7 @@
 """Pricing problems, and their reduction to (agent, price) offers."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 
@@ -16,7 +17,9 @@ from mechanisms.distributions.prices import Grid, PriceRule
 from mechanisms.errors import ProblemError
 from mechanisms.fields import Copies, Id, Items, Money, Name, Spec, Text
 from mechanisms.matroids.base import Matroid
+from mechanisms.matroids.copies import with_copies
 from mechanisms.numerics.arrays import floats
+from mechanisms.problems.arrivals import Arrivals, arrival_rates
 from mechanisms.problems.base import BaseProblem, Reduction
 from mechanisms.problems.constraints import Constraints, build_matroids
 from mechanisms.problems.roster import Roster
@@ -36,6 +39,8 @@ class Agent(Spec):
     """The distribution of its value, or a name from the problem's `distributions`."""
     count: Copies | None = None
     """Makes the agents `id#1` to `id#count`."""
+    arrivals: Arrivals | None = None
+    """With `"order": "arrival"`: how many are expected over the sale, or in each of its equal stretches."""
     cost: Money = 0
     """What serving it costs the seller."""
     prices: PriceRule | None = None
@@ -54,8 +59,8 @@ class PricingProblem(BaseProblem):
     """Limits on who is served."""
     offer_constraints: Constraints = Field(default_factory=list)
     """Limits on who is approached."""
-    order: Literal["free", "given"] = "free"
-    """`given` approaches the agents in the order listed."""
+    order: Literal["free", "given", "arrival"] = "free"
+    """`given` approaches the agents in the order listed. With `arrival`, copies of them come unasked."""
     policy: Literal["auto", "rounding", "exact", "single_price", "fixed_prices"] = "auto"
 
     def check(self) -> None:
@@ -78,6 +83,9 @@ class PricingProblem(BaseProblem):
             self.rounds,
             self.hold,
         )
+        if self.order == "arrival":
+            rates = arrival_rates([agent.arrivals or 0.0 for agent in self.agents])
+            instance = replace(instance, inner=with_copies(inner), outer=with_copies(outer), rates=rates)
         return Reduction(instance, curves)
 
     def _structure(self) -> tuple[Roster, list[Matroid], list[Matroid]]:
@@ -88,6 +96,7 @@ class PricingProblem(BaseProblem):
         if self.order == "given" and self.rounds is not None:
             raise ProblemError.at("/rounds", "rounds choose who is asked when, so the order cannot be given")
         self._check_rounds(self.policy)
+        self._check_arrivals()
         roster = Roster([(agent.id, agent.count) for agent in self.agents], "/agents")
         for index, agent in enumerate(self.agents):
             if isinstance(name := agent.distribution, str) and name not in self.distributions:
@@ -96,6 +105,31 @@ class PricingProblem(BaseProblem):
                 raise ProblemError.at(f"/agents/{index}/distribution", f"distributions has no {name!r}{hint}")
         inner = build_matroids(self.constraints, roster, "/constraints")
         return roster, inner, build_matroids(self.offer_constraints, roster, "/offer_constraints")
+
+    def _check_arrivals(self) -> None:
+        arrive = self.order == "arrival"
+        for index, agent in enumerate(self.agents):
+            if arrive and agent.count is not None:
+                raise ProblemError.at(
+                    f"/agents/{index}/count", "does not apply to buyers who arrive; use arrivals"
+                )
+            if arrive != (agent.arrivals is not None):
+                detail = "is required for buyers who arrive" if arrive else 'needs "order": "arrival"'
+                raise ProblemError.at(f"/agents/{index}/arrivals", detail)
+        if not arrive:
+            return
+        if self.rounds is not None:
+            raise ProblemError.at("/rounds", "does not apply to buyers who arrive")
+        if self.policy == "rounding":
+            raise ProblemError.at(
+                "/order", "the rounding policy picks its own order; use auto, or a free order"
+            )
+        for side in ("constraints", "offer_constraints"):
+            for index in (at for at, each in enumerate(getattr(self, side)) if each.type == "custom"):
+                raise ProblemError.at(
+                    f"/{side}/{index}", "a test on sets of ids cannot count buyers who arrive"
+                )
+        arrival_rates([agent.arrivals or 0.0 for agent in self.agents])
 
     def curves(self) -> tuple[list[Curve], list[int]]:
         """The distinct curves, and each agent's."""
@@ -111,13 +145,15 @@ class PricingProblem(BaseProblem):
             )
             given = agent.distribution
             distribution = self.distributions[given] if isinstance(given, str) else given
-            key = id(distribution), rule_key, agent.cost
+            # Buyers who arrive are each a segment of their own, with their own fixed price.
+            own = index if self.order == "arrival" else None
+            key = id(distribution), rule_key, agent.cost, own
             if key not in numbers:
                 step = distribution.default_step()
                 if (rule_key, step) not in grids:
                     grids[rule_key, step] = rule.grid(step)
                 curve = distribution.curve(grids[rule_key, step], agent.cost)
-                numbers[key] = numbers.setdefault((curve.identity, rule_key, agent.cost), len(curves))
+                numbers[key] = numbers.setdefault((curve.identity, *key[1:]), len(curves))
                 if numbers[key] == len(curves):
                     curves.append(curve)
                     offers += len(curve.prices)

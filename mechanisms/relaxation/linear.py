@@ -31,7 +31,8 @@ def solve_relaxation(instance: Instance) -> Solution:
         return with_empty_capacities(instance, solver_for(instance)(instance.menus))
     nothing, costs = Point(instance.candidates, instance.candidates, np.zeros(0)), np.zeros(instance.size)
     worth = [(each, 0.0) for matroid in instance.matroids for each in matroid.polytope().capacities]
-    return with_empty_capacities(instance, Solution(0.0, nothing, costs, costs, worth, {}))
+    shares = {index: np.zeros(len(matroid.members)) for index, matroid in enumerate(instance.matroids)}
+    return with_empty_capacities(instance, Solution(0.0, nothing, costs, costs, worth, shares))
 
 
 def _has_greedy(instance: Instance) -> bool:
@@ -51,7 +52,11 @@ def _fits_holds(instance: Instance, held: dict[int, int], approached: Floats) ->
 
 def solver_for(instance: Instance) -> Callable[[Menus], Solution]:
     """Solves the instance, which has candidates, under any weights on its menus."""
-    only = None if instance.outer or turns_of_held_stock(instance) else merge(instance.inner, instance.size)
+    only = (
+        None
+        if instance.has_arrivals or instance.outer or turns_of_held_stock(instance)
+        else merge(instance.inner, instance.size)
+    )
     if only is not None and only.filler() is not None:
         offers = np.diff(instance.menus.start)[instance.menus.of].sum()
         many_cuts = not only.polytope_is_complete and len(only.members) > _GREEDY_FROM_MEMBERS_WITH_CUTS
@@ -106,9 +111,9 @@ def thinning_error(instance: Instance, solution: Solution, curves: Sequence[Curv
     gains = np.zeros(instance.size)
     gains[members] = np.maximum(0, best - np.maximum(listed, solution.outer_costs[members[first]]))[kind]
     limited = np.zeros(instance.size, np.bool_)
-    for matroid in instance.outer:
+    for matroid in () if instance.has_arrivals else instance.outer:
         if not limited[matroid.members].any():
             limited[matroid.members] = True
             order = np.argsort(-gains[matroid.members], kind="stable")
             gains[matroid.members[order[~greedy(matroid, order)]]] = 0
-    return float(gains.sum())
+    return float(gains @ instance.volume)

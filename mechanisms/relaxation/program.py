@@ -88,7 +88,7 @@ class Program:
         columns = np.arange(len(offer))
         of_class = sparse.csr_array((np.ones(len(offer)), (owner, columns)))
         of_member = sparse.csr_array(
-            (np.ones(len(classes.of)), (classes.members, classes.of)),
+            (np.maximum(instance.volume[classes.members], 1e-12), (classes.members, classes.of)),
             shape=(instance.size, len(classes.first)),
         )
         usage = rows.on_served @ of_member @ (of_class * menus.chance[offer])
@@ -105,8 +105,10 @@ class Program:
         outer_costs[classes.members] = (outer_costs @ of_member / classes.size)[classes.of]
         _, surplus = best_offers(menus, classes.first, inner_costs[classes.first])
         dual_bound = duals @ rows.limit + classes.size @ np.maximum(0, surplus - outer_costs[classes.first])
-        # No extra variable needs to pass 1. The solver overlooks one whose reward is under its tolerance.
-        dual_bound += np.maximum(0, reward[len(offer) :] - duals @ rows.on_extras).sum()
+        # No extra passes 1 a visitor. The solver overlooks one whose reward is under its tolerance.
+        dual_bound += np.maximum(
+            0, reward[len(offer) :] - duals @ rows.on_extras
+        ).sum() * instance.volume.max(initial=1)
         worth, shares = self._prices(duals)
         if self._blocks and self._blocks[0].matroid == _OBJECTIVE:
             inner_costs = np.maximum(0, inner_costs - shares.pop(_OBJECTIVE))

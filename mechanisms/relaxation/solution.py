@@ -7,7 +7,7 @@ import numpy as np
 
 from mechanisms.core.instance import Instance
 from mechanisms.matroids.base import Capacity
-from mechanisms.numerics.arrays import Floats, Ints, spans, starts_of, totals
+from mechanisms.numerics.arrays import Floats, Ints, floats, spans, starts_of, totals
 
 
 class Point(NamedTuple):
@@ -18,10 +18,12 @@ class Point(NamedTuple):
     x: Floats
 
     def approached(self, instance: Instance) -> Floats:
-        return totals(self.member, self.x, instance.size)
+        return totals(self.member, self.x, instance.size) * instance.volume
 
     def served(self, instance: Instance) -> Floats:
-        return totals(self.member, self.x * instance.menus.chance[self.offer], instance.size)
+        return (
+            totals(self.member, self.x * instance.menus.chance[self.offer], instance.size) * instance.volume
+        )
 
 
 class Solution(NamedTuple):
@@ -44,12 +46,13 @@ class Classes(NamedTuple):
     members: Ints
     of: Ints  # the class of each of `members`
     first: Ints  # a member of each class
-    size: Ints
+    size: Floats  # how many members, or visitors, it stands for
 
     @classmethod
     def among(cls, instance: Instance) -> "Classes":
         members = instance.candidates
-        _, first, of, size = np.unique(instance.classes[members], True, True, True)
+        _, first, of, copies = np.unique(instance.classes[members], True, True, True)
+        size = floats(copies * np.maximum(instance.volume[members[first]], 1e-12))
         return cls(members, of, members[first], size)
 
     def offers(self, instance: Instance) -> tuple[Ints, Ints]:

@@ -29,7 +29,7 @@ class Relaxation:
             x,
         )
         document: Document = {name: encode(column) for name, column in zip(_COLUMNS, columns, strict=True)}
-        capacities = [[*capacity, value] for capacity, value in solution.capacity_values]
+        capacities = [[*capacity, value] for capacity, value in solution.capacity_values if capacity.pointer]
         capacities.sort(key=lambda row: pointer_order(str(row[0])))
         return cls(instance, document | {"value": solution.value, "capacities": capacities})
 

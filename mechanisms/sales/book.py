@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from mechanisms.core.instance import Instance
 from mechanisms.errors import SessionError
+from mechanisms.numerics.arrays import Document
 from mechanisms.numerics.money import EXACT, to_decimal
 from mechanisms.results import Stock
 from mechanisms.sales.guard import Guard
@@ -21,28 +22,27 @@ class Book:
         self.open: OrderedDict[int, Offer] = OrderedDict()  # by step; a dict is slow to find its first
         self.closed: dict[int, Answer] = {}
         self.value = self.revenue = Decimal(0)
-        self._step_of: dict[int, int] = {}  # of each member with an open offer
+        self._waiting: dict[int, set[int]] = {}  # the steps of each member's open offers
         self._add = instance.objective.accumulator() if instance.objective else None
 
     def make(self, offers: Sequence[Offer], *, inherited_before: int = 0) -> None:
         """Open these offers. Those before the step `inherited_before` were made under an earlier problem."""
         for offer in offers:
-            self._approach(offer, inherited_before)
-            self.open[offer.step] = offer
-            self._step_of[self.instance.index_of[offer.member]] = offer.step
-        for member in self._guard.overbooked(self._step_of) if offers else ():
-            raise SessionError(f"an offer to {self.instance.ids[member]!r} would break a constraint")
+            if not self._guard.may_open(self._approach(offer, inherited_before), self._waiting):
+                raise SessionError(f"an offer to {offer.member!r} would break a constraint")
+            self._open(offer)
+
+    def has_room_for(self, member: int) -> bool:
+        return self._guard.may_approach(member) and self._guard.may_open(member, self._waiting)
 
     def close(self, step: int, outcome: Ending) -> list[Answer]:
         """End an open offer, and then any that its sale leaves without stock."""
         answers = [Answer(*self.open[step], outcome)]
         member = self._end(answers[0])
         if outcome == "accepted":
-            shut_out = self._sell(answers[0], member, withdrawing=not self.instance.hold)
-            answers += [
-                Answer(*self.open[each], "withdrawn")
-                for each in sorted(map(self._step_of.__getitem__, shut_out))
-            ]
+            shut_out = self._sell(answers[0], member, was_open=True, withdrawing=not self.instance.hold)
+            steps = sorted(step for each in shut_out for step in self._waiting[each])
+            answers += [Answer(*self.open[each], "withdrawn") for each in steps]
             for answer in answers[1:]:
                 self._end(answer)
         return answers
@@ -52,52 +52,76 @@ class Book:
         for answer in answers:
             if answer.step in self.closed:
                 raise SessionError(f"step {answer.step} has ended already")
-            if answer.step in self.open:
+            if was_open := answer.step in self.open:
                 self._end(answer)
             elif answer.member in self.instance.index_of or answer.step >= inherited_before:
                 self._approach(Offer(*answer[:3]), inherited_before)
             self.closed[answer.step] = answer
             if answer.outcome == "accepted":
-                self._sell(answer, self._member(answer.member), withdrawing=False)
+                self._sell(answer, self._member(answer.member), was_open=was_open, withdrawing=False)
 
-    def overbooked(self, offers: Sequence[Offer]) -> list[Offer]:
-        """Those of these offers that could not be open here, the earlier ones taking stock first."""
-        index_of = self.instance.index_of
-        listed = [index_of[offer.member] for offer in offers if offer.member in index_of]
-        fitting = set(listed) - set(self._guard.overbooked(listed))
-        return [offer for offer in offers if index_of.get(offer.member) not in fitting]
+    def inherit(self, offers: Sequence[Offer]) -> list[Offer]:
+        """Open those of these offers that fit, the earlier ones taking stock first. Returns the others."""
+        refused = []
+        for offer in offers:
+            member = self.instance.index_of.get(offer.member)
+            if member is None or not self._guard.may_open(member, self._waiting):
+                refused.append(offer)
+            else:
+                self._open(offer)
+        return refused
 
-    def sales(self) -> list[Answer]:
-        return sorted(answer for answer in self.closed.values() if answer.outcome == "accepted")
+    def tallies(self) -> Document:
+        """All that the ended offers of a sale to visitors leave behind, whatever their number."""
+        guard, ids = self._guard, self.instance.ids
+        counts = {
+            ids[each]: [count - len(self._waiting.get(each, ())), guard.sold.get(each, 0)]
+            for each, count in guard.approached.items()
+        }
+        return {"ended_and_sold": counts, "revenue": str(self.revenue), "value": str(self.value)}
 
-    def awards(self) -> list[Award]:
-        sales = {self.instance.index_of[sale.member]: sale for sale in self.sales()}
-        options = self._guard.options(sales)
-        return [Award(sale.member, sale.price, options.get(member)) for member, sale in sales.items()]
+    def load(self, tallies: Document) -> None:
+        for name, (ended, sold) in tallies["ended_and_sold"].items():
+            self._guard.load(self._member(name), ended, sold)
+        self.revenue, self.value = Decimal(tallies["revenue"]), Decimal(tallies["value"])
+
+    def awards(self, sales: Sequence[Offer] | None = None) -> list[Award]:
+        """For all the sales by step, which a host may have to supply."""
+        if sales is None:
+            sales = sorted(Offer(*each[:3]) for each in self.closed.values() if each.outcome == "accepted")
+        options = self._guard.options([self.instance.index_of[sale.member] for sale in sales])
+        return [Award(sale.member, sale.price, option) for sale, option in zip(sales, options, strict=True)]
 
     def stock(self) -> list[Stock]:
-        index_of = self.instance.index_of
-        ended = [index_of[each.member] for each in self.closed.values() if each.member in index_of]
-        return stock_of(
-            self.instance, [index_of[each.member] for each in self.sales()], ended, list(self._step_of)
-        )
+        held = {member: len(steps) for member, steps in self._waiting.items()}
+        return stock_of(self.instance, self._guard.sold, self._guard.approached, held)
 
-    def _approach(self, offer: Offer, inherited_before: int) -> None:
+    def _approach(self, offer: Offer, inherited_before: int) -> int:
         member = self._member(offer.member)
         if offer.step >= inherited_before and not self._guard.may_approach(member):
             raise SessionError(f"an offer to {offer.member!r} would break a constraint")
         self._guard.approach(member)
+        return member
+
+    def _open(self, offer: Offer) -> None:
+        member = self.instance.index_of[offer.member]
+        self._guard.hold(member)
+        self._waiting.setdefault(member, set()).add(offer.step)
+        self.open[offer.step] = offer
 
     def _end(self, answer: Answer) -> int:
         member = self.instance.index_of[self.open.pop(answer.step).member]
-        del self._step_of[member]
+        self._waiting[member].remove(answer.step)
+        if not self._waiting[member]:
+            del self._waiting[member]
+        self._guard.let_go(member, is_sold=answer.outcome == "accepted", is_last=not self.open)
         self.closed[answer.step] = answer
         return member
 
-    def _sell(self, sale: Answer, member: int, *, withdrawing: bool) -> list[int]:
+    def _sell(self, sale: Answer, member: int, *, was_open: bool, withdrawing: bool) -> list[int]:
         if not self._guard.may_serve(member):
             raise SessionError(f"there is no stock for the sale to {sale.member!r}")
-        shut_out = self._guard.serve(member, self._step_of if withdrawing else ())
+        shut_out = self._guard.serve(member, self._waiting if withdrawing else (), is_held=was_open)
         self.value = EXACT.add(self.value, self._gain(member, sale.price))
         self.revenue = EXACT.add(self.revenue, sale.price or 0)
         return shut_out

@@ -3,94 +3,151 @@
 It shares no code with the policies' kernels and uses no floats, so their rounding cannot oversell.
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import TypeGuard
 
 from mechanisms.core.instance import Instance
-from mechanisms.matroids.base import Tracker
-from mechanisms.matroids.laminar import Laminar
+from mechanisms.matroids.base import CountingTracker, Tracker
+
+
+class _Usage:
+    """Some members, with repeats, under the inner or the outer matroids. Trackers are made on first use."""
+
+    def __init__(self, instance: Instance, *, outer: bool) -> None:
+        self._instance, self._outer = instance, outer
+        self.members: Counter[int] = Counter()
+        self._elements: defaultdict[int, Counter[int]] = defaultdict(Counter)
+        self._trackers: dict[int, Tracker] = {}
+
+    def links(self, member: int) -> Iterator[tuple[int, int]]:
+        system = self._instance.world.system
+        for index, element in system.links[
+            system.link_start[member] : system.link_start[member + 1]
+        ].tolist():
+            if (index >= system.inner_count) == self._outer:
+                yield index, element
+
+    def tracker(self, index: int) -> Tracker:
+        if index not in self._trackers:
+            tracker = self._instance.matroids[index].tracker()
+            for element, times in self._elements[index].items():
+                if _is_counting(tracker):
+                    tracker.add_many(element, times)
+                elif times and tracker.fits(element):
+                    tracker.add(element)
+            self._trackers[index] = tracker
+        return self._trackers[index]
+
+    def fits(self, member: int) -> bool:
+        return all(self.tracker(index).fits(element) for index, element in self.links(member))
+
+    def add(self, member: int) -> list[tuple[int, Iterable[int] | None]]:
+        """For one that fits. Returns, for each of its matroids, which elements may have stopped fitting."""
+        self.members[member] += 1
+        suspects = []
+        for index, element in self.links(member):
+            suspects.append((index, self.tracker(index).add(element)))
+            self._elements[index][element] += 1
+        return suspects
+
+    def load(self, member: int, times: int) -> None:
+        """Add it whether or not it fits; what does not fit fills its limits and no more."""
+        self.members[member] += times
+        for index, element in self.links(member):
+            self._elements[index][element] += times
+            self._trackers.pop(index, None)
+
+    def remove(self, member: int) -> None:
+        self.members[member] -= 1
+        for index, element in self.links(member):
+            self._elements[index][element] -= 1
+            if _is_counting(tracker := self._trackers.get(index)):
+                tracker.remove(element)
+            else:
+                self._trackers.pop(index, None)
+
+
+def _is_counting(tracker: Tracker | None) -> TypeGuard[CountingTracker]:
+    return hasattr(tracker, "remove")
 
 
 class Guard:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        # Per matroid: the elements served, or for an outer one approached. All is made on first use.
-        self._elements: defaultdict[int, list[int]] = defaultdict(list)
-        self._trackers: dict[int, Tracker] = {}
-        self._approached: set[int] = set()
+        self._approached, self._sold = _Usage(instance, outer=True), _Usage(instance, outer=False)
+        self._committed: _Usage | None = None  # sold or held; kept only once two offers are open together
+
+    @property
+    def approached(self) -> Mapping[int, int]:
+        return self._approached.members
+
+    @property
+    def sold(self) -> Mapping[int, int]:
+        return self._sold.members
+
+    def load(self, member: int, approached: int, sold: int) -> None:
+        """Take in totals that were checked when they arose."""
+        self._approached.load(member, approached)
+        self._sold.load(member, sold)
 
     def may_approach(self, member: int) -> bool:
-        return member not in self._approached and all(
-            self._tracker(index).fits(element) for index, element in self._links(member, outer=True)
-        )
+        is_new = self._instance.has_arrivals or not self._approached.members[member]
+        return is_new and self._approached.fits(member)
 
     def approach(self, member: int) -> None:
-        """Unchecked, because a revision may lower a limit on offers below those already made."""
-        self._approached.add(member)
-        for index, element in self._links(member, outer=True):
-            tracker = self._tracker(index)
-            if isinstance(self._instance.matroids[index], Laminar) or tracker.fits(element):
-                tracker.add(element)
-                self._elements[index].append(element)
+        """A revision may have lowered a limit on offers below those already made."""
+        if self._approached.fits(member):
+            self._approached.add(member)
+        else:
+            self._approached.load(member, 1)
 
     def may_serve(self, member: int) -> bool:
-        return all(self._tracker(index).fits(element) for index, element in self._links(member, outer=False))
+        return self._sold.fits(member)
 
-    def serve(self, member: int, waiting: Collection[int] = ()) -> list[int]:
+    def may_open(self, member: int, waiting: Mapping[int, Collection[int]]) -> bool:
+        """Whether there is stock for an offer to it beside the open ones, which `waiting` lists by member."""
+        if self._committed is None and self._instance.hold and waiting:
+            self._committed = _Usage(self._instance, outer=False)
+            for each, times in (
+                *self._sold.members.items(),
+                *((each, len(steps)) for each, steps in waiting.items()),
+            ):
+                self._committed.load(each, times)
+        return (self._committed or self._sold).fits(member)
+
+    def hold(self, member: int) -> None:
+        if self._committed:
+            self._committed.add(member)
+
+    def let_go(self, member: int, *, is_sold: bool, is_last: bool) -> None:
+        """An open offer has ended. If it was accepted, its hold becomes the sale."""
+        if is_last and not self._instance.has_arrivals:
+            self._committed = None
+        elif self._committed and not is_sold:
+            self._committed.remove(member)
+
+    def serve(self, member: int, waiting: Collection[int] = (), *, is_held: bool = False) -> list[int]:
         """Sell to one who may be served. Returns those of the `waiting` members who then cannot be."""
-        shut_out: set[int] = set()
-        for index, element in self._links(member, outer=False):
-            tracker, scope = self._tracker(index), self._instance.matroids[index].members
-            suspects = tracker.add(element)
-            self._elements[index].append(element)
-            for other in () if not waiting else range(len(scope)) if suspects is None else suspects:
+        if self._committed and not is_held:
+            self._committed.load(member, 1)
+        shut_out, affected = set[int](), self._sold.add(member)
+        for index, suspects in affected if waiting else ():
+            tracker, scope = self._sold.tracker(index), self._instance.matroids[index].members
+            for other in range(len(scope)) if suspects is None else suspects:
                 if scope[other] in waiting and not tracker.fits(other):
                     shut_out.add(int(scope[other]))
         return sorted(shut_out)
 
-    def overbooked(self, members: Collection[int]) -> list[int]:
-        """Those of these open offers for whom there is no stock. With holds, the earlier ones come first."""
-        if len(members) < 2 or not self._instance.hold:
-            return [member for member in members if not self.may_serve(member)]
-        holds: dict[int, Tracker] = {}
-        refused = []
-        for member in members:
-            links = list(self._links(member, outer=False))
-            holds.update((index, self._rebuilt(index)) for index, _ in links if index not in holds)
-            if all(holds[index].fits(element) for index, element in links):
-                for index, element in links:
-                    holds[index].add(element)
-            else:
-                refused.append(member)
-        return refused
-
-    def options(self, served: Iterable[int]) -> dict[int, str]:
-        """What each served member is given, under the first of its inner matroids that assigns something."""
-        held: dict[int, dict[int, int]] = {}
-        for member in served:
-            for index, element in self._links(member, outer=False):
-                held.setdefault(index, {})[element] = member
-        given: dict[int, str] = {}
-        for index in sorted(held, reverse=True):
-            if (options := self._instance.inner[index].options(list(held[index]))) is not None:
-                given.update(zip(held[index].values(), options, strict=True))
+    def options(self, served: Sequence[int]) -> list[str | None]:
+        """What each is given, under the first of its inner matroids that assigns something."""
+        places: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+        for at, member in enumerate(served):
+            for index, element in self._sold.links(member):
+                places[index].append((at, element))
+        given: list[str | None] = [None] * len(served)
+        for index in sorted(places, reverse=True):
+            options = self._instance.inner[index].options([element for _, element in places[index]])
+            for (at, _), option in zip(places[index], options or (), strict=False):
+                given[at] = option
         return given
-
-    def _tracker(self, index: int) -> Tracker:
-        if index not in self._trackers:
-            self._trackers[index] = self._rebuilt(index)
-        return self._trackers[index]
-
-    def _rebuilt(self, index: int) -> Tracker:
-        tracker = self._instance.matroids[index].tracker()
-        for element in self._elements[index]:
-            tracker.add(element)
-        return tracker
-
-    def _links(self, member: int, *, outer: bool) -> Iterator[tuple[int, int]]:
-        system = self._instance.world.system
-        for index, element in system.links[
-            system.link_start[member] : system.link_start[member + 1]
-        ].tolist():
-            if (index >= system.inner_count) == outer:
-                yield index, element

@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 Outcome: TypeAlias = Literal["accepted", "rejected", "no_reply"]
 """What a member can answer."""
+Refusal: TypeAlias = Literal["sold_out", "saved_for_later", "already_offered", "closed"]
+"""Why a visitor gets no offer."""
 Correction: TypeAlias = Literal["released", "accepted"]
 Ending: TypeAlias = Literal["accepted", "rejected", "no_reply", "expired", "withdrawn", "released"]
 """What can become of an offer."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.remainder import OpenOffer, remainder
+from mechanisms.core.remainder import OpenOffer, later_visitors, remainder
 from mechanisms.errors import ProblemError, SessionError
 from mechanisms.policies.choice import Contest, Entry
 from mechanisms.problems import Problem
@@ -31,6 +31,8 @@ class Standing(NamedTuple):
     offers: Sequence[Offer]
     round: int
     is_closed: bool
+    elapsed: float = 0.0
+    """For a sale to visitors: the share of it that has passed."""
 
     @property
     def made(self) -> int:
@@ -61,7 +63,7 @@ def plan_correction(plan: Plan, standing: Standing, answer: Answer) -> Replanned
     if answer.outcome == "accepted" and answer.member not in plan.instance.index_of:
         raise SessionError(f"{answer.member!r} is no longer in the problem")
     try:
-        withdrawn = _book(plan.instance, standing).overbooked(standing.offers)
+        withdrawn = _book(plan.instance, standing).inherit(standing.offers)
     except SessionError:
         raise SessionError(f"the stock for step {answer.step} is gone") from None
     if withdrawn and plan.instance.hold:
@@ -74,15 +76,19 @@ def plan_correction(plan: Plan, standing: Standing, answer: Answer) -> Replanned
 
 def plan_revision(problem: Problem, standing: Standing, number: int) -> Replanned:
     reduction = problem.reduce()
-    withdrawn = _book(reduction.instance, standing).overbooked(standing.offers)
+    withdrawn = _book(reduction.instance, standing).inherit(standing.offers)
     planner = _Planner(reduction, standing, withdrawn, None, problem.seed, _REVISING_EFFORT)
     plan = planner.plan(problem.policy, number)
     return Replanned(plan, planner.withdrawals, planner.figures(number))
 
 
-def require_kind(problem: Problem, kind: str) -> None:
+def require_kind(problem: Problem, kind: str, arrivals: bool) -> None:
     if problem.kind != kind:
         raise ProblemError.at("/kind", f"must stay {kind!r} for the whole sale")
+    if (getattr(problem, "order", None) == "arrival") != arrivals:
+        raise ProblemError.at(
+            "/order", f"{'must stay' if arrivals else 'cannot become'} 'arrival' in mid-sale"
+        )
 
 
 def _book(instance: Instance, standing: Standing) -> Book:
@@ -119,7 +125,7 @@ class _Planner:
         self._served = [index_of[each.member] for each in ended if each.outcome == "accepted"]
         self._open = {each.step: self._terms(each, before) for each in standing.offers if each not in gone}
         self._rounds = 0 if standing.is_closed else whole.rounds and max(0, whole.rounds - standing.round)
-        if len(self._open) > 1 and whole.rounds is None:
+        if len(self._open) > 1 and whole.rounds is None and not whole.has_arrivals:
             raise SessionError(
                 f"{len(self._open):,} offers are open together, so the sale must stay in rounds"
             )
@@ -141,8 +147,10 @@ class _Planner:
         if asked in ("single_price", "fixed_prices"):
             self._whole, asked = self._with_fixed_prices(asked), "auto"
         offers = list(self._open.values())
-        rest = remainder(self._whole, self._served, self._ended, offers, self._rounds)
-        if len(offers) == 1 and (self._rounds is None or self._rounds >= len(rest.candidates) - 1):
+        rest = self._rest(offers)
+        if rest.has_arrivals:
+            self._branches.append(self._branch(rest, asked, 1.0, 0.0))
+        elif len(offers) == 1 and (self._rounds is None or self._rounds >= len(rest.candidates) - 1):
             # A policy of one offer at a time cannot start from an open one, so each answer gets its own.
             (member, _, chance), gain = offers[0], float(rest.menus.weight[-1])
             for served, share, added in (([], 1 - chance, 0.0), ([member], chance, gain)):
@@ -156,11 +164,26 @@ class _Planner:
         policies = [branch.entry.policy for branch in self._branches]
         return Plan(self._whole, policies, self._standing.made + 1, chances, revisions)
 
+    def _rest(self, offers: Sequence[OpenOffer], also_ended: Sequence[int] = ()) -> Instance:
+        whole, ended = self._whole, [*self._ended, *also_ended]
+        if whole.has_arrivals:
+            return later_visitors(
+                whole,
+                self._served,
+                ended,
+                offers,
+                1.0 if self._standing.is_closed else self._standing.elapsed,
+            )
+        return remainder(whole, self._served, ended, offers, self._rounds)
+
     def _branch(self, rest: Instance, asked: str, chance: float, gain: float) -> _Branch:
         reduction = Reduction(rest, ends=self._reduction.ends)
         relaxed = self._relax(reduction)
         contest = Contest(reduction, relaxed, self._seed, self._effort)
-        return _Branch(chance, gain, contest, contest.best(asked), relaxed.bound)
+        bound, last = relaxed.bound, slice(len(rest.menus.price) - len(rest.pending), None)
+        if rest.has_arrivals:  # whose relaxation knows only of those still to come
+            bound += float(rest.menus.chance[last] @ rest.menus.slope[last])
+        return _Branch(chance, gain, contest, contest.best(asked), bound)
 
     def _relax(self, reduction: Reduction) -> Relaxed:
         """With the curves behind the menus, so that the bound allows for a thinned grid."""
@@ -172,11 +195,7 @@ class _Planner:
 
     def _with_fixed_prices(self, asked: str) -> Instance:
         """The whole problem, with only the prices that are best for those not yet approached."""
-        asked_already = [*self._ended, *(offer.member for offer in self._open.values())]
-        rest, curves = (
-            remainder(self._whole, self._served, asked_already, [], self._rounds),
-            self._reduction.curves,
-        )
+        rest, curves = self._rest([], [offer.member for offer in self._open.values()]), self._reduction.curves
         reduction = Reduction(rest, [*curves, curves[0].without_offers()])
         policy = Contest(reduction, relax(reduction, self._seed), self._seed, self._effort).best(asked).policy
         return replace(self._whole, menus=policy.instance.menus._replace(of=self._whole.menus.of))

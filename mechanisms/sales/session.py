@@ -5,17 +5,18 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any, get_args
 
-from mechanisms.errors import DocumentError, SessionError
+from mechanisms.errors import DocumentError, ProblemError, SessionError
 from mechanisms.numerics.arrays import Document
 from mechanisms.numerics.compiled import raise_callback_error
 from mechanisms.numerics.money import to_decimal
 from mechanisms.policies.base import Policy, Run
+from mechanisms.policies.bid_prices.policy import Quoting
 from mechanisms.problems import Problem, read_problem
 from mechanisms.results import Revision, Stock
 from mechanisms.sales.book import Book
 from mechanisms.sales.checkpoints import Checkpoint, Position, read_checkpoint, write_checkpoint
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer, Award, Correction, Ending, Offer, Outcome
+from mechanisms.sales.records import Answer, Award, Correction, Ending, Offer, Outcome, Refusal
 from mechanisms.sales.replanning import (
     Replanned,
     Standing,
@@ -56,7 +57,7 @@ class Session:
 
     @property
     def offer(self) -> Offer | None:
-        """The open offer with the lowest step; None once the sale is over."""
+        """The open offer with the lowest step; None if no offer is open."""
         return next(iter(self._undone[0].offers if self._undone else self._book.open.values()), None)
 
     @property
@@ -75,7 +76,11 @@ class Session:
             raise SessionError(f"the outcome must be accepted, rejected or no_reply, not {outcome!r}")
         if step is None:
             if self.offer is None:
-                raise SessionError("the session is over: there is no offer to answer")
+                raise SessionError(
+                    "no offer is open"
+                    if self._plan.instance.has_arrivals
+                    else "the session is over: there is no offer to answer"
+                )
             step = self.offer.step
         with self._all_or_nothing():
             if step in self._book.open:
@@ -84,6 +89,32 @@ class Session:
             else:
                 self._check_late(step, outcome)
         return self.offer
+
+    def quote(self, agent: str, elapsed: float) -> Offer | None:
+        """Make an offer to a visitor of this segment, when that share of the sale has passed; or none."""
+        quoted = self._quote(agent, elapsed)
+        return quoted if isinstance(quoted, Offer) else None
+
+    def _quote(self, agent: str, elapsed: float) -> Offer | Refusal:
+        instance = self._plan.instance
+        if not instance.has_arrivals:
+            raise SessionError(
+                'only a sale with "order": "arrival" gives quotes; this one makes its own offers'
+            )
+        if (member := instance.index_of.get(agent)) is None:
+            raise ProblemError.at("/agent", f"the problem has no agent {agent!r}")
+        if not 0 <= elapsed <= 1:
+            raise ProblemError.at("/elapsed", "must be from 0 to 1")
+        if self._is_closed or not isinstance(self._run, Quoting):
+            return "closed"
+        if not self._book.has_room_for(member):
+            return "sold_out"
+        if (chosen := self._run.offer_for(member, float(elapsed))) < 0:
+            return "saved_for_later"
+        self._book.make([offer := Offer(self._made + 1, agent, to_decimal(self._plan.prices[chosen]))])
+        self._run.offered(member, float(elapsed))
+        self._made += 1
+        return offer
 
     def expire(self, steps: Iterable[int] | None = None) -> Offer | None:
         """End these open offers, or all of them, as unanswered in time. Returns the new `offer`."""
@@ -111,7 +142,7 @@ class Session:
 
     def revise(self, problem: Problem | Mapping[str, Any]) -> Revision:
         """Go on under this problem, whose capacities and rounds include what the sale has used."""
-        require_kind(revised := read_problem(problem), self._kind)
+        require_kind(revised := read_problem(problem), self._kind, self._plan.instance.has_arrivals)
         replanned = plan_revision(revised, self._standing(), self._plan.revisions + 1)
         self._adopt(replanned)
         assert replanned.figures is not None
@@ -128,7 +159,8 @@ class Session:
 
     def checkpoint(self) -> Document:
         """Plain JSON data from which, with `history`, `Mechanism.resume` continues this session."""
-        return write_checkpoint(self._checkpoint(), is_plain=self._plan.instance.rounds is None)
+        instance = self._plan.instance
+        return write_checkpoint(self._checkpoint(), is_plain=not (instance.rounds or instance.has_arrivals))
 
     def catch_up(self, checkpoint: Document, later_answers: Iterable[Answer]) -> None:
         """Move on to a later checkpoint of the same session, given the answers since this one's last."""
@@ -185,7 +217,13 @@ class Session:
 
     def _standing(self) -> Standing:
         self._rebuild()
-        return Standing(sorted(self._book.closed.values()), self.offers, self.round, self._is_closed)
+        return Standing(
+            sorted(self._book.closed.values()),
+            self.offers,
+            self.round,
+            self._is_closed,
+            getattr(self._run, "elapsed", 0.0),
+        )
 
     def _adopt(self, replanned: Replanned) -> None:
         """Built apart, so that a failure changes nothing."""

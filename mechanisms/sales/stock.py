@@ -1,49 +1,62 @@
 """How much of each capacity a sale has used."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from mechanisms.core.instance import Instance
 from mechanisms.errors import pointer_order
 from mechanisms.matroids.base import Capacity, Matroid
-from mechanisms.numerics.arrays import Ints, ints
+from mechanisms.numerics.arrays import Ints, ints, totals
 from mechanisms.results import Stock
-
-_SOLD, _HELD = 1, 2
 
 
 def stock_of(
-    instance: Instance, served: Sequence[int], ended: Sequence[int], offered: Sequence[int]
+    instance: Instance, sold: Mapping[int, int], approached: Mapping[int, int], waiting: Mapping[int, int]
 ) -> list[Stock]:
-    """A limit on offers counts those that are over as sold, and the open ones as held."""
+    """From counts by member. Under a limit on offers, ended ones are sold and open ones held."""
+    sales, offers, holds = (
+        ints(totals(ints(list(each)), list(each.values()), instance.size))
+        for each in (sold, approached, waiting)
+    )
     rows = []
-    for matroids, sold, held in (
-        (instance.inner, served, offered if instance.hold else []),
-        (instance.outer, ended, offered),
+    for matroids, used, held in (
+        (instance.inner, sales, holds * instance.hold),
+        (instance.outer, offers - holds, holds),
     ):
-        use = np.zeros(instance.size, np.int64)
-        use[ints(sold)], use[ints(held)] = _SOLD, _HELD
-        for (pointer, name, capacity), sold_here, held_here in (
-            row for each in matroids for row in _uses(each, use)
+        for (pointer, name, capacity), used_here, held_here in (
+            row for each in matroids for row in _uses(each, used, held)
         ):
-            left = max(0, capacity - sold_here - held_here)
-            rows.append(
-                Stock(
-                    pointer=pointer, name=name, capacity=capacity, sold=sold_here, held=held_here, left=left
-                )
+            left = max(0, capacity - used_here - held_here)
+            rows += (
+                [
+                    Stock(
+                        pointer=pointer,
+                        name=name,
+                        capacity=capacity,
+                        sold=used_here,
+                        held=held_here,
+                        left=left,
+                    )
+                ]
+                if pointer
+                else []
             )
     return sorted(rows, key=lambda row: pointer_order(row.pointer))
 
 
-def _uses(matroid: Matroid, use: Ints) -> Iterator[tuple[Capacity, int, int]]:
-    own = use[matroid.members]
-    elements = [*np.flatnonzero(own == _SOLD).tolist(), *np.flatnonzero(own == _HELD).tolist()]
-    options = matroid.options(elements)
-    assigned = Counter(zip(options or (), own[ints(elements)].tolist(), strict=False))
-    for limit, members in matroid.counted():
-        if options is None:
-            yield limit, int((use[members] == _SOLD).sum()), int((use[members] == _HELD).sum())
-        else:
-            yield limit, assigned[limit.name or "", _SOLD], assigned[limit.name or "", _HELD]
+def _uses(matroid: Matroid, used: Ints, held: Ints) -> Iterator[tuple[Capacity, int, int]]:
+    if matroid.options([]) is None:
+        yield from (
+            (limit, int(used[users].sum()), int(held[users].sum())) for limit, users in matroid.counted()
+        )
+        return
+    first, then = (
+        np.repeat(np.arange(len(matroid.members)), each[matroid.members]).tolist() for each in (used, held)
+    )
+    options = matroid.options(first + then) or []
+    sold_as, held_as = Counter(options[: len(first)]), Counter(options[len(first) :])
+    yield from (
+        (limit, sold_as[limit.name or ""], held_as[limit.name or ""]) for limit, _ in matroid.counted()
+    )

@@ -14,7 +14,7 @@ from app.database import Database
 from app.migrations import alembic_config
 from app.settings import database_url
 from mechanisms.policies.registry import TYPES
-from tests.fixtures.make_mid_sale import outcome_at
+from tests.fixtures.make_mid_sale import play_out
 from tests.support.server import SteppingServer
 
 FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.sqlite3"))
@@ -42,11 +42,9 @@ def test_every_stored_sale_goes_on_as_it_would_have(fixture, empty_database, tmp
     restore(fixture, empty_database, tmp_path)
     with SteppingServer(empty_database) as server:
         for sale in json.loads(fixture.with_suffix(".json").read_text(), parse_float=Decimal):
-            session, offers = server.get(f"/v1/sessions/{sale['id']}"), []
+            session = server.get(f"/v1/sessions/{sale['id']}")
             assert session["metadata"] == {"note": "é"}
-            while offer := session["offer"]:
-                offers.append(list(offer.values()))
-                session = server.respond(session, outcome_at(offer["step"]))
+            offers, session = play_out(server, session)
             assert offers and (offers, session["value"]) == (sale["offers"], sale["value"])
             mechanism = server.get(f"/v1/mechanisms/{session['mechanism_id']}")
             assert (mechanism["policy"], mechanism["status"]) == (sale["policy"], "ready")

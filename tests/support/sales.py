@@ -57,3 +57,21 @@ def last_seats(guests, seats, **fields):
         "hold": False,
         **fields,
     }
+
+
+def visitors(units, **fields):
+    """Walk-ins pay 10, and bargain hunters 1."""
+    agents = [
+        {
+            "id": name,
+            "arrivals": 30,
+            "distribution": {"type": "demand", "prices": [price], "acceptance": [0.5]},
+        }
+        for name, price in (("walk-in", 10), ("bargain", 1))
+    ]
+    return {
+        "order": "arrival",
+        "agents": agents,
+        "constraints": [{"type": "uniform", "capacity": units}],
+        **fields,
+    }

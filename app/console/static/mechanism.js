@@ -1,6 +1,7 @@
 // One mechanism: its design under way, its failure, or its results.
 
 import { ApiError, get, mechanismPath, remove } from "./api.js";
+import { pricePlots } from "./arrivals.js";
 import { button, card, fill, h, heading, hint } from "./dom.js";
 import { editor, setDraft, storedProblem } from "./editor.js";
 import { action, alertArea, errorBox, later } from "./feedback.js";
@@ -104,6 +105,7 @@ function ready(mechanism) {
     headline(mechanism),
     comparison(mechanism),
     limits,
+    mechanism.arrivals && card("Price over time", later(pricePlots(mechanism))),
     kind === "pricing" && card("Demand and offered prices", later(segmentPlots(mechanism))),
     h(
       "div",

@@ -9,7 +9,7 @@ import { capacityLabel } from "./quick-fields.js";
 
 const MOST_CAPACITIES = 12;
 
-function segmentPlot({ name, agents, cost, prices, acceptance, offered }, currency) {
+function segmentPlot({ name, agents, cost, prices, acceptance, offered }, currency, arrivals) {
   const commonest = offered.toSorted((a, b) => b.offers - a.offers);
   const xLabel = currency ? `Price (${currency})` : "Price";
 
@@ -50,7 +50,7 @@ function segmentPlot({ name, agents, cost, prices, acceptance, offered }, curren
       "div",
       {},
       h("h3", {}, name),
-      hint(plural(agents, "buyer"), cost > 0 && `, costing ${exact(cost, currency)} each to serve`, "."),
+      hint(arrivals ? "Visitors" : plural(agents, "buyer"), cost > 0 && `, costing ${exact(cost, currency)} each to serve`, "."),
       hint(offers),
     ),
     plot("Demand: the share who accept", (_, chance) => chance, { yMost: 1, yFormat: percent }),
@@ -58,13 +58,13 @@ function segmentPlot({ name, agents, cost, prices, acceptance, offered }, curren
   );
 }
 
-export async function segmentPlots({ id, currency }) {
+export async function segmentPlots({ id, currency, arrivals }) {
   const list = h("div");
   const pages = pager({
     path: `${mechanismPath(id)}/segments`,
     size: 6,
     into: list,
-    item: (segment) => segmentPlot(segment, currency),
+    item: (segment) => segmentPlot(segment, currency, arrivals),
   });
   await pages.refresh();
   return [

@@ -8,6 +8,7 @@ const POLICIES = {
   exact: "The best possible policy, computed exactly.",
   adaptive: "Approaches in a searched order, and adapts to the capacity left.",
   lookahead: "Chooses each offer afresh, from simulated futures.",
+  bid_prices: "Quotes each visitor a price that follows the stock and the time left.",
   schedule: "Plans who is asked in each round, at prices that follow the stock.",
   fixed_prices: "Offers each segment one price that never changes.",
   single_price: "Offers everyone the same price.",
@@ -32,7 +33,7 @@ function assurance({ policy, guarantee, guarantee_basis: basis, rounds }) {
     return guarantee === null
       ? ["Optimal", "No other way of pricing this order expects more."]
       : ["Optimal", "No other sequence of offers expects more."];
-  if (guarantee === null) return ["None", "Nothing is assured for rounds, fixed prices or a given order."];
+  if (guarantee === null) return ["None", "Nothing is assured for rounds, arrivals, fixed prices or a given order."];
   const meaning = `It is assured of this share of the best policy’s value, ${BASES[basis]}.`;
   return [percentAtLeast(guarantee), meaning];
 }
@@ -55,8 +56,8 @@ export function headline(mechanism) {
       ),
       rival?.mean > 0 && gain(expected, rival, rivalName, currency),
       figure(
-        "Share of the bound",
-        percentAtLeast(mechanism.certified_ratio),
+        "Share of the best possible",
+        percentAtLeast(mechanism.tight_ratio),
         "It reaches at least this much of a ceiling that no policy can pass.",
       ),
       figure("Guarantee", ...assurance(mechanism)),
@@ -89,7 +90,7 @@ function rivals({ kind, currency, benchmarks }) {
     "The paper’s policy",
     benchmarks.rounding,
     "Rounds the relaxation at random, with a proven guarantee.",
-    "It does not apply to rounds or a given order, and is skipped when too slow to simulate.",
+    "It does not apply to rounds, arrivals or a given order, and is skipped when too slow to simulate.",
   ];
   if (kind !== "pricing") {
     return [
@@ -125,7 +126,7 @@ function rivals({ kind, currency, benchmarks }) {
       "Optimal auction",
       benchmarks.optimal_auction,
       "Myerson’s auction, in which all buyers bid at once. No posted prices can beat it.",
-      "Myerson’s auction is computed only when offers are unlimited, the constraints form one matroid, and the work is small enough.",
+      "Myerson’s auction is computed only when all buyers are known, offers are unlimited, the constraints form one matroid, and the work is small enough.",
     ],
   ];
 }
@@ -137,7 +138,8 @@ export function comparison(mechanism) {
     ["This mechanism", mechanism.expected_value, POLICIES[policy] ?? `The ${policy} policy.`],
     ...rivals(mechanism),
     ...(unhurried ? [["No deadline", unhurried, "The same sale with one offer at a time, and no limit on time."]] : []),
-    ["Upper bound", { mean: bound }, "No policy can expect more. Even the best one may fall short of it."],
+    ["Tightest bound", { mean: mechanism.tight_bound }, "No policy can expect more."],
+    ["Relaxation", { mean: bound }, "The paper’s bound, which even the best policy may fall well short of."],
   ];
   const longest = Math.max(...entries.map(([, estimate]) => estimate?.mean ?? 0));
   const lines = entries.map(([name, estimate, sentence, missing], position) =>

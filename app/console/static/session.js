@@ -1,6 +1,7 @@
 // A live sale: the open offers, the time left, the stock, the history and the allocation.
 
 import { get, getExactly, mechanismPath, postExactly, remove, sessionPath } from "./api.js";
+import { visitorCard } from "./arrivals.js";
 import { curlCard } from "./curl.js";
 import { button, card, figure, fill, h, heading, hint, row } from "./dom.js";
 import { action, alertArea, ask, errorBox } from "./feedback.js";
@@ -23,7 +24,7 @@ async function mechanismOf(session) {
   }
 }
 
-function prompt({ offer, status, round, open_offers: count }, { currency, rounds }) {
+function prompt({ offer, status, round, open_offers: count }, { currency, rounds, arrivals }) {
   if (status !== "active") {
     const why =
       status === "completed"
@@ -31,7 +32,7 @@ function prompt({ offer, status, round, open_offers: count }, { currency, rounds
         : "What was accepted stays accepted.";
     return [h("p", { class: "ask" }, `Session ${status}`), hint(why)];
   }
-  if (rounds || Number(count) !== 1) {
+  if (rounds || arrivals || Number(count) !== 1) {
     const open = h("p", { class: "ask" }, `${plural(Number(count), "offer")} open`);
     return [rounds && hint(`Round ${round}. The next goes out when none is open.`), open];
   }
@@ -76,6 +77,8 @@ export async function sessionPage(id, { signal }) {
   const { open, history, allocation } = sessionLists(path, mechanism, send, () => session.status === "active");
   const [stock, openCard] = [stockCard(path, show), card("Open offers", open.nodes)];
 
+  const visitor = mechanism.arrivals && (await visitorCard(path, session, mechanism, async () => show(await getExactly(path))));
+
   async function show(latest) {
     const ends = session.status === "active" && latest.status !== "active";
     [session, turns] = [latest, turns + 1];
@@ -86,8 +89,9 @@ export async function sessionPage(id, { signal }) {
       mechanism.kind === "pricing" && figure("Revenue", exact(session.revenue, mechanism.currency));
     fill(totals, revenue, figure(revenue ? "After costs" : "Value", value));
     curl.show(session);
-    const [isActive, isSingle] = [session.status === "active", !mechanism.rounds && session.open_offers === "1"];
+    const [isActive, isSingle] = [session.status === "active", !mechanism.rounds && !mechanism.arrivals && session.open_offers === "1"];
     [answers.hidden, erase.hidden, openCard.hidden] = [!isActive, isActive, !isActive || isSingle];
+    if (visitor) visitor.hidden = !isActive;
     for (const each of single) each.hidden = !isSingle;
     if (ends) question.focus();
     // The next answer need not wait for the tables.
@@ -149,6 +153,7 @@ export async function sessionPage(id, { signal }) {
       h("div", {}, question, clock, answers, area),
       totals,
     ),
+    visitor,
     openCard,
     stock.node,
     h("div", { class: "pair" }, card("History", history.nodes), card("Allocation", allocation.nodes)),

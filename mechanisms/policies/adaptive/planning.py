@@ -150,5 +150,7 @@ class _Planner:
         return order
 
     def policy(self, order: Ints, passes: int) -> Adaptive:
-        self._sweeps.sweep(order, 2 if self._is_hurried else 4 if self._sweeps.work > _SORTING_WORK / 50 else 10)
+        self._sweeps.sweep(
+            order, 2 if self._is_hurried else 4 if self._sweeps.work > _SORTING_WORK / 50 else 10
+        )
         return Adaptive(self._instance, order, self._sweeps.frozen(), self._fixed, passes)

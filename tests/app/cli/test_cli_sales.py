@@ -52,7 +52,9 @@ def test_the_summary_holds_every_figure(run, name):
     summary = run("design", ROOT / "examples" / f"{name}.json")
     shown = [float(each.replace(",", "")) for each in re.findall(r"(?m)^  \S.*?  +([\d,.]+) ", summary)]
     means = [each.mean for each in (report.expected_value, *dict(report.benchmarks).values()) if each]
-    assert shown[: len(means) + 1] == pytest.approx([*means, report.upper_bound], abs=0.005)
+    assert shown[: len(means) + 2] == pytest.approx(
+        [*means, report.tight_bound, report.upper_bound], abs=0.005
+    )
 
 
 def test_json_and_the_saved_policy_are_the_librarys(run, tmp_path):

@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 from tests.app.console.steps import await_results, button, figure, overflow, rows, shown_id
-from tests.support.sales import last_seats
+from tests.support.sales import last_seats, visitors
 
 
 def row_button(page, name):
@@ -54,3 +54,19 @@ def test_the_page_follows_an_expiry_and_a_default_capacity_can_be_changed(visit,
     page.get_by_label("New total").fill("4")
     button(page, "Change stock").click()
     expect(rows(page, "Stock").locator("td")).to_have_text(["a/b", "4", "0", "0", "4", "Change"])
+
+
+def test_prices_over_time_are_plotted_and_a_visitor_can_be_played(visit, sqlite_server):
+    page = visit(sqlite_server, f"mechanisms/{sqlite_server.design(visitors(8))['id']}")
+    await_results(page)
+    expect(
+        page.get_by_role("img", name="The price for walk-in over the sale, with 8 left, 4 left")
+    ).to_be_visible()
+    button(page, "Start a session").click()
+    page.get_by_label("Segment").select_option("bargain")
+    button(page, "Quote").click()
+    expect(page.get_by_text("the stock is worth more")).to_be_visible()
+    page.get_by_label("Time passed (%)").fill("100")
+    button(page, "Quote").click()
+    row_button(page, "Accept: step 1").click()
+    expect(figure(page, "Revenue")).to_have_text("1")

@@ -1,0 +1,1 @@
+"""Bounds on every policy that are tighter than the relaxation."""

@@ -1,0 +1,146 @@
+"""The limits of a sale to visitors, grouped in blocks whose states can be listed.
+
+Every block is implied by the constraints, so the blocks together are a relaxation of the problem.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.core.instance import Instance
+from mechanisms.core.rules import Rule, components
+from mechanisms.matroids.base import Capacity, Matroid
+from mechanisms.matroids.laminar import Laminar
+from mechanisms.matroids.pooled import Pooled
+from mechanisms.matroids.projection import span_ranks
+from mechanisms.numerics.arrays import Floats, Ints, ints
+from mechanisms.relaxation.solution import Solution
+
+_JOINT_CELLS = 40_000  # members × states of a whole component: about half a second to solve
+_LISTED_CELLS = 10_000  # of a matroid whose states are listed in Python, in about as long
+_LEVEL_CELLS, _FEWEST_LEVELS = 25_000, 128  # a capacity with more states is tabulated in levels
+_IMPLIED_LEVELS = 6
+
+
+class Block(NamedTuple):
+    """State 0 is the start, and moves lead to higher states. -1 forbids the offer."""
+
+    members: Ints
+    on_offer: Ints  # [member, state]
+    on_sale: Ints  # from the state after the offer
+    duals: Floats  # per member: the relaxation's price of a sale, in this block
+    stride: float = 1.0
+
+
+def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
+    worth, parts = dict(solution.capacity_values), list[tuple[Rule, Block]]()
+    for index, matroid in enumerate(instance.matroids):
+        outer = index >= len(instance.inner)
+        if isinstance(matroid, Laminar):
+            # The unnamed capacities of 1 repeat what the listed states of the matroid before them say.
+            follows_listed = bool(parts) and parts[-1][0].matroid == index - 1 and not parts[-1][0].limit
+            limits = [
+                (members, limit.capacity, worth[limit])
+                for members, limit in matroid.groups()
+                if limit.pointer or not follows_listed
+            ]
+        elif listed := _listed(matroid, outer, solution.matroid_costs[index]):
+            parts.append((Rule(matroid.members, index, outer, None), listed))
+            continue
+        else:
+            limits = _implied(matroid, solution.matroid_costs[index])
+        for members, capacity, dual in limits:
+            members = np.intersect1d(members, instance.candidates)
+            if len(members) and capacity < _most_visitors(instance, members):
+                parts.append(
+                    (
+                        Rule(members, index, outer, Capacity("", None, capacity)),
+                        _chain(members, capacity, outer, dual),
+                    )
+                )
+    block_of, blocks = {id(rule): block for rule, block in parts}, []
+    for component in components([rule for rule, _ in parts], instance.size):
+        own = [block_of[id(rule)] for rule in component]
+        members = np.unique(np.concatenate([each.members for each in own]))
+        is_small = len(members) * math.prod(each.on_sale.shape[1] for each in own) <= _JOINT_CELLS
+        blocks += (
+            [_joined(own, members)]
+            if is_small and len(own) > 1 and all(each.stride == 1 for each in own)
+            else own
+        )
+    return blocks
+
+
+def _most_visitors(instance: Instance, members: Ints) -> float:
+    """More come with a chance under 10⁻¹²."""
+    expected = float(instance.whole_volume[members].sum())
+    return expected + 8 * math.sqrt(expected) + 12
+
+
+def _chain(members: Ints, capacity: int, outer: bool, dual: float) -> Block:
+    levels = min(capacity, max(_FEWEST_LEVELS, _LEVEL_CELLS // len(members)))
+    stay, up = np.arange(levels + 1), np.append(np.arange(1, levels + 1), -1)
+    on_offer, on_sale = (np.tile(each, (len(members), 1)) for each in ((up, stay) if outer else (stay, up)))
+    return Block(
+        members,
+        on_offer,
+        on_sale,
+        np.full(len(members), dual * (not outer)),
+        capacity / max(1, levels) or 1.0,
+    )
+
+
+def _listed(matroid: Matroid, outer: bool, costs: Floats) -> Block | None:
+    """A state is a flat, or in a flow how many of each element are taken. None if there are too many."""
+    size = len(matroid.members)
+
+    def state_of(taken: list[int]) -> tuple[int, ...]:
+        if isinstance(matroid, Pooled):
+            return tuple(np.bincount(ints(taken), minlength=size).tolist())
+        return tuple((span_ranks(matroid, ints(taken)) <= len(taken)).tolist())
+
+    sets, numbers, moves = [list[int]()], {state_of([]): 0}, []
+    for taken in sets:  # by rising size, so moves lead to higher states
+        if len(sets) * size > _LISTED_CELLS:
+            return None
+        tracker = matroid.basis_of(ints(taken))[1]
+        for element in range(size):
+            fits = tracker.fits(element) and (isinstance(matroid, Pooled) or element not in taken)
+            moves.append(numbers.setdefault(state_of([*taken, element]), len(sets)) if fits else -1)
+            if moves[-1] == len(sets):
+                sets.append([*taken, element])
+    up, stay = ints(ints(moves).reshape(-1, size).T), np.tile(np.arange(len(sets)), (size, 1))
+    return Block(matroid.members, *((up, stay) if outer else (stay, up)), costs * (not outer))
+
+
+def _implied(matroid: Matroid, costs: Floats) -> list[tuple[Ints, int, float]]:
+    """Capacities in place of a large matroid: the ranks of the sets that the relaxation finds dearest."""
+    levels = np.unique(np.append(np.quantile(costs, np.linspace(0, 1, _IMPLIED_LEVELS), method="lower"), 0))
+    limits = []
+    for level, below in zip(levels, np.append(0, levels), strict=False):
+        elements = np.flatnonzero(costs >= level)
+        if isinstance(matroid, Pooled):
+            flow = matroid.tracker()
+            rank = sum(flow.add_many(element, 10**15) for element in elements.tolist())
+        else:
+            rank = len(matroid.basis_of(elements)[0])
+        limits.append((matroid.members[elements], rank, float(level - below)))
+    return limits[1:] if len(limits) > 1 and len(limits[1][0]) == len(costs) else limits
+
+
+def _joined(blocks: Sequence[Block], members: Ints) -> Block:
+    """The product, in mixed radix."""
+    states = np.arange(math.prod(each.on_sale.shape[1] for each in blocks))
+    moves, duals, radix = np.tile(states, (2, len(members), 1)), np.zeros(len(members)), 1
+    forbidden = np.zeros(moves.shape, np.bool_)
+    for block in blocks:
+        rows, own = members.searchsorted(block.members), states // radix % block.on_sale.shape[1]
+        reached = np.stack([block.on_offer[:, own], block.on_sale[:, own]])
+        moves[:, rows] += (reached - own) * radix
+        forbidden[:, rows] |= reached < 0
+        duals[rows] += block.duals
+        radix *= block.on_sale.shape[1]
+    on_offer, on_sale = np.where(forbidden, -1, moves)
+    return Block(members, on_offer, on_sale, duals)

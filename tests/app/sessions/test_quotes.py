@@ -1,0 +1,103 @@
+"""Quotes for buyers who arrive, over HTTP."""
+
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from tests.support.races import race
+from tests.support.sales import events_of, everyone_is_asked, visitors
+from tests.support.server import SteppingServer, wait_for
+
+
+def quote(server, session, status=200, **asked):
+    return server.post(
+        f"/v1/sessions/{session['id']}/quotes", {"agent": "walk-in", "elapsed": 1, **asked}, status=status
+    )
+
+
+def test_a_buyer_gets_one_price_and_a_refusal_stores_nothing(server):
+    session = server.start(server.design(visitors(1)))
+    path = f"/v1/sessions/{session['id']}"
+    assert (session["status"], session["offer"]) == ("active", None)
+    assert quote(server, session, agent="bargain", elapsed=0) == {"offer": None, "reason": "saved_for_later"}
+    assert (server.get(path), events_of(server, session["id"])) == (session, [])
+    first = quote(server, session, buyer="ann")
+    assert first == {
+        "offer": {"step": 1, "agent": "walk-in", "buyer": "ann", "price": 10, "expires_at": None},
+        "reason": None,
+    }
+    assert quote(server, session, buyer="ann", agent="bargain") == first
+    assert quote(server, session)["reason"] == "sold_out"
+    assert server.respond(session, "rejected", step=1)["status"] == "active"
+    assert quote(server, session, buyer="ann")["reason"] == "already_offered"
+    server.respond(session, "accepted", step=quote(server, session, buyer="bo")["offer"]["step"])
+    assert server.everything(f"{path}/allocation") == [
+        {"step": 2, "agent": "walk-in", "buyer": "bo", "price": 10, "option": None}
+    ]
+    server.post(f"{path}/corrections", {"step": 2, "outcome": "released"})
+    server.post(f"{path}/revisions", everyone_is_asked(2), status=422)
+    assert server.post(f"{path}/revisions", visitors(2), status=201)["session"]["status"] == "active"
+    assert [quote(server, session)["reason"] for _ in range(3)] == [None, None, "sold_out"]
+    for wrong, pointer in (
+        ({"agent": "nobody"}, "/agent"),
+        ({"elapsed": None}, "/elapsed"),
+        ({"buyer": "\ud800"}, "/buyer"),
+    ):
+        assert quote(server, session, 422, **wrong)["errors"][0]["pointer"] == pointer
+    server.post(f"{path}/cancel")
+    assert quote(server, session)["reason"] == "closed"
+    quote(server, server.start(server.design(everyone_is_asked(1))), 409)
+
+
+def test_the_clock_gives_the_time_and_closes_the_sale(server):
+    mechanism = server.design(visitors(1))
+    session = server.start(
+        mechanism, closes_at=(datetime.now(UTC) + timedelta(seconds=3)).isoformat(), offer_seconds=1
+    )
+    assert quote(server, session, elapsed=None)["offer"]["expires_at"] is not None
+    wait_for(lambda: quote(server, session)["offer"])  # once the first has expired
+    wait_for(lambda: server.get(f"/v1/sessions/{session['id']}")["status"] == "completed")
+    assert quote(server, session)["reason"] == "closed"
+
+
+@pytest.mark.parametrize("hold", [True, False])
+def test_two_replicas_never_oversell_one_session(replicas, hold):
+    first, _ = replicas
+    options = {
+        "type": "transversal",
+        "options": {"walk-in": ["x", "y"], "bargain": ["x"]},
+        "capacities": {"x": 25, "y": 15},
+    }
+    session = first.start(first.design(visitors(0, hold=hold) | {"constraints": [options]}))
+    path = f"/v1/sessions/{session['id']}"
+    offers = {
+        reply.json()["offer"]["step"]
+        for reply in race(
+            replicas, f"{path}/quotes", [{"agent": "walk-in", "buyer": "same", "elapsed": 1}] * 6
+        )
+    }
+    assert offers == {1}
+    first.respond(session, "rejected", step=1)
+
+    def visit(number):
+        offer = quote(replicas[number % 2], session, agent=("walk-in", "bargain")[number % 5 == 0])["offer"]
+        answer = offer and {"step": offer["step"], "outcome": "rejected" if number % 3 else "accepted"}
+        is_sold = (
+            offer
+            and replicas[number // 2 % 2].http.post(f"{path}/responses", json=answer).is_success
+            and not number % 3
+        )
+        return offer["step"] if is_sold else None
+
+    with ThreadPoolExecutor(8) as pool:
+        told_yes = sorted(filter(None, pool.map(visit, range(330))))
+    with SteppingServer(first.database_url) as fresh:  # which resumes from the tallies alone
+        sold = fresh.everything(f"{path}/allocation")
+        assert [each["step"] for each in sold] == told_yes and len(sold) == 40
+        assert all(each["option"] == "x" for each in sold if each["agent"] == "bargain")
+        assert [(each["sold"], each["left"]) for each in fresh.everything(f"{path}/stock")] == [
+            (25, 0),
+            (15, 0),
+        ]
+        assert quote(fresh, session)["reason"] == "sold_out"
