@@ -26,6 +26,7 @@ from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
 from app.operations import install
 from app.retention import RETENTION_SECONDS, erase_old
+from app.sessions import evidence
 from app.sessions import routes as session_routes
 from app.sessions.expiry import SWEEP_SECONDS, expire_due
 from app.sessions.replanning import Replanner
@@ -61,7 +62,15 @@ def create_app() -> FastAPI:
         responses=ERROR_RESPONSES,
         generate_unique_id_function=lambda route: route.name,
     )
-    for part in (session_routes, mechanism_routes, segments, event_routes, distribution_routes, health):
+    for part in (
+        session_routes,
+        mechanism_routes,
+        segments,
+        evidence,
+        event_routes,
+        distribution_routes,
+        health,
+    ):
         app.include_router(part.router)
     console.install(app)
     reference.install(app)

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mechanisms.bounds.tight import tight_bound
+from mechanisms.evaluation.forecast import forecast
 from mechanisms.evaluation.notes import notes_on
+from mechanisms.evidence.thinness import thin_data_notes
 from mechanisms.mechanism import Mechanism
 from mechanisms.policies.benchmarks import benchmarks
 from mechanisms.policies.choice import Contest
@@ -34,14 +36,16 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     relaxed = relax(reduction, problem.seed)
     tell("searching for a policy", 0.25)
     contest = Contest(reduction, relaxed, problem.seed, effort)
-    entry, guarantee, basis = contest.choose(problem.policy)
+    designed, guarantee, basis = contest.choose(problem.policy)
+    if (entry := contest.learning(designed, problem.policy)) is not designed:
+        guarantee = basis = None
     tell("evaluating", 0.7)
     value = contest.report(entry)
     # Where the two are equal, rounding can leave the bound a hair short.
     bound = value.mean if relaxed.bound < value.mean < relaxed.bound * (1 + 1e-12) else relaxed.bound
     tell("running benchmarks", 0.85)
     others = benchmarks(contest, entry, value)
-    tight, assured = tight_bound(contest, entry, others, bound), value.mean - 3 * value.std_error
+    tight, assured = tight_bound(contest, designed, others, bound), value.mean - 3 * value.std_error
     report = Report(
         kind=problem.kind,
         name=problem.name,
@@ -58,6 +62,9 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
         tight_bound=tight,
         tight_ratio=assured / tight if tight else 1.0,
         benchmarks=others,
-        notes=notes_on(instance),
+        forecast=instance.doubts
+        and forecast(entry.policy, contest.fixed_prices.policy, effort, problem.seed),
+        notes=notes_on(instance)
+        + (thin_data_notes(problem) if problem.kind == "pricing" and problem.learn else []),
     )
     return Mechanism(report, Relaxation._of(instance, relaxed.solution), entry.policy)

@@ -11,6 +11,7 @@ from mechanisms.errors import pointer_to
 from mechanisms.evaluation import price_paths, segments
 from mechanisms.evaluation.price_paths import PricePaths
 from mechanisms.evaluation.segments import Segment
+from mechanisms.evidence.answers import Ended, Evidence, add_answers, evidence
 from mechanisms.limits import SIMULATION_RUNS
 from mechanisms.mechanism import FORMAT, Mechanism
 from mechanisms.numerics.arrays import Document
@@ -26,6 +27,7 @@ from mechanisms.sales.replanning import (
     plan_correction,
     plan_revision,
     require_kind,
+    visits_of,
 )
 from mechanisms.sales.session import Session
 from mechanisms.spreadsheets.reading import FILE_BYTES
@@ -36,7 +38,9 @@ __all__ = [
     "SIMULATION_RUNS",
     "Correction",
     "Distribution",
+    "Ended",
     "Ending",
+    "Evidence",
     "Plan",
     "Position",
     "PricePaths",
@@ -44,12 +48,14 @@ __all__ = [
     "Replanned",
     "Segment",
     "Standing",
+    "add_answers",
     "assigns_options",
     "awards_for",
     "blank_session",
     "corrected",
     "counts_of",
     "enter",
+    "evidence",
     "has_rounds",
     "load_tallies",
     "offers_after",
@@ -68,6 +74,7 @@ __all__ = [
     "stop_offering",
     "take_history",
     "tallies_of",
+    "visits_of",
     "withdraw_all",
 ]
 

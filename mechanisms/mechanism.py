@@ -14,6 +14,7 @@ from mechanisms.errors import DocumentError, ProblemError
 from mechanisms.evaluation.simulation import simulate
 from mechanisms.numerics.arrays import Document
 from mechanisms.policies.base import Policy
+from mechanisms.policies.learning.policy import Learning
 from mechanisms.policies.registry import TYPES
 from mechanisms.policies.unit_gains import unit_gains
 from mechanisms.relaxation.summary import Relaxation
@@ -24,6 +25,7 @@ from mechanisms.sales.records import Answer
 from mechanisms.sales.session import Session, start_session
 
 FORMAT = "offerline-mechanism"
+_NAMES = {"ordered": "adaptive", "diagram": "exact", "exact_rounds": "exact"}  # of the saved types
 VERSIONS = (1, 2)  # 2 only for what the first release would misread
 
 
@@ -57,13 +59,15 @@ class Mechanism:
 
         It designs again for each, within a few seconds in all, so the rule for `design` and threads applies.
         """
-        return unit_gains(self._policy.instance, self.report.policy, self.relaxation.capacities)
+        policy = self._policy.base if isinstance(self._policy, Learning) else self._policy
+        name = self.report.policy if policy is self._policy else _NAMES.get(policy.type, policy.type)
+        return unit_gains(policy.instance, name, self.relaxation.capacities)
 
     def to_json(self) -> str:
         instance = self._policy.instance
         document: Document = {
             "format": FORMAT,
-            "version": 2 if instance.rounds or instance.has_arrivals else 1,
+            "version": 2 if instance.rounds or instance.has_arrivals or instance.doubts else 1,
             "report": self.report.model_dump(mode="json"),
             "instance": instance.to_document(),
             "relaxation": self.relaxation._document,

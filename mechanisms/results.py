@@ -38,6 +38,17 @@ class Benchmarks(Result):
     """For a sale in rounds: the same problem with one offer at a time, and no limit on their number."""
 
 
+class Forecast(Result):
+    """What a sale earns on average under the true demand, which the evidence only estimates."""
+
+    mean: float
+    low: float
+    """With `high`, an 80% interval. One sale varies more."""
+    high: float
+    fixed_prices: float
+    """The same mean for the best fixed prices, set from the same evidence."""
+
+
 class Report(Result):
     kind: str
     name: str | None
@@ -61,6 +72,8 @@ class Report(Result):
     tight_ratio: Share
     """(mean − 3 × std_error) / tight_bound, within [0, 1]."""
     benchmarks: Benchmarks
+    forecast: Forecast | None = None
+    """Only with `learn`. All other figures then take the design's hedged demand for the truth."""
     notes: list[str] = []
     """Whatever makes these figures weaker than usual."""
 

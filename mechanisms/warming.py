@@ -35,6 +35,7 @@ def _samples() -> list[dict[str, Any]]:
     stock: dict[str, Any] = {"type": "uniform", "capacity": 2}
     crowd = [{"id": "a", "count": 30, "distribution": {"type": "exponential", "mean": 100}}]
     visitors = [{"id": name, "arrivals": 60, "distribution": agents[0]["distribution"]} for name in "abc"]
+    alike = [agents[0] | {"count": 30}]
     edges = [{"id": name, "ends": ends, "probability": 0.5} for name, ends in pairs.items()]
     covers, capped = {name: [at % 5] for at, name in enumerate(names)}, {"members": names[:2], "cap": 1}
     return [
@@ -52,6 +53,11 @@ def _samples() -> list[dict[str, Any]]:
         {"agents": crowd, "constraints": [stock], "rounds": 2},
         {"agents": agents[:3], "constraints": [stock], "rounds": 2},
         {"agents": visitors, "constraints": [{"type": "uniform", "capacity": 120}] * 2, "order": "arrival"},
+        {"agents": visitors, "constraints": [stock], "order": "arrival", "learn": True},
+        *(
+            {"agents": alike, "constraints": [stock], "learn": True} | each
+            for each in ({}, {"order": "given"}, {"rounds": 2})
+        ),
         {"agents": agents, "constraints": [stock | {"members": names[:20]}, stock | {"members": names[6:]}]},
         {"kind": "matching", "edges": edges, "objective": {"type": "coverage", "covers": covers}},
         {"kind": "matching", "edges": edges[:2], "objective": {"type": "capped", "groups": [capped]}},

@@ -19,6 +19,8 @@ def summary(mechanism: Mechanism) -> list[str]:
     measure = "revenue less costs" if report.kind == "pricing" else "value"
     unit = f", in {report.currency}" if report.currency else ""
     guarantee = "none, for rounds, arrivals, fixed prices or a given order"
+    if report.forecast:
+        guarantee = "none, as the demand is only estimated"
     if report.guarantee is not None and report.guarantee_basis:
         guarantee = (
             f"at least {_floor(report.guarantee)} of the best policy, {_BASES[report.guarantee_basis]}"
@@ -26,7 +28,8 @@ def summary(mechanism: Mechanism) -> list[str]:
     return [
         heading(report),
         "",
-        f"Expected {measure}{unit}:",
+        *_forecast(report, f"{measure}{unit}"),
+        f"Expected {measure}{unit}{', if the design has the demand right' * bool(report.forecast)}:",
         *_comparison(report),
         "",
         *_gain(report),
@@ -35,6 +38,22 @@ def summary(mechanism: Mechanism) -> list[str]:
         f"Guarantee: {guarantee}",
         *_capacities(mechanism),
         *(f"Note: {note}" for note in report.notes),
+    ]
+
+
+def _forecast(report: Report, measure: str) -> list[str]:
+    if not (forecast := report.forecast):
+        return []
+    mean, low, high, fixed = (_amount(each, report.tight_bound) for each in forecast.model_dump().values())
+    gain = (
+        f" ({forecast.mean / forecast.fixed_prices - 1:+.1%} for this mechanism)"
+        if forecast.fixed_prices
+        else ""
+    )
+    return [
+        f"Forecast of {measure}: {mean}, and four times in five from {low} to {high}",
+        f"With one fixed price a segment: {fixed}{gain}",
+        "",
     ]
 
 
@@ -73,7 +92,7 @@ def _gain(report: Report) -> list[str]:
     """Against the best simple alternative."""
     ours, priced = report.expected_value, report.kind == "pricing"
     rival = report.benchmarks.fixed_prices if priced else report.benchmarks.greedy
-    if rival is None or rival.mean <= 0:
+    if rival is None or rival.mean <= 0 or report.forecast:
         return []
     difference, noise = ours.mean - rival.mean, 2 * math.hypot(ours.std_error, rival.std_error)
     gain = f"{difference / rival.mean:+.1%}" if abs(difference) > noise + 1e-9 * rival.mean else "level"

@@ -34,6 +34,16 @@ class Intake:
             await self._designer.wait(mechanism_id)
         return mechanism_id
 
+    async def submit_made(self, request: Request, key: str | None, problem: bytes, *, awaited: bool) -> str:
+        """For a problem that the service wrote. It may differ in a repeat, so only the key counts."""
+        order = await run_in_threadpool(order_of, request, None, problem, awaited)
+        mechanism_id, must_wait = await self._designer.accept(
+            order._replace(claim=claim_of(request, key, b""))
+        )
+        if must_wait:
+            await self._designer.wait(mechanism_id)
+        return mechanism_id
+
     async def _accept(self, request: Request, key: str | None, awaited: bool) -> tuple[str, bool]:
         async with self.holding(request) as problem:
             return await self._designer.accept(

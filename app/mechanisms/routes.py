@@ -1,5 +1,5 @@
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Request, Response
 from starlette.concurrency import run_in_threadpool
@@ -19,6 +19,10 @@ Prefer = Annotated[
     str | None, Header(alias="Prefer", description="`respond-async` gives 202 at once; then poll `Location`.")
 ]
 
+DESIGNING: dict[int | str, dict[str, Any]] = {
+    202: {"model": schemas.AnyMechanism, "description": "Accepted, to be designed."}
+}
+
 router = APIRouter(prefix="/v1/mechanisms", tags=["mechanisms"])
 
 
@@ -31,15 +35,22 @@ def store_of(request: Request) -> MechanismStore:
     "",
     status_code=201,
     response_model=schemas.Mechanism,
-    responses={202: {"model": schemas.AnyMechanism, "description": "Accepted, to be designed."}},
+    responses=DESIGNING,
     openapi_extra=takes("Problem"),
 )
 async def create_mechanism(request: Request, key: IdempotencyKey = None, prefer: Prefer = None) -> Response:
     """Design a mechanism for a problem."""
-    preferences = ",".join(request.headers.getlist("prefer")).lower()  # the header can be repeated
-    at_once = re.search(r"(^|,)\s*respond-async\s*($|[,;])", preferences) is not None
     intake: Intake = request.state.intake
-    mechanism_id = await intake.submit(request, key, awaited=not at_once)
+    at_once = wants_answer_at_once(request)
+    return await designed(request, await intake.submit(request, key, awaited=not at_once), at_once)
+
+
+def wants_answer_at_once(request: Request) -> bool:
+    preferences = ",".join(request.headers.getlist("prefer")).lower()  # the header can be repeated
+    return re.search(r"(^|,)\s*respond-async\s*($|[,;])", preferences) is not None
+
+
+async def designed(request: Request, mechanism_id: str, at_once: bool) -> Response:
     record = await run_in_threadpool(store_of(request).get, mechanism_id)
     response = created(schemas.mechanism_body(record), under=router.prefix)
     if at_once:

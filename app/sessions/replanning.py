@@ -163,14 +163,14 @@ class Replanner:
                 plans.stored(connection, session_id, "plan") if with_plan and record.planned_at else None
             )
             now = self._store.database.now(connection)
-        state = json.loads(record.checkpoint or "{}").get("state") or {}
-        elapsed = max(record.elapsed(now) or 0.0, state.get("elapsed", 0.0))
+        elapsed, visitors = hosting.visits_of(json.loads(record.checkpoint or "{}").get("state"))
+        elapsed = max(record.elapsed(now) or 0.0, elapsed)
         open_offers = [Offer(*each[:3]) for each in offers if each.outcome is None and record.active]
         ended = [each.as_answer() for each in offers if each.outcome or not record.active]
         return _Basis(
             record,
             offers,
-            hosting.Standing(ended, open_offers, record.round, record.is_closed(now), elapsed),
+            hosting.Standing(ended, open_offers, record.round, record.is_closed(now), elapsed, visitors),
             own_plan,
         )
 

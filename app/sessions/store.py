@@ -15,6 +15,7 @@ from app.mechanisms.store import no_such_mechanism
 from app.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
 from app.sessions.events import events_of
 from app.sessions.records import Change, OfferRecord, SessionRecord, Status
+from mechanisms.hosting import Ended
 
 _CHANGING = SessionRecord._fields[SessionRecord._fields.index("status") :]
 _COLUMNS = [sessions.c[name] for name in SessionRecord._fields]
@@ -218,6 +219,16 @@ class SessionStore:
         """Those made or changed after that version of the session, by step."""
         rows = connection.execute(_SINCE, {"session": session_id, "version": version})
         return sorted(OfferRecord(*row) for row in rows)
+
+    def ended_offers(self, mechanism_id: str) -> list[Ended]:
+        """Over all of a pricing mechanism's sessions, counted."""
+        alike = _OFFER_COLUMNS[1], offers.c.price, offers.c.outcome
+        query = select(*alike, func.count()).select_from(offers.join(sessions)).group_by(*alike)
+        query = query.where(sessions.c.mechanism_id == mechanism_id, offers.c.outcome.is_not(None))
+        with self.database.read() as connection:
+            return [
+                Ended(who, float(price), outcome, n) for who, price, outcome, n in connection.execute(query)
+            ]
 
     def all_offers(self, connection: Connection, ids: Collection[str]) -> dict[str, list[OfferRecord]]:
         found = defaultdict(list)

@@ -28,6 +28,7 @@ _MECHANISM: dict[str, Any] = {
     "certified_ratio": 0.778,
     "tight_bound": 140,
     "tight_ratio": 1,
+    "forecast": None,
     "benchmarks": {
         "rounding": {"mean": 135.1, "std_error": 0.13, "runs": 341201},
         "fixed_prices": {"mean": 135.0, "std_error": 0.08, "runs": 109415},

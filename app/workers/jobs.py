@@ -78,6 +78,21 @@ def list_segments(problem: bytes, policy: bytes, first: int, most: int) -> list[
     return [segment.model_dump() for segment in found]
 
 
+def list_evidence(
+    problem: bytes, ended: Sequence[hosting.Ended], first: int, most: int
+) -> list[dict[str, Any]]:
+    with _as_api_errors(), without_full_collections():
+        pricing = mechanisms.PricingProblem.model_validate(decode_json(problem))
+        return [each.model_dump() for each in hosting.evidence(pricing, ended, first, most)]
+
+
+def add_answers(problem: bytes, ended: Sequence[hosting.Ended]) -> bytes:
+    with _as_api_errors(), without_full_collections():
+        data: Any = decode_json(problem)
+        hosting.add_answers(data, mechanisms.PricingProblem.model_validate(data), ended)
+        return json.dumps(data, separators=(",", ":")).encode()
+
+
 def list_price_paths(policy: bytes, first: int, most: int) -> list[dict[str, Any]]:
     return [
         each.model_dump()

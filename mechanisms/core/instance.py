@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from mechanisms.core.learning.doubts import Doubts
 from mechanisms.core.menus import Menus, chance_steps
 from mechanisms.core.state import World, open_members
 from mechanisms.errors import DocumentError
@@ -57,6 +58,8 @@ class Instance:
     """[stretch, member]: how many copies of it are expected to arrive. Empty if nobody comes unasked."""
     since: float = 0.0
     """The share of such a sale that has passed."""
+    doubts: Doubts | None = None
+    """Set if the sale learns. The menus then hold hedged chances."""
 
     @property
     def size(self) -> int:
@@ -206,6 +209,7 @@ class Instance:
             "hold": self.hold,
             "pending": self.pending.tolist(),
             **({"rates": encode(self.rates), "since": repr(self.since)} if self.has_arrivals else {}),
+            **({"doubts": encode_all(self.doubts)} if self.doubts else {}),
         }
 
     @classmethod
@@ -237,6 +241,7 @@ class Instance:
             pending,
             rates,
             float(document.get("since", 0)),
+            decode_all(Doubts, document["doubts"]) if "doubts" in document else None,
         )
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mechanisms.core.learning.learner import Learner, simulate_hearing, simulated_terms
 from mechanisms.core.menus import Menus
 from mechanisms.matroids.system import System, allows, contract, empty_state
 from mechanisms.numerics import draws
@@ -48,6 +49,7 @@ class Tally(NamedTuple):
     forced: int
     """A member who always gives `forced_answer` and adds no value. `paid` sums the cost put on it."""
     forced_answer: bool
+    learner: Learner | None = None
 
     def steadied(self, blend: float) -> Floats:
         """Luck has a mean of 0, so any blend of it keeps the mean of the value."""
@@ -66,9 +68,9 @@ def new_state(world: World) -> RunState:
     return RunState(status, empty_state(world.system), np.zeros(len(world.gains.limit)), held)
 
 
-def new_tally(world: World, runs: int, stake: float) -> Tally:
+def new_tally(world: World, offers: int, runs: int, stake: float) -> Tally:
     per_run, per_member = np.zeros((3, runs)), np.zeros((3, len(world.menus.of)))
-    return Tally._make([*per_run, *per_member, np.zeros(len(world.menus.price)), stake, 1.0, -1, False])
+    return Tally._make([*per_run, *per_member, np.zeros(offers), stake, 1.0, -1, False, None])
 
 
 def open_members(world: World) -> Flags:
@@ -125,8 +127,12 @@ def answer(
         tally.served[member] += tally.forced_answer
         tally.paid[member] += cost
         return tally.forced_answer
-    chance, weight = world.menus.chance[offer], gain_of(world, state, member, offer)
+    weight = gain_of(world, state, member, min(offer, len(world.menus.price) - 1))
+    offer, chance, weight, price, cost = simulated_terms(
+        tally.learner, world.menus, run, member, offer, weight, cost
+    )
     accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance
+    simulate_hearing(tally.learner, member, offer - len(world.menus.price), accepted)
     cost = min(cost, tally.stake)
     tally.smoothed[run] += chance * (weight - cost)
     tally.made[offer] += 1
@@ -136,7 +142,7 @@ def answer(
         tally.smoothed[run] += cost
         tally.value[run] += weight
         tally.served[member] += 1
-        tally.paid[member] += world.menus.price[offer]
+        tally.paid[member] += price
     return accepted
 
 

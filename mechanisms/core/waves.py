@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.learning.learner import simulate_round
 from mechanisms.core.state import RunState, Tally, World, answer, is_open, restart, settle
 from mechanisms.matroids.system import empty_state
 from mechanisms.numerics import draws
@@ -41,6 +42,8 @@ def answer_wave(
     world: World, state: RunState, wave: Wave, count: int, tally: Tally, run: int, seed: int
 ) -> None:
     """Without holds, answers come in a random order, and offers that cannot be served are withdrawn."""
+    if count:
+        simulate_round(tally.learner, run, wave.members[:count])
     for at in range(count if wave.hold or not count else len(wave.queue)):
         member = wave.members[at] if wave.hold else wave.queue[at]
         offer = wave.offer[member]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mechanisms.distributions.belief import Belief
 from mechanisms.distributions.prices import Grid
 from mechanisms.numerics.arrays import Floats, floats
 
@@ -21,6 +22,8 @@ class Curve(NamedTuple):
     """Equal for curves that are the same in every respect."""
     best_surplus: Callable[[float], float] | None = None
     """Where `prices` is a thinned grid: the most that any allowed price earns over a further cost."""
+    belief: Belief | None = None
+    """Where the chances are hedged guesses: what is believed of them. Curves can share one."""
 
     def without_offers(self) -> "Curve":
         return Curve(floats([]), floats([]), self.cost, self.grid, np.zeros_like, None)

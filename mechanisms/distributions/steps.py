@@ -8,10 +8,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mechanisms.distributions.belief import Answers, Belief, from_answers, from_sample
 from mechanisms.distributions.curve import Curve, worthwhile
 from mechanisms.distributions.prices import Grid
 from mechanisms.fields import Chance, FieldFault, Items, Money, Spec, Weight, require_same_length
-from mechanisms.numerics.arrays import Floats, floats
+from mechanisms.numerics.arrays import Floats, floats, totals
 
 
 class Steps(Spec):
@@ -24,16 +25,19 @@ class Steps(Spec):
         return 1
 
     def curve(self, grid: Grid, cost: float) -> Curve:
-        values, at_least = self.steps()
-        at_least = np.append(at_least, 0.0)
+        return step_curve(*self.steps(), grid, cost)
 
-        def acceptance(prices: Floats) -> Floats:
-            return at_least[values.searchsorted(prices)]
 
-        # A price between two values is accepted no more often than the highest allowed one up there.
-        prices, chances = worthwhile(grid.below(values), cost, acceptance)
-        identity = hashlib.blake2b(values.tobytes() + at_least.tobytes(), digest_size=16).digest()
-        return Curve(prices, chances, cost, grid, acceptance, identity)
+def step_curve(values: Floats, at_least: Floats, grid: Grid, cost: float) -> Curve:
+    at_least = np.append(at_least, 0.0)
+
+    def acceptance(prices: Floats) -> Floats:
+        return at_least[values.searchsorted(prices)]
+
+    # A price between two values is accepted no more often than the highest allowed one up there.
+    prices, chances = worthwhile(grid.below(values), cost, acceptance)
+    identity = hashlib.blake2b(values.tobytes() + at_least.tobytes(), digest_size=16).digest()
+    return Curve(prices, chances, cost, grid, acceptance, identity)
 
 
 def _tail(values: list[float], masses: Floats) -> tuple[Floats, Floats]:
@@ -61,12 +65,34 @@ class Discrete(Steps):
         return _tail(self.values, floats(self.probabilities))
 
 
+class PastOffers(Spec):
+    """How often each price was offered and accepted."""
+
+    prices: Items[Money] = Field(min_length=1)
+    offered: Items[Weight]
+    accepted: Items[Weight]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_same_length(self, "prices", "offered", "accepted")
+        for index, (offered, accepted) in enumerate(zip(self.offered, self.accepted, strict=True)):
+            if accepted > offered:
+                raise FieldFault(f"{accepted} accepted, but only {offered} were offered", "accepted", index)
+        return self
+
+    def by_price(self) -> Answers:
+        prices, same = np.unique(floats(self.prices), return_inverse=True)
+        return Answers(prices, *(totals(same, floats(each), 0) for each in (self.offered, self.accepted)))
+
+
 class Samples(Steps):
     """Observed values, each as likely as its count or weight says."""
 
     type: Literal["samples"] = "samples"
     values: Items[Money] = Field(min_length=1)
     counts: Items[Weight] | None = None
+    answers: PastOffers | None = None
+    """Offers made to the same population. A successor keeps its sessions' answers here."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -76,7 +102,25 @@ class Samples(Steps):
         return self
 
     def steps(self) -> tuple[Floats, Floats]:
-        return _tail(self.values, np.ones(len(self.values)) if self.counts is None else floats(self.counts))
+        if self.answers:
+            return (belief := self.belief()).prices, belief.chances()
+        return _tail(self.values, self._masses())
+
+    def _masses(self) -> Floats:
+        return np.ones(len(self.values)) if self.counts is None else floats(self.counts)
+
+    def rows(self) -> float:
+        """The sum of survey weights says nothing of a sample's size, so Kish's effective size stands in."""
+        masses = self._masses()
+        return float(masses.sum() if (masses % 1 == 0).all() else 1 / ((masses / masses.sum()) ** 2).sum())
+
+    def belief(self) -> Belief:
+        masses, rows = self._masses(), self.rows()
+        values, same = np.unique(floats(self.values)[masses > 0], return_inverse=True)
+        at_least = totals(same, masses[masses > 0], 0)[::-1].cumsum()[::-1]
+        return from_sample(
+            values, at_least / at_least[0], rows, self.answers.by_price() if self.answers else None
+        )
 
 
 class Demand(Steps):
@@ -109,29 +153,18 @@ class Demand(Steps):
         return floats(self.prices)[order], floats(self.acceptance)[order]
 
 
-class Responses(Steps):
+class Responses(PastOffers, Steps):
     """Counts from past offers, fitted to a falling curve by isotonic regression."""
 
     type: Literal["responses"] = "responses"
-    prices: Items[Money] = Field(min_length=1)
-    offered: Items[Weight]
-    accepted: Items[Weight]
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        require_same_length(self, "prices", "offered", "accepted")
-        for index, (offered, accepted) in enumerate(zip(self.offered, self.accepted, strict=True)):
-            if accepted > offered:
-                raise FieldFault(f"{accepted} accepted, but only {offered} were offered", "accepted", index)
-        if not any(self.offered):
-            raise FieldFault("no price was ever offered, so there is nothing to fit", "offered")
-        return self
 
     def steps(self) -> tuple[Floats, Floats]:
         from scipy.optimize import isotonic_regression
 
-        prices, same = np.unique(floats(self.prices), return_inverse=True)
-        offered, accepted = np.bincount(same, floats(self.offered)), np.bincount(same, floats(self.accepted))
+        prices, offered, accepted = self.by_price()
         seen = offered > 0
         fit = isotonic_regression(accepted[seen] / offered[seen], weights=offered[seen], increasing=False)
         return prices[seen], np.clip(fit.x, 0, 1)
+
+    def belief(self) -> Belief:
+        return from_answers(self.by_price())

@@ -3,9 +3,16 @@
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.distributions.belief import KNOTS
 from mechanisms.numerics.arrays import Flags
+from mechanisms.problems.doubts import MOST_LEARNT
 
 _NAMED = 5
+_HEDGED = (
+    "Only the forecast allows for the error in the data. The expected value, the bounds and the benchmarks "
+    "take the design's cautious reading of it for the truth, in which there is nothing to learn."
+)
+_UNLEARNT = f"A sale learns only the {MOST_LEARNT} distributions with the most buyers. Any others are hedged."
 _SAMPLED = (
     "The objective is your own function, so its multilinear extension was sampled. upper_bound is a true "
     "bound but may be loose. Unless its basis is exact_value, guarantee holds to three standard errors, and "
@@ -20,6 +27,12 @@ def notes_on(instance: Instance) -> list[str]:
         worthless = "no allowed price above its cost has a chance of being accepted"
     return [
         *([_SAMPLED] if instance.objective and instance.objective.is_sampled else []),
+        *([_HEDGED] if instance.doubts else []),
+        *(
+            [_UNLEARNT]
+            if instance.doubts and len(instance.doubts.correlation) == MOST_LEARNT * KNOTS**2
+            else []
+        ),
         *_never_offered(instance, ~has_offers, worthless),
         *_never_offered(instance, has_offers & ~instance.possible, "a constraint rules it out even alone"),
     ]

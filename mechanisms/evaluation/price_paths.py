@@ -4,6 +4,7 @@ import numpy as np
 
 from mechanisms.policies.base import Policy
 from mechanisms.policies.bid_prices.policy import BidPrices
+from mechanisms.policies.learning.policy import Learning
 from mechanisms.results import Result
 
 _MOMENTS = 41
@@ -25,6 +26,7 @@ class PricePaths(Result):
 
 
 def price_paths(policy: Policy, first: int, most: int) -> list[PricePaths]:
+    policy = policy.base if isinstance(policy, Learning) else policy  # as designed, before any answer
     assert isinstance(policy, BidPrices)
     instance, moments, result = policy.instance, np.linspace(0, 1, _MOMENTS).tolist(), []
     for member in range(first, min(first + most, instance.size)):

@@ -6,6 +6,7 @@ from mechanisms.distributions.curve import Curve
 from mechanisms.evaluation.simulation import play_runs, trial_runs
 from mechanisms.numerics.arrays import Floats
 from mechanisms.policies.base import Policy
+from mechanisms.policies.learning.policy import Learning
 from mechanisms.problems.pricing import PricingProblem
 from mechanisms.results import Result
 
@@ -30,6 +31,9 @@ class Segment(Result):
     prices: list[float]
     acceptance: list[float]
     """The chance that each of `prices` is accepted."""
+    acceptance_low: list[float] | None = None
+    """With `acceptance_high`, an 80% interval for each true chance. Only with `learn`."""
+    acceptance_high: list[float] | None = None
     offered: list[OfferedPrice]
 
 
@@ -43,10 +47,15 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
         is_named = isinstance(agent.distribution, str) and problem.order != "arrival"
         name = str(agent.distribution) if is_named else agent.id
         names.setdefault(curve, {})[name] = None
-    sizes, result = np.bincount(menus.of), []
+    sizes, chances, result = np.bincount(menus.of), policy.chances, []
     for menu in range(first, min(first + most, len(curves))):
-        offers = [offer for offer in range(menus.start[menu], menus.start[menu + 1])[::-1] if made[offer]]
-        prices = _plotted_prices(curves[menu], menus.price[offers])
+        own, share = _offers_of(policy, menu)
+        offers = [offer for offer in own[::-1] if made[offer]]
+        prices, low, high = _plotted_prices(curves[menu], policy.prices[offers]), None, None
+        if belief := curves[menu].belief:
+            low, high = (
+                np.append(each, 0)[belief.prices.searchsorted(prices)].tolist() for each in belief.band()
+            )
         name, *others = names[menu]
         segment = Segment(
             name=f"{name} and {len(others)} more" if others else name,
@@ -54,13 +63,29 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
             cost=curves[menu].cost,
             prices=prices.tolist(),
             acceptance=curves[menu].acceptance(prices).tolist(),
+            acceptance_low=low,
+            acceptance_high=high,
             offered=[
-                OfferedPrice(price=menus.price[offer], acceptance=menus.chance[offer], offers=made[offer])
+                OfferedPrice(
+                    price=policy.prices[offer], acceptance=chances[offer], offers=share * made[offer]
+                )
                 for offer in offers
             ],
         )
         result.append(segment)
     return result
+
+
+def _offers_of(policy: Policy, menu: int) -> tuple[range, float]:
+    """Their numbers, and the segment's share of those made: segments that differ in cost learn one list."""
+    menus, members = policy.instance.menus, policy.instance.menus.of == menu
+    if isinstance(policy, Learning) and (own := policy.doubts.list_of[members][0]) >= 0:
+        first, end = len(menus.price) + policy.doubts.start[own : own + 2]
+        volume = policy.instance.volume
+        return range(first, end), float(
+            volume[members].sum() / (volume[policy.doubts.list_of == own].sum() or 1)
+        )
+    return range(menus.start[menu], menus.start[menu + 1]), 1.0
 
 
 def _plotted_prices(curve: Curve, offered: Floats) -> Floats:

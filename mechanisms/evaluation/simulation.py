@@ -40,7 +40,9 @@ class Trial(NamedTuple):
 
 def play_runs(policy: Policy, runs: int, seed: int, **options: Any) -> Tally:
     """`options` replace fields of the empty tally."""
-    tally = new_tally(policy.instance.world, runs, policy.instance.stake)._replace(**options)
+    tally = new_tally(policy.instance.world, len(policy.prices), runs, policy.instance.stake)._replace(
+        **options
+    )
     policy.simulate(tally, seed)
     raise_callback_error()
     if np.isnan(tally.value).any():
@@ -59,7 +61,7 @@ def unseen_effect(chances: Floats, made: Floats, runs: int, stake: float) -> flo
 
 
 def sample_of(policy: Policy, tally: Tally, figures: Floats) -> Sample:
-    return Sample(figures, unseen_effect(policy.instance.menus.chance, tally.made, len(figures), tally.stake))
+    return Sample(figures, unseen_effect(policy.chances, tally.made, len(figures), tally.stake))
 
 
 def summarise(sample: Sample) -> Estimate:

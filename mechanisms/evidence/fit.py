@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mechanisms.errors import ProblemError
-from mechanisms.evidence.doubts import doubts_about_responses, doubts_about_values
 from mechanisms.evidence.observations import Observer
+from mechanisms.evidence.thinness import warnings_about_responses, warnings_about_values
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.spreadsheets.reading import DecimalMark, Reading, is_blank, quoted, text_of
 from mechanisms.spreadsheets.sheet import Source, open_sheet
@@ -63,8 +63,10 @@ def fit_distributions(
     distributions, warnings = {}, seen.warnings
     for name, rows in sorted(zip(seen.names, members, strict=True), key=lambda segment: segment[0]):
         amounts = seen.amounts[rows]
-        distributions[name], doubts = _samples(amounts) if value else _responses(amounts, seen.accepted[rows])
-        warnings += [f"Distribution {quoted(name)}: {doubt}" for doubt in doubts]
+        distributions[name], cautions = (
+            _samples(amounts) if value else _responses(amounts, seen.accepted[rows])
+        )
+        warnings += [f"Distribution {quoted(name)}: {caution}" for caution in cautions]
     if len(warnings) > MOST_WARNINGS:
         warnings[MOST_WARNINGS:] = [f"{len(warnings) - MOST_WARNINGS:,} more warnings are not shown."]
     return Fit(distributions, warnings)
@@ -105,7 +107,7 @@ def _chosen(**options: str | None) -> dict[str, str]:
 def _samples(amounts: Floats) -> tuple[dict[str, Any], list[str]]:
     values, counts = np.unique(amounts, return_counts=True)
     distribution = {"type": "samples", "values": values.tolist(), "counts": counts.tolist()}
-    return distribution, doubts_about_values(values, counts)
+    return distribution, warnings_about_values(values, counts)
 
 
 def _responses(amounts: Floats, answers: Ints) -> tuple[dict[str, Any], list[str]]:
@@ -113,4 +115,4 @@ def _responses(amounts: Floats, answers: Ints) -> tuple[dict[str, Any], list[str
     accepted = np.bincount(same[answers == 1], minlength=len(prices))
     counts = {"offered": offered.tolist(), "accepted": accepted.tolist()}
     distribution = {"type": "responses", "prices": prices.tolist(), **counts}
-    return distribution, doubts_about_responses(prices, offered, accepted)
+    return distribution, warnings_about_responses(prices, offered, accepted)

@@ -92,7 +92,9 @@ class Observer:
             )
         segments = np.array(self._segments) if self._names else np.zeros(len(amounts), np.int64)
         names = list(self._names) or ["all"]
-        return Observations(amounts, np.array(self._answers), segments, names, warnings + self._name_doubts())
+        return Observations(
+            amounts, np.array(self._answers), segments, names, warnings + self._name_cautions()
+        )
 
     def _is_data(self, number: int, cells: Sequence[Cell]) -> bool:
         for first in cells:
@@ -149,22 +151,22 @@ class Observer:
             raise BadCell(f"takes the number of segments over the limit of {SEGMENTS:,}", "/by")
         return self._names.setdefault(name, len(self._names))
 
-    def _name_doubts(self) -> list[str]:
+    def _name_cautions(self) -> list[str]:
         spellings = defaultdict(list)
         for name in self._names:
             spellings[name.casefold()].append(name)
-        doubts = [
+        cautions = [
             f"The segments {listed(alike)} differ only in case, and were kept apart."
             for alike in spellings.values()
             if len(alike) > 1
         ]
         affected = [name for name in self._names if not name.isascii()]
         if affected and self._sheet.guessed_encoding:
-            doubts.append(
+            cautions.append(
                 f"The file does not say its encoding, and was read as {self._sheet.guessed_encoding}. "
                 f"If {listed(affected, 3)} looks wrong, set encoding."
             )
-        return doubts
+        return cautions
 
 
 def _some(rows: list[int]) -> str:

@@ -1,12 +1,23 @@
 """What a policy is. It proposes; the session and the simulator enforce the constraints."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar, Self
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, NamedTuple, Self
 
 from mechanisms.core.instance import Instance
 from mechanisms.core.state import Tally
-from mechanisms.numerics.arrays import Document
+from mechanisms.numerics.arrays import Document, Floats
+
+
+class Heard(NamedTuple):
+    """How an offer ended, for a policy that learns from it."""
+
+    step: int
+    member: int
+    price: float
+    accepted: bool | None
+    """None if it was withdrawn, which says nothing of its buyer."""
+    is_sale: bool
 
 
 class Run(ABC):
@@ -23,6 +34,9 @@ class Run(ABC):
 
     @abstractmethod
     def observe(self, step: int, member: int, accepted: bool) -> None: ...
+
+    def hear(self, answers: Iterable[Heard]) -> None:  # noqa: B027 - most policies learn nothing
+        """Follows `observe` and `restore`. What a restored snapshot already holds is to be passed over."""
 
     def snapshot(self) -> Document:
         """The state that the answers alone do not determine, as plain data."""
@@ -41,6 +55,15 @@ class Policy(ABC):
     instance: Instance
     work: float
     """About how many nanoseconds one simulated run takes. Budgets count this, never the clock."""
+
+    @property
+    def prices(self) -> Floats:
+        """Of the offers that it can propose, by their numbers."""
+        return self.instance.menus.price
+
+    @property
+    def chances(self) -> Floats:
+        return self.instance.menus.chance
 
     @property
     def run_bytes(self) -> int:

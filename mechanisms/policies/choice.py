@@ -6,7 +6,7 @@ Budgets are in units of `Policy.work`, roughly nanoseconds. They are counted, ne
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mechanisms.core.flats import Flats, explore_flats
 from mechanisms.core.rules import Rule, binding_rules
@@ -22,6 +22,7 @@ from mechanisms.policies.exact.given_order import best_by_flats, best_by_tables
 from mechanisms.policies.exact.rounds import best_in_rounds
 from mechanisms.policies.fixed_prices import Model, best_fixed_prices
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
+from mechanisms.policies.learning.planning import learning_policy
 from mechanisms.policies.lineups import HeldRounds, lineup_for
 from mechanisms.policies.lookahead.planning import lookahead_policy, with_hindsight_discounted
 from mechanisms.policies.matchings import Matchings
@@ -41,6 +42,7 @@ _CHOOSING = 3e8  # for each entry: tells them about 0.3% apart
 _REPORTING = 2e9  # an error of 0.1% for all but the costliest policies
 _LONGEST_REPORTING = 6e9  # those get 40 runs, up to this
 _REPORTING_ARRIVALS, _ARRIVALS_ERROR = 3e8, 2e-4  # their runs are cheap, and their bound is close
+_REPORTING_LEARNING = 1.5e8
 _ROUNDING_AS_BENCHMARK = 6e8  # for its fewest runs, in pricing, where it is nearly never the best
 _ROUNDING_AS_CANDIDATE = 5e9  # in probing and matching, where it can be
 
@@ -100,6 +102,14 @@ class Contest:
         entries = self.candidates(with_rounding=False)
         return self.best_of(entries)[0] if len(entries) > 1 else entries[0]
 
+    def learning(self, entry: Entry, asked: str, *known: Any) -> Entry:
+        """The entry with a learner beside it, if the problem has one. `known` is what it starts from."""
+        if not self.instance.doubts or asked in ("single_price", "fixed_prices"):
+            return entry
+        if entry.name in ("single_price", "fixed_prices"):  # which tell nothing of the cost of a sale
+            entry = self.best_of(self._reacting)[0]
+        return Entry("learning", learning_policy(entry.policy, self.solution, *known))
+
     def _too_large(self) -> ProblemError:
         covered = (
             "any 10 members, and more where they are identical, unconnected or limited only by capacities"
@@ -114,6 +124,8 @@ class Contest:
     def report(self, entry: Entry) -> Estimate:
         if entry.exact_value is not None:
             return Estimate(mean=entry.exact_value, std_error=0.0, runs=None)
+        if entry.name == "learning":  # the forecast matters more, and shares its time
+            return estimate(entry.policy, self.effort * _REPORTING_LEARNING, self.seed)
         budget = max(_REPORTING, min(40 * entry.policy.work, _LONGEST_REPORTING))
         if self.instance.has_arrivals:
             budget = _REPORTING if self._bid_prices.is_exact else _REPORTING_ARRIVALS

@@ -11,7 +11,8 @@ from mechanisms.numerics.arrays import Floats, Ints, floats, ints, totals
 from mechanisms.policies.adaptive.planning import INDICES, Index
 from mechanisms.policies.adaptive.policy import Adaptive
 from mechanisms.policies.base import Policy
-from mechanisms.policies.bid_prices.policy import BidPrices, Values, no_links
+from mechanisms.policies.bid_prices.policy import BidPrices
+from mechanisms.policies.bid_prices.quotes import Values, no_links
 from mechanisms.policies.schedule.gauges import no_gauges
 from mechanisms.policies.schedule.policy import Schedule, Timetable
 

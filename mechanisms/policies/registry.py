@@ -6,6 +6,7 @@ from mechanisms.policies.bid_prices.policy import BidPrices
 from mechanisms.policies.exact.policy import Exact
 from mechanisms.policies.exact.rounds_policy import ExactRounds
 from mechanisms.policies.greedy.policy import Greedy
+from mechanisms.policies.learning.policy import Learning
 from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.matchings import Matchings
 from mechanisms.policies.rounding.policy import Rounding
@@ -13,5 +14,16 @@ from mechanisms.policies.schedule.policy import Schedule
 
 TYPES: dict[str, type[Policy]] = {
     each.type: each
-    for each in (Rounding, Exact, Adaptive, Lookahead, Greedy, Matchings, Schedule, ExactRounds, BidPrices)
+    for each in (
+        Rounding,
+        Exact,
+        Adaptive,
+        Lookahead,
+        Greedy,
+        Matchings,
+        Schedule,
+        ExactRounds,
+        BidPrices,
+        Learning,
+    )
 }

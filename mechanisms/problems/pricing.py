@@ -3,25 +3,28 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from mechanisms import limits
 from mechanisms.core.instance import Instance
 from mechanisms.core.menus import build_menus
 from mechanisms.distributions import Distribution
+from mechanisms.distributions.belief import HEDGE, Belief
 from mechanisms.distributions.curve import Curve
 from mechanisms.distributions.prices import Grid, PriceRule
+from mechanisms.distributions.steps import Responses, Samples, step_curve
 from mechanisms.errors import ProblemError
-from mechanisms.fields import Copies, Id, Items, Money, Name, Spec, Text
+from mechanisms.fields import Copies, FieldFault, Id, Items, Money, Name, Spec, Text
 from mechanisms.matroids.base import Matroid
 from mechanisms.matroids.copies import with_copies
-from mechanisms.numerics.arrays import floats
+from mechanisms.numerics.arrays import Floats, floats
 from mechanisms.problems.arrivals import Arrivals, arrival_rates
 from mechanisms.problems.base import BaseProblem, Reduction
 from mechanisms.problems.constraints import Constraints, build_matroids
+from mechanisms.problems.doubts import doubts_of
 from mechanisms.problems.roster import Roster
 
 
@@ -62,6 +65,32 @@ class PricingProblem(BaseProblem):
     order: Literal["free", "given", "arrival"] = "free"
     """`given` approaches the agents in the order listed. With `arrival`, copies of them come unasked."""
     policy: Literal["auto", "rounding", "exact", "single_price", "fixed_prices"] = "auto"
+    learn: Annotated[bool, Field(strict=True)] = False
+    """Whether `samples` and `responses` are only evidence: prices then hedge, and follow the answers."""
+
+    @model_validator(mode="after")
+    def _require_evidence(self) -> Self:
+        places = [(each, "distributions", name) for name, each in self.distributions.items()]
+        inline = ((each.distribution, "agents", at, "distribution") for at, each in enumerate(self.agents))
+        for distribution, *keys in () if self.learn else (*places, *inline):
+            if isinstance(distribution, Responses) and not any(distribution.offered):
+                detail = (
+                    'no price was ever offered, so there is nothing to fit; "learn": true can start from that'
+                )
+                raise FieldFault(detail, *keys, "offered")  # type: ignore[arg-type]
+        return self
+
+    def source_of(self, index: int) -> str | int:
+        """What an agent's distribution goes by: its name, or else the agent's position."""
+        given = self.agents[index].distribution
+        return given if isinstance(given, str) else index
+
+    def name_of(self, source: str | int) -> str:
+        return source if isinstance(source, str) else self.agents[source].id
+
+    def distribution_of(self, source: str | int) -> Distribution:
+        given = source if isinstance(source, str) else self.agents[source].distribution
+        return self.distributions[given] if isinstance(given, str) else given
 
     def check(self) -> None:
         self._structure()
@@ -86,6 +115,11 @@ class PricingProblem(BaseProblem):
         if self.order == "arrival":
             rates = arrival_rates([agent.arrivals or 0.0 for agent in self.agents])
             instance = replace(instance, inner=with_copies(inner), outer=with_copies(outer), rates=rates)
+        if self.learn:
+            answers = (
+                np.full(instance.size, 2.0) + instance.volume if instance.has_arrivals else instance.volume
+            )
+            instance = replace(instance, doubts=doubts_of(curves, menus, answers))
         return Reduction(instance, curves)
 
     def _structure(self) -> tuple[Roster, list[Matroid], list[Matroid]]:
@@ -139,20 +173,31 @@ class PricingProblem(BaseProblem):
         curve_of, offers = [], 0
         common = self.prices or PriceRule()
         common_key = common.model_dump_json()
+        beliefs: dict[str | int, tuple[Belief, Floats]] = {}
+
+        def hedged(source: str | int, grid: Grid, cost: float) -> Curve:
+            if source not in beliefs:
+                beliefs[source] = (belief := self.distribution_of(source).belief()), belief.chances(HEDGE)  # type: ignore[union-attr]
+            belief, chances = beliefs[source]
+            return step_curve(belief.prices, chances, grid, cost)._replace(belief=belief)
+
         for index, agent in enumerate(self.agents):
             rule, rule_key = (
                 (agent.prices, agent.prices.model_dump_json()) if agent.prices else (common, common_key)
             )
-            given = agent.distribution
-            distribution = self.distributions[given] if isinstance(given, str) else given
+            distribution = self.distribution_of(source := self.source_of(index))
+            is_evidence = self.learn and isinstance(distribution, Samples | Responses)
             # Buyers who arrive are each a segment of their own, with their own fixed price.
             own = index if self.order == "arrival" else None
-            key = id(distribution), rule_key, agent.cost, own
+            key = id(distribution), rule_key, agent.cost, own, source if is_evidence else None
             if key not in numbers:
                 step = distribution.default_step()
                 if (rule_key, step) not in grids:
                     grids[rule_key, step] = rule.grid(step)
-                curve = distribution.curve(grids[rule_key, step], agent.cost)
+                grid = grids[rule_key, step]
+                curve = (
+                    hedged(source, grid, agent.cost) if is_evidence else distribution.curve(grid, agent.cost)
+                )
                 numbers[key] = numbers.setdefault((curve.identity, *key[1:]), len(curves))
                 if numbers[key] == len(curves):
                     curves.append(curve)

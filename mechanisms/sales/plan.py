@@ -1,6 +1,6 @@
 """What a session follows: the problem as it stands, and a policy for what is left of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -9,7 +9,7 @@ from mechanisms.core.instance import Functions, Instance
 from mechanisms.documents import checksum, reading
 from mechanisms.errors import DocumentError
 from mechanisms.numerics.arrays import Document, Floats
-from mechanisms.policies.base import Policy, Run
+from mechanisms.policies.base import Heard, Policy, Run
 from mechanisms.policies.registry import TYPES
 
 VERSION = 1
@@ -33,7 +33,7 @@ class Plan:
     @property
     def prices(self) -> Floats:
         """Of the offers that its runs propose; the branches number them alike."""
-        return self.branches[0].instance.menus.price
+        return self.branches[0].prices
 
     @property
     def run_bytes(self) -> int:
@@ -98,6 +98,7 @@ class _Fork(Run):
     def __init__(self, branches: Sequence[Policy], seed: int) -> None:
         self._branches, self._seed = branches, seed
         self._run: Run | None = None
+        self._step = 0
 
     def propose_round(self, step: int) -> list[tuple[int, int]]:
         return self._run.propose_round(step) if self._run else []
@@ -106,7 +107,14 @@ class _Fork(Run):
         if self._run:
             self._run.observe(step, member, accepted)
         else:
-            self._run = self._branches[accepted].start(self._seed)
+            self._run, self._step = self._branches[accepted].start(self._seed), step
+
+    def hear(self, answers: Iterable[Heard]) -> None:
+        if self._run:
+            # Its branch was planned with that sale made.
+            self._run.hear(
+                each._replace(is_sale=False) if each.step == self._step else each for each in answers
+            )
 
     def snapshot(self) -> Document:
         return self._run.snapshot() if self._run else {}

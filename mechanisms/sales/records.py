@@ -12,6 +12,17 @@ Ending: TypeAlias = Literal["accepted", "rejected", "no_reply", "expired", "with
 """What can become of an offer."""
 
 
+SAID_YES: dict[Ending, bool | None] = {
+    "accepted": True,
+    "released": True,  # the price was agreed to, whatever undid the sale
+    "rejected": False,
+    "no_reply": False,  # a chance is that of a yes in time
+    "expired": False,
+    "withdrawn": None,
+}
+"""What each ending says of the demand."""
+
+
 class Offer(NamedTuple):
     step: int
     member: str

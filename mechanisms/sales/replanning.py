@@ -1,7 +1,7 @@
 """Corrections and revisions. Each leaves a smaller problem, which is planned like any other."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.remainder import OpenOffer, later_visitors, remainder
 from mechanisms.errors import ProblemError, SessionError
+from mechanisms.numerics.arrays import Document
+from mechanisms.policies.base import Heard
 from mechanisms.policies.choice import Contest, Entry
 from mechanisms.problems import Problem
 from mechanisms.problems.base import Reduction
@@ -17,7 +19,7 @@ from mechanisms.relaxation.relax import Relaxed, relax
 from mechanisms.results import Estimate, Revision
 from mechanisms.sales.book import Book
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer, Correction, Offer
+from mechanisms.sales.records import SAID_YES, Answer, Correction, Offer
 
 # Of a design's budgets, for each branch. A correction has someone waiting at a till.
 _REVISING_EFFORT, _CORRECTING_EFFORT = 0.1, 0.02
@@ -33,6 +35,8 @@ class Standing(NamedTuple):
     is_closed: bool
     elapsed: float = 0.0
     """For a sale to visitors: the share of it that has passed."""
+    visitors: tuple[float, float] = (0.0, 0.0)
+    """If it learns: how many it has seen, and the share of those due that it would have seen."""
 
     @property
     def made(self) -> int:
@@ -44,6 +48,20 @@ class Replanned(NamedTuple):
     answers: Sequence[Answer]
     """The offer that is corrected, if any, and then those that are withdrawn."""
     figures: Revision | None = None
+
+
+def visits_of(state: Document | None) -> tuple[float, tuple[float, float]]:
+    """A standing's `elapsed` and `visitors`, from its policy's state."""
+    seen, share = (state or {}).get("visitors", (0.0, 0.0))
+    return (state or {}).get("elapsed", 0.0), (seen, share)
+
+
+def heard_of(instance: Instance, answers: Iterable[Answer]) -> Iterator[Heard]:
+    for step, name, price, outcome in answers:
+        if name in instance.index_of:
+            yield Heard(
+                step, instance.index_of[name], float(price or 0), SAID_YES[outcome], outcome == "accepted"
+            )
 
 
 def corrected(answer: Answer, outcome: Correction) -> Answer | None:
@@ -70,7 +88,9 @@ def plan_correction(plan: Plan, standing: Standing, answer: Answer) -> Replanned
         raise SessionError(
             f"the stock for step {answer.step} is held by the offer at step {withdrawn[0].step}"
         )
-    planner = _Planner(Reduction(plan.instance), standing, withdrawn, plan, 0, _CORRECTING_EFFORT)
+    learns = plan.branches[0].type == "learning"  # fixed prices stay fixed
+    whole = plan.instance if learns or not plan.instance.doubts else replace(plan.instance, doubts=None)
+    planner = _Planner(Reduction(whole), standing, withdrawn, plan, 0, _CORRECTING_EFFORT)
     return Replanned(planner.plan("auto", plan.revisions), [answer, *planner.withdrawals])
 
 
@@ -183,7 +203,8 @@ class _Planner:
         bound, last = relaxed.bound, slice(len(rest.menus.price) - len(rest.pending), None)
         if rest.has_arrivals:  # whose relaxation knows only of those still to come
             bound += float(rest.menus.chance[last] @ rest.menus.slope[last])
-        return _Branch(chance, gain, contest, contest.best(asked), bound)
+        known = heard_of(rest, self._standing.ended), self._standing.visitors
+        return _Branch(chance, gain, contest, contest.learning(contest.best(asked), asked, *known), bound)
 
     def _relax(self, reduction: Reduction) -> Relaxed:
         """With the curves behind the menus, so that the bound allows for a thinned grid."""
@@ -198,7 +219,9 @@ class _Planner:
         rest, curves = self._rest([], [offer.member for offer in self._open.values()]), self._reduction.curves
         reduction = Reduction(rest, [*curves, curves[0].without_offers()])
         policy = Contest(reduction, relax(reduction, self._seed), self._seed, self._effort).best(asked).policy
-        return replace(self._whole, menus=policy.instance.menus._replace(of=self._whole.menus.of))
+        return replace(
+            self._whole, menus=policy.instance.menus._replace(of=self._whole.menus.of), doubts=None
+        )
 
     def figures(self, number: int) -> Revision:
         parts = [(each, each.contest.report(each.entry)) for each in self._branches if each.chance > 0]

@@ -21,9 +21,11 @@ from mechanisms.sales.replanning import (
     Replanned,
     Standing,
     corrected,
+    heard_of,
     plan_correction,
     plan_revision,
     require_kind,
+    visits_of,
 )
 
 _OUTCOMES, _ENDINGS = get_args(Outcome), get_args(Ending)
@@ -160,7 +162,9 @@ class Session:
     def checkpoint(self) -> Document:
         """Plain JSON data from which, with `history`, `Mechanism.resume` continues this session."""
         instance = self._plan.instance
-        return write_checkpoint(self._checkpoint(), is_plain=not (instance.rounds or instance.has_arrivals))
+        return write_checkpoint(
+            self._checkpoint(), is_plain=not (instance.rounds or instance.has_arrivals or instance.doubts)
+        )
 
     def catch_up(self, checkpoint: Document, later_answers: Iterable[Answer]) -> None:
         """Move on to a later checkpoint of the same session, given the answers since this one's last."""
@@ -210,6 +214,7 @@ class Session:
                     if plan.hears(each.step)
                 ]
                 self._run.restore(position.state, heard)
+                self._run.hear(heard_of(plan.instance, (each for each in answers if plan.hears(each.step))))
         except (KeyError, TypeError, ValueError, SessionError) as error:
             raise DocumentError(f"the checkpoint or its history is damaged: {error}") from error
         raise_callback_error()
@@ -222,7 +227,7 @@ class Session:
             self.offers,
             self.round,
             self._is_closed,
-            getattr(self._run, "elapsed", 0.0),
+            *visits_of(self._position().state),
         )
 
     def _adopt(self, replanned: Replanned) -> None:
@@ -254,6 +259,7 @@ class Session:
             if self._run:
                 member = self._plan.instance.index_of[answer.member]
                 self._run.observe(answer.step, member, answer.outcome == "accepted")
+                self._run.hear(heard_of(self._plan.instance, [answer]))
 
     def _shut(self, outcome: Ending) -> None:
         self._rebuild()

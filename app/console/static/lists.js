@@ -40,7 +40,7 @@ export async function mechanismsPage() {
         h("a", { href: `#/mechanisms/${id}` }, name || id),
         hint(kind && `${kind}, `, when(mechanism.created_at)),
       ],
-      expected ? rounded(expected.mean, currency) : badge(status),
+      expected ? rounded((mechanism.forecast ?? expected).mean, currency) : badge(status),
       button("Delete", discard, { class: "quiet", "aria-label": `Delete ${name || id}` }),
     );
   }

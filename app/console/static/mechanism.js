@@ -4,6 +4,7 @@ import { ApiError, get, mechanismPath, remove } from "./api.js";
 import { pricePlots } from "./arrivals.js";
 import { button, card, fill, h, heading, hint } from "./dom.js";
 import { editor, setDraft, storedProblem } from "./editor.js";
+import { evidencePlots } from "./evidence.js";
 import { action, alertArea, errorBox, later } from "./feedback.js";
 import { plural, when } from "./format.js";
 import { deleteMechanism, sessionList } from "./lists.js";
@@ -85,8 +86,9 @@ async function failed(mechanism) {
   return editor(text, error.errors ?? [], "The design failed", error.detail);
 }
 
-function ready(mechanism) {
+async function ready(mechanism) {
   const { id, kind } = mechanism;
+  const hasSold = kind === "pricing" && (await get(`${mechanismPath(id)}/sessions?limit=1`)).data.length > 0;
   const area = alertArea();
   const { start, limits } = sessionStarter(mechanism, area);
   const discard = action(
@@ -106,6 +108,7 @@ function ready(mechanism) {
     comparison(mechanism),
     limits,
     mechanism.arrivals && card("Price over time", later(pricePlots(mechanism))),
+    hasSold && card("Answers against the model", later(evidencePlots(mechanism))),
     kind === "pricing" && card("Demand and offered prices", later(segmentPlots(mechanism))),
     h(
       "div",

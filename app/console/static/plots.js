@@ -9,19 +9,24 @@ import { capacityLabel } from "./quick-fields.js";
 
 const MOST_CAPACITIES = 12;
 
-function segmentPlot({ name, agents, cost, prices, acceptance, offered }, currency, arrivals) {
+function segmentPlot(segment, currency, arrivals) {
+  const { name, agents, cost, prices, acceptance, offered, acceptance_low: low, acceptance_high: high } = segment;
   const commonest = offered.toSorted((a, b) => b.offers - a.offers);
   const xLabel = currency ? `Price (${currency})` : "Price";
 
   function plot(title, height, axis) {
-    const heights = prices.map((price, at) => height(price, acceptance[at]));
+    const along = (chances) => prices.map((price, at) => height(price, chances[at]));
+    const heights = along(acceptance);
+    const edge = (chances, x, y) => along(chances).map((value, at) => `${x(prices[at])},${y(value)}`);
+    const band = (x, y) => svg("polygon", { class: "band", points: [...edge(high, x, y), ...edge(low, x, y).reverse()].join(" ") });
     const settings = {
       title,
       description: `${title}, by price, for ${name}`,
       xLabel,
       xRange: [0, prices.at(-1)],
     };
-    return chart({ ...settings, yMost: 1.08 * Math.max(...heights), ...axis }, (x, y) => [
+    return chart({ ...settings, yMost: 1.08 * Math.max(...along(high ?? acceptance)), ...axis }, (x, y) => [
+      high && band(x, y),
       curve(
         prices.map((price, at) => [x(price), y(heights[at])]),
         y(0),
@@ -52,6 +57,7 @@ function segmentPlot({ name, agents, cost, prices, acceptance, offered }, curren
       h("h3", {}, name),
       hint(arrivals ? "Visitors" : plural(agents, "buyer"), cost > 0 && `, costing ${exact(cost, currency)} each to serve`, "."),
       hint(offers),
+      high && hint("The band holds the true curve four times in five."),
     ),
     plot("Demand: the share who accept", (_, chance) => chance, { yMost: 1, yFormat: percent }),
     plot("Revenue per offer, after cost", (price, chance) => Math.max(0, price - cost) * chance),

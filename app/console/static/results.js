@@ -9,6 +9,7 @@ const POLICIES = {
   adaptive: "Approaches in a searched order, and adapts to the capacity left.",
   lookahead: "Chooses each offer afresh, from simulated futures.",
   bid_prices: "Quotes each visitor a price that follows the stock and the time left.",
+  learning: "Follows a designed policy, at prices that learn from every answer.",
   schedule: "Plans who is asked in each round, at prices that follow the stock.",
   fixed_prices: "Offers each segment one price that never changes.",
   single_price: "Offers everyone the same price.",
@@ -28,11 +29,10 @@ const precision = ({ runs, std_error }) =>
 
 /** `[figure, what it means]`. An optimal policy needs no floor to vouch for it. */
 function assurance({ policy, guarantee, guarantee_basis: basis, rounds }) {
-  if (policy === "exact" && rounds) return ["Optimal", "No other choice of rounds and prices expects more."];
-  if (policy === "exact")
-    return guarantee === null
-      ? ["Optimal", "No other way of pricing this order expects more."]
-      : ["Optimal", "No other sequence of offers expects more."];
+  if (policy === "exact") {
+    const rival = rounds ? "choice of rounds and prices" : guarantee === null ? "way of pricing this order" : "sequence of offers";
+    return ["Optimal as stated", `No other ${rival} expects more, if the chances are exactly as the problem states them.`];
+  }
   if (guarantee === null) return ["None", "Nothing is assured for rounds, arrivals, fixed prices or a given order."];
   const meaning = `It is assured of this share of the best policy’s value, ${BASES[basis]}.`;
   return [percentAtLeast(guarantee), meaning];
@@ -49,18 +49,22 @@ export function headline(mechanism) {
     h(
       "dl",
       { class: "figures" },
-      figure(
-        priced ? "Expected revenue" : "Expected value",
-        rounded(expected.mean, currency),
-        `${average} (${precision(expected)}).`,
-      ),
-      rival?.mean > 0 && gain(expected, rival, rivalName, currency),
-      figure(
-        "Share of the best possible",
-        percentAtLeast(mechanism.tight_ratio),
-        "It reaches at least this much of a ceiling that no policy can pass.",
-      ),
-      figure("Guarantee", ...assurance(mechanism)),
+      mechanism.forecast
+        ? forecastFigures(mechanism)
+        : [
+            figure(
+              priced ? "Expected revenue" : "Expected value",
+              rounded(expected.mean, currency),
+              `${average} (${precision(expected)}).`,
+            ),
+            rival?.mean > 0 && gain(expected, rival, rivalName, currency),
+            figure(
+              "Share of the best possible",
+              percentAtLeast(mechanism.tight_ratio),
+              "It reaches at least this much of a ceiling that no policy can pass.",
+            ),
+            figure("Guarantee", ...assurance(mechanism)),
+          ],
     ),
     notes.length > 0 &&
       h(
@@ -68,6 +72,20 @@ export function headline(mechanism) {
         { class: "notice" },
         notes.map((note) => h("li", {}, note)),
       ),
+  ];
+}
+
+function forecastFigures({ forecast: { mean, low, high, fixed_prices: fixed }, currency }) {
+  // Both are simulated on the same curves, to about half a per cent.
+  const estimate = (value) => ({ mean: value, std_error: 0.002 * value });
+  return [
+    figure("Forecast", rounded(mean, currency), "What a sale will earn on average, after costs, under the true demand."),
+    figure(
+      "Likely range",
+      `${rounded(low)} to ${rounded(high, currency)}`,
+      "Four times in five, that average lies here. More data narrows it. One sale varies more.",
+    ),
+    fixed > 0 && gain(estimate(mean), estimate(fixed), "fixed prices", currency),
   ];
 }
 
@@ -164,6 +182,7 @@ export function comparison(mechanism) {
   );
   return card(
     "How it compares",
+    mechanism.forecast && hint("These figures take the design’s cautious reading of the data for the truth."),
     h("ul", { class: "bars comparison" }, lines),
     hint("± is one standard error of a simulated figure."),
   );

@@ -33,6 +33,7 @@ function problem(name, currency, stock, segments) {
   return {
     name: name || undefined,
     currency: currency || undefined,
+    learn: true, // a file is only a sample
     agents: selling.map(({ id, buyers, cost }) => ({
       id,
       count: buyers.valueAsNumber,

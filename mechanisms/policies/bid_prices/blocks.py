@@ -50,7 +50,7 @@ def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
             parts.append((Rule(matroid.members, index, outer, None), listed))
             continue
         else:
-            limits = _implied(matroid, solution.matroid_costs[index])
+            limits = implied_capacities(matroid, solution.matroid_costs[index])
         for members, capacity, dual in limits:
             members = np.intersect1d(members, instance.candidates)
             if len(members) and capacity < _most_visitors(instance, members):
@@ -115,7 +115,7 @@ def _listed(matroid: Matroid, outer: bool, costs: Floats) -> Block | None:
     return Block(matroid.members, *((up, stay) if outer else (stay, up)), costs * (not outer))
 
 
-def _implied(matroid: Matroid, costs: Floats) -> list[tuple[Ints, int, float]]:
+def implied_capacities(matroid: Matroid, costs: Floats) -> list[tuple[Ints, int, float]]:
     """Capacities in place of a large matroid: the ranks of the sets that the relaxation finds dearest."""
     levels = np.unique(np.append(np.quantile(costs, np.linspace(0, 1, _IMPLIED_LEVELS), method="lower"), 0))
     limits = []

@@ -9,8 +9,9 @@ from mechanisms.core.instance import Instance
 from mechanisms.core.menus import best_offers
 from mechanisms.numerics.arrays import Floats, floats, ints, join_floats, join_ints, starts_of, totals
 from mechanisms.policies.bid_prices.blocks import Block, build_blocks
-from mechanisms.policies.bid_prices.policy import BidPrices, Links, Values, no_links
+from mechanisms.policies.bid_prices.policy import BidPrices
 from mechanisms.policies.bid_prices.programs import Split, backward, forward
+from mechanisms.policies.bid_prices.quotes import Links, Values, no_links
 from mechanisms.relaxation.solution import Solution
 
 _CELL_WORK = 14.0  # of one member in one state in one step

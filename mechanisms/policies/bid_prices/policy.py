@@ -4,52 +4,26 @@ The cost is the value that the sale takes from its blocks, read from tables over
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_offer
-from mechanisms.core.state import RunState, Tally, World, answer, new_state, restart
-from mechanisms.matroids.system import allows, contract
-from mechanisms.numerics import draws
+from mechanisms.core.state import Tally, new_state
 from mechanisms.numerics.arrays import (
     Document,
-    Flags,
-    Floats,
     Ints,
     decode_all,
     encode_all,
-    floats,
     ints,
     owners_of,
 )
-from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.base import Policy, Run
+from mechanisms.policies.bid_prices.quotes import Links, Values, compiled_move, quote
+from mechanisms.policies.bid_prices.visits import Visitors, simulate
 
 _THINNED_FROM = 5000  # visitors; below it, rival policies meet the very same ones
 _VISIT_WORK = 70.0
-
-
-class Links(NamedTuple):
-    """They join a member to its blocks. `moves` is an offset, to which a state is added."""
-
-    start: Ints
-    block: Ints
-    moves: Ints
-    on_offer: Ints
-    on_sale: Ints
-    first_state: Ints  # per block
-    stride: Floats  # per block: the units of a large capacity that one state stands for
-
-
-class Values(NamedTuple):
-    table: Floats  # [moment, state], flat: equal steps from the start of the sale to its end
-    fixed: Floats  # per member: a cost beside the tables'
-
-
-def no_links(size: int) -> Links:
-    return Links(np.zeros(size + 1, np.int64), ints([]), ints([]), ints([]), ints([]), ints([0]), floats([]))
 
 
 class BidPrices(Policy):
@@ -89,20 +63,21 @@ class BidPrices(Policy):
 
     def simulate(self, tally: Tally, seed: int) -> None:
         instance, menus = self.instance, self.instance.menus
+        shown = self._kept if tally.learner is None else np.ones(instance.size)  # refusals teach it too
         by_menu = np.ones(len(menus.start) - 1)
-        by_menu[menus.of] = np.where(self._kept > 0, self._kept, 1)
+        by_menu[menus.of] = np.where(shown > 0, shown, 1)
         kept = by_menu[owners_of(menus.start)]
         world = instance.world._replace(menus=menus._replace(chance=menus.chance / kept))
-        visitors = _Visitors(
-            np.cumsum(instance.rates * self._kept, axis=1),
+        visitors = Visitors(
+            np.cumsum(instance.rates * shown, axis=1),
             np.zeros(instance.size),
             np.zeros(instance.size, np.bool_),
             instance.since,
             instance.pending,
         )
         standing = np.zeros(len(self.links.stride), np.int64)
-        _simulate(world, self.links, self.values, visitors, new_state(world), standing, tally, seed)
-        tally.made[:] /= kept
+        simulate(world, self.links, self.values, visitors, new_state(world), standing, tally, seed)
+        tally.made[: len(kept)] /= kept
         tally.approached[:] /= by_menu[menus.of]
 
     def to_document(self) -> Document:
@@ -119,20 +94,23 @@ class Quoting(Run):
         self.elapsed = policy.instance.since
         """The latest moment at which it has made an offer."""
         for member in policy.instance.pending.tolist():
-            self.offered(member, 0.0)
+            compiled_move(policy.links, self._standing, member, False)
+
+    @property
+    def tables(self) -> tuple[Links, Values, Ints]:
+        return self._policy.links, self._policy.values, self._standing
 
     def offer_for(self, member: int, elapsed: float) -> int:
         """-1 if the stock is worth more than the member can pay. Asking changes nothing."""
-        policy = self._policy
-        return _quote(policy.instance.menus, policy.links, policy.values, self._standing, member, elapsed)[0]
+        return quote(self._policy.instance.menus, *self.tables, member, elapsed)[0]
 
     def offered(self, member: int, elapsed: float) -> None:
         self.elapsed = max(self.elapsed, elapsed)
-        _compiled_move(self._policy.links, self._standing, member, False)
+        compiled_move(self._policy.links, self._standing, member, False)
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
         if accepted:
-            _compiled_move(self._policy.links, self._standing, member, True)
+            compiled_move(self._policy.links, self._standing, member, True)
 
     def snapshot(self) -> Document:
         return {"standing": self._standing.tolist(), "elapsed": self.elapsed}
@@ -145,145 +123,3 @@ class Quoting(Run):
         ):
             raise ValueError("its stock is out of range")
         self._standing, self.elapsed = standing, float(snapshot["elapsed"])
-
-
-@inline
-def _worth(links: Links, values: Values, elapsed: float, block: int, state: int) -> float:
-    width = links.first_state[-1]
-    steps = len(values.table) // width - 1
-    row = min(int(elapsed * steps), steps - 1)
-    at = row * width + links.first_state[block] + state
-    return values.table[at] + (elapsed * steps - row) * (values.table[at + width] - values.table[at])  # type: ignore[no-any-return]
-
-
-@kernel
-def _quote(
-    menus: Menus, links: Links, values: Values, standing: Ints, member: int, elapsed: float
-) -> tuple[int, float]:
-    """The offer or -1, and the cost of a sale."""
-    serving, approaching = values.fixed[member], 0.0
-    for link in range(links.start[member], links.start[member + 1]):
-        block, stride = links.block[link], links.stride[links.block[link]]
-        state = int(standing[block] / stride)
-        offered = links.on_offer[links.moves[link] + state]
-        sold = links.on_sale[links.moves[link] + offered] if offered >= 0 else -1
-        if sold < 0:
-            return -1, 0.0
-        refused = _worth(links, values, elapsed, block, offered)
-        serving += (refused - _worth(links, values, elapsed, block, sold)) / stride
-        approaching += (_worth(links, values, elapsed, block, state) - refused) / stride
-    offer = best_offer(menus, member, serving)
-    gains = offer >= 0 and menus.chance[offer] * (menus.weight[offer] - serving) > approaching
-    return offer if gains else -1, serving
-
-
-@inline
-def _move(links: Links, standing: Ints, member: int, is_sale: bool) -> None:
-    """`standing` holds each block's state, or for a block with a stride its units used."""
-    for link in range(links.start[member], links.start[member + 1]):
-        block = links.block[link]
-        state = int(standing[block] / links.stride[block])
-        reached = (
-            links.on_sale[links.moves[link] + state] if is_sale else links.on_offer[links.moves[link] + state]
-        )
-        standing[block] += max(0, reached - state)
-
-
-_compiled_move = kernel(_move)
-
-
-class _Visitors(NamedTuple):
-    cumulative: Floats  # [stretch, member]: of the expected arrivals
-    current: Floats  # scratch: the same for one stretch, less those for whom nothing is left
-    is_shut_out: Flags
-    since: float
-    pending: Ints  # the members with an open offer, whose offers are the last on the menus
-
-
-@inline
-def _without_the_shut_out(visitors: _Visitors, stretch: int) -> None:
-    total = before = 0.0
-    for member in range(len(visitors.current)):
-        total += 0.0 if visitors.is_shut_out[member] else visitors.cumulative[stretch, member] - before
-        visitors.current[member], before = total, visitors.cumulative[stretch, member]
-
-
-@inline
-def _whose(cumulative: Floats, share: float) -> int:
-    low, high, mark = 0, len(cumulative) - 1, share * cumulative[-1]
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (low, middle) if cumulative[middle] > mark else (middle + 1, high)
-    return low
-
-
-@inline
-def _conclude(
-    world: World, links: Links, state: RunState, standing: Ints, member: int, accepted: bool
-) -> None:
-    contract(world.system, state.contracted, member, accepted)
-    _move(links, standing, member, False)
-    if accepted:
-        _move(links, standing, member, True)
-
-
-@kernel
-def _simulate(
-    world: World,
-    links: Links,
-    values: Values,
-    visitors: _Visitors,
-    state: RunState,
-    standing: Ints,
-    tally: Tally,
-    seed: int,
-) -> None:
-    stretches, size = visitors.cumulative.shape
-    for run in range(len(tally.value)):
-        run_seed, visit, wasted = draws.derive(seed, draws.RUNS, run), 0, 0
-        restart(state)
-        standing[:] = 0
-        visitors.is_shut_out[:] = False
-        for at, member in enumerate(visitors.pending):
-            if allows(world.system, state.contracted, member):
-                offer, own_seed = (
-                    len(world.menus.price) - len(visitors.pending) + at,
-                    draws.derive(run_seed, draws.QUEUE, at),
-                )
-                _conclude(
-                    world,
-                    links,
-                    state,
-                    standing,
-                    member,
-                    answer(world, state, tally, run, own_seed, member, offer, 0.0),
-                )
-        wait = -np.log1p(-draws.uniform(run_seed, draws.PROBES, 0))  # in expected arrivals
-        for stretch in range(int(visitors.since * stretches), stretches):
-            cumulative, passed = visitors.cumulative[stretch], max(0.0, visitors.since * stretches - stretch)
-            while wait < cumulative[-1] * (1 - passed):
-                visit, passed = visit + 1, passed + wait / cumulative[-1]
-                wait = -np.log1p(-draws.uniform(run_seed, draws.PROBES, visit))
-                member = _whose(cumulative, draws.uniform(run_seed, draws.GUIDES, visit))
-                if visitors.is_shut_out[member] or not allows(world.system, state.contracted, member):
-                    visitors.is_shut_out[member], wasted = True, wasted + 1
-                    if wasted > 200 + size:
-                        _without_the_shut_out(visitors, stretch)
-                        cumulative, wasted = visitors.current, 0
-                    continue
-                offer, cost = _quote(
-                    world.menus, links, values, standing, member, (stretch + passed) / stretches
-                )
-                if offer >= 0:
-                    accepted = answer(
-                        world,
-                        state,
-                        tally,
-                        run,
-                        draws.derive(run_seed, draws.BUYERS, visit),
-                        member,
-                        offer,
-                        cost,
-                    )
-                    _conclude(world, links, state, standing, member, accepted)
-            wait -= cumulative[-1] * (1 - passed)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mechanisms.core.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.numerics.compiled import copy_into, inline, kernel
-from mechanisms.policies.bid_prices.policy import Links
+from mechanisms.policies.bid_prices.quotes import Links
 
 
 class Split(NamedTuple):

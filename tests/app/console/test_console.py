@@ -45,9 +45,10 @@ def test_a_file_becomes_a_finished_sale(visit, sqlite_server):
     path = f"/v1/mechanisms/{shown_id(page)}"
     mechanism, problem = sqlite_server.get(path), sqlite_server.get(f"{path}/problem")
     assert [(agent["count"], agent["cost"]) for agent in problem["agents"]] == [(4, 0), (10, 2.5)]
-    expect(figure(page, "Expected revenue")).to_have_text(f"{mechanism['expected_value']['mean']:,.2f}")
-    assert mechanism["policy"] == "exact"
-    expect(figure(page, "Guarantee")).to_have_text("Optimal")
+    expect(figure(page, "Forecast")).to_have_text(f"{mechanism['forecast']['mean']:,.2f}")
+    expect(figure(page, "Likely range")).to_contain_text(f"{mechanism['forecast']['high']:,.2f}")
+    expect(page.locator(".notice")).to_contain_text("only 12 rows")
+    expect(page.locator("polygon.band")).to_have_count(4)
     for label, key in [("Single price", "single_price"), ("Optimal auction", "optimal_auction")]:
         line = page.get_by_role("listitem").filter(has_text=label)
         expect(line).to_contain_text(f"{mechanism['benchmarks'][key]['mean']:,.2f}")
@@ -67,6 +68,11 @@ def test_a_file_becomes_a_finished_sale(visit, sqlite_server):
     expect(rows(page, "Allocation")).to_contain_text(sold)
     page.go_back()
     expect(rows(page, "Sessions")).to_contain_text(["completed"])
+    expect(page.locator("circle.answers").first).to_be_visible()
+    with page.expect_navigation():
+        button(page, "Design again with these answers").click()
+    learnt = sqlite_server.get(f"/v1/mechanisms/{shown_id(page)}/problem")["distributions"].values()
+    assert sum(sum(each["answers"]["offered"]) for each in learnt if "answers" in each) == steps
 
 
 def test_an_ambiguous_file_opens_the_setting_that_settles_it(visit, sqlite_server):

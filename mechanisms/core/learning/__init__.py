@@ -1,0 +1,1 @@
+"""What a sale believes of its demand, and how each answer moves the prices."""

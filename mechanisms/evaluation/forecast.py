@@ -1,0 +1,100 @@
+"""What a policy earns under the true demand: its mean over curves drawn from the belief, and their spread.
+
+The design's own figures flatter it, because it picked the prices at which the sample happens to look good.
+The belief's mean has been smoothed, and is not hedged, which takes that out.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mechanisms.core.learning.doubts import Doubts
+from mechanisms.distributions.belief import EIGHTY, HEDGE, KNOTS, knot_weights
+from mechanisms.evaluation.simulation import FEWEST_RUNS, play_runs
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Floats, floats, owners_of
+from mechanisms.policies.base import Policy
+from mechanisms.policies.learning.policy import Learning
+from mechanisms.results import Forecast
+
+_WORK = 2.5e8
+_MOST_CURVES, _MOST_DRAWS = (
+    128,
+    100_000,
+)  # members × runs: an error of about 0.5%, beside a range of 10% or more
+_CURVE_WORK, _ENTRY_WORK = 5e5, 100.0
+
+
+def forecast(policy: Policy, rival: Policy, effort: float, seed: int) -> Forecast:
+    """`rival` has fixed prices, and meets the same curves. So may `policy`."""
+    from scipy.special import ndtri
+
+    doubts, budget = policy.instance.doubts, effort * _WORK
+    assert doubts is not None
+    each = _CURVE_WORK + _ENTRY_WORK * (len(doubts.price) + len(policy.prices)) + 2 * policy.work
+    curves = 2 * int(np.clip(budget / each, FEWEST_RUNS // 2, _MOST_CURVES) // 2)
+    runs = max(2, int(min(_MOST_DRAWS / policy.instance.crowd, budget / policy.work) / curves))
+    facing, (means, noise) = [_facing(each, doubts) for each in (policy, rival)], np.zeros((2, 2, curves))
+    for curve in range(curves):
+        # In mirrored pairs, so that the mean is steady.
+        normals = ndtri(
+            1e-12
+            + (1 - 2e-12)
+            * draws.table(draws.derive(seed, draws.REPORTING, 2), curve // 2, len(doubts.belief), KNOTS)
+        )
+        errors = _errors(doubts, normals * (-1) ** curve)
+        for side, against in enumerate(facing):
+            figures = play_runs(
+                against(errors), runs, draws.derive(seed, draws.REPORTING, 3 + curve)
+            ).smoothed
+            means[side, curve], noise[side, curve] = figures.mean(), figures.var(ddof=1) / runs
+    mean, spread = float(means[0].mean()), float(means[0].var())
+    # Each curve's mean holds the luck of its few runs, which is no doubt about the demand.
+    kept = max(spread - noise[0].mean(), noise[0].mean() / curves)
+    low, high = -EIGHTY * math.sqrt(kept), EIGHTY * math.sqrt(kept)
+    if curves >= _MOST_CURVES // 2 and spread:
+        low, high = np.quantile(means[0] - mean, [0.1, 0.9]) * math.sqrt(kept / spread)
+    return Forecast(
+        mean=max(0.0, mean),
+        low=max(0.0, mean + min(0.0, low)),
+        high=max(0.0, mean + max(0.0, high)),
+        fixed_prices=max(0.0, float(means[int(rival is not policy)].mean())),
+    )
+
+
+def _errors(doubts: Doubts, normals: Floats) -> Floats:
+    """Each entry's error in units of its spread. A belief that gets one answer needs only one number."""
+    correlation = doubts.correlation.reshape(-1, KNOTS, KNOTS)
+    on_knots = np.repeat(normals[:, :1], KNOTS, axis=1)
+    roots = np.linalg.cholesky(correlation + 1e-7 * np.eye(KNOTS))
+    on_knots[: len(roots)] = np.einsum("bij,bj->bi", roots, normals[: len(roots)])
+    return floats(
+        (on_knots[doubts.belief[owners_of(doubts.start)]] * knot_weights(doubts.place, KNOTS)).sum(axis=1)
+    )
+
+
+def _facing(policy: Policy, doubts: Doubts) -> Callable[[Floats], Policy]:
+    from scipy.special import ndtr, ndtri
+
+    if isinstance(policy, Learning):
+        return lambda errors: policy.facing(ndtr(doubts.score + doubts.spread * errors))
+    menus, document = policy.instance.menus, policy.to_document()
+    list_of = np.full(len(menus.start) - 1, -1)
+    list_of[menus.of] = doubts.list_of
+    lists = list_of[owners_of(menus.start)]
+    offers = np.flatnonzero(lists >= 0)
+    entries = np.zeros(len(offers), np.int64)
+    for at, (own, price) in enumerate(zip(lists[offers], menus.price[offers], strict=True)):
+        first, end = doubts.start[own : own + 2]
+        entries[at] = first + np.abs(doubts.price[first:end] - price).argmin()
+    # A fixed price may be on no list. It takes its neighbour's doubt, about its own chance without the hedge.
+    spread = doubts.spread[entries]
+    score = ndtri(menus.chance[offers]) * np.hypot(1, spread) + HEDGE * spread
+
+    def against(errors: Floats) -> Policy:
+        chance = menus.chance.copy()
+        chance[offers] = np.maximum(1e-300, ndtr(score + spread * errors[entries]))
+        return policy.from_document(policy.instance.with_menus(menus._replace(chance=chance)), document)
+
+    return against

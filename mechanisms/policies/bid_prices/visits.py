@@ -1,0 +1,142 @@
+"""A simulated sale to visitors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mechanisms.core.learning.learner import Learner, begin_learning
+from mechanisms.core.menus import Menus
+from mechanisms.core.state import RunState, Tally, World, answer, restart
+from mechanisms.matroids.system import allows, contract
+from mechanisms.numerics import draws
+from mechanisms.numerics.arrays import Flags, Floats, Ints
+from mechanisms.numerics.compiled import inline, kernel
+from mechanisms.policies.bid_prices.quotes import Links, Values, learnt_quote, move, note_visit, quote, survey
+
+
+class Visitors(NamedTuple):
+    cumulative: Floats  # [stretch, member]: of the expected arrivals
+    current: Floats  # scratch: the same for one stretch, less those for whom nothing is left
+    is_shut_out: Flags
+    since: float
+    pending: Ints  # the members with an open offer, whose offers are the last on the menus
+
+
+@inline
+def _without_the_shut_out(visitors: Visitors, stretch: int) -> None:
+    total = before = 0.0
+    for member in range(len(visitors.current)):
+        total += 0.0 if visitors.is_shut_out[member] else visitors.cumulative[stretch, member] - before
+        visitors.current[member], before = total, visitors.cumulative[stretch, member]
+
+
+@inline
+def _whose(cumulative: Floats, share: float) -> int:
+    low, high, mark = 0, len(cumulative) - 1, share * cumulative[-1]
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if cumulative[middle] > mark else (middle + 1, high)
+    return low
+
+
+@inline
+def _conclude(
+    world: World, links: Links, state: RunState, standing: Ints, member: int, accepted: bool
+) -> None:
+    contract(world.system, state.contracted, member, accepted)
+    move(links, standing, member, False)
+    if accepted:
+        move(links, standing, member, True)
+
+
+@inline
+def _offer(
+    learner: Learner | None,
+    menus: Menus,
+    links: Links,
+    values: Values,
+    standing: Ints,
+    member: int,
+    elapsed: float,
+) -> tuple[int, float]:
+    if learner is not None:
+        return learnt_quote(learner, menus, links, values, standing, member, elapsed)
+    return quote(menus, links, values, standing, member, elapsed)
+
+
+@inline
+def _learn(
+    learner: Learner | None,
+    menus: Menus,
+    links: Links,
+    values: Values,
+    standing: Ints,
+    member: int,
+    elapsed: float,
+) -> None:
+    if learner is not None:
+        note_visit(learner, member)
+        survey(learner, menus, links, values, standing, elapsed)
+
+
+@kernel
+def simulate(
+    world: World,
+    links: Links,
+    values: Values,
+    visitors: Visitors,
+    state: RunState,
+    standing: Ints,
+    tally: Tally,
+    seed: int,
+) -> None:
+    stretches, size = visitors.cumulative.shape
+    for run in range(len(tally.value)):
+        run_seed, visit, wasted = draws.derive(seed, draws.RUNS, run), 0, 0
+        restart(state)
+        begin_learning(tally.learner, run)
+        standing[:] = 0
+        visitors.is_shut_out[:] = False
+        for at, member in enumerate(visitors.pending):
+            if allows(world.system, state.contracted, member):
+                offer, own_seed = (
+                    len(world.menus.price) - len(visitors.pending) + at,
+                    draws.derive(run_seed, draws.QUEUE, at),
+                )
+                _conclude(
+                    world,
+                    links,
+                    state,
+                    standing,
+                    member,
+                    answer(world, state, tally, run, own_seed, member, offer, 0.0),
+                )
+        wait = -np.log1p(-draws.uniform(run_seed, draws.PROBES, 0))  # in expected arrivals
+        for stretch in range(int(visitors.since * stretches), stretches):
+            cumulative, passed = visitors.cumulative[stretch], max(0.0, visitors.since * stretches - stretch)
+            while wait < cumulative[-1] * (1 - passed):
+                visit, passed = visit + 1, passed + wait / cumulative[-1]
+                wait = -np.log1p(-draws.uniform(run_seed, draws.PROBES, visit))
+                member = _whose(cumulative, draws.uniform(run_seed, draws.GUIDES, visit))
+                if visitors.is_shut_out[member] or not allows(world.system, state.contracted, member):
+                    visitors.is_shut_out[member], wasted = True, wasted + 1
+                    if wasted > 200 + size:
+                        _without_the_shut_out(visitors, stretch)
+                        cumulative, wasted = visitors.current, 0
+                    continue
+                elapsed = (stretch + passed) / stretches
+                offer, cost = _offer(tally.learner, world.menus, links, values, standing, member, elapsed)
+                if offer >= 0:
+                    accepted = answer(
+                        world,
+                        state,
+                        tally,
+                        run,
+                        draws.derive(run_seed, draws.BUYERS, visit),
+                        member,
+                        offer,
+                        cost,
+                    )
+                    _conclude(world, links, state, standing, member, accepted)
+                    _learn(tally.learner, world.menus, links, values, standing, member, elapsed)
+            wait -= cumulative[-1] * (1 - passed)

@@ -1,0 +1,1 @@
+"""`learning`: another policy's choice of buyers, at prices that follow what the sale finds out."""

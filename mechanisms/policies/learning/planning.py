@@ -1,0 +1,139 @@
+"""What a learning sale watches: its limits, the kinds of buyer under each, and where it starts from."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mechanisms.core.instance import Instance
+from mechanisms.core.learning.learner import LEFT, SURVEYED_AT, VISITORS_EXPECTED, VISITORS_SEEN
+from mechanisms.core.learning.scarcity import Scarcity
+from mechanisms.core.menus import best_offers
+from mechanisms.core.rules import binding_rules
+from mechanisms.distributions.belief import KNOTS
+from mechanisms.matroids.laminar import Laminar
+from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of, totals
+from mechanisms.policies.base import Heard, Policy
+from mechanisms.policies.bid_prices.blocks import implied_capacities
+from mechanisms.policies.learning.policy import Learning, blank_memory
+from mechanisms.relaxation.solution import Solution
+
+_LEVELS = 32
+_COST_KINDS, _KNOWN_KINDS = 4, 8  # of one learnt list by cost, and of all other members by revenue
+_SAMPLED = 64  # members, whose mean stands for a kind
+
+
+def learning_policy(
+    base: Policy,
+    solution: Solution,
+    answers: Iterable[Heard] = (),
+    visitors: tuple[float, float] = (0.0, 0.0),
+) -> Learning:
+    """`answers` and `visitors` are what the sale knew before this plan, as a `Standing` has them."""
+    instance = base.instance
+    assert instance.doubts is not None
+    scarcity, room = _scarcity(instance, solution)
+    memory = blank_memory(instance, scarcity)
+    memory.covariance[:] = instance.doubts.correlation.reshape(-1, KNOTS, KNOTS)
+    memory.left[:] = totals(
+        scarcity.pair, np.repeat(scarcity.reach, np.diff(scarcity.link_start)), len(memory.left)
+    )
+    memory.room[:], memory.counts[LEFT], memory.counts[SURVEYED_AT] = (
+        room,
+        scarcity.reach.sum(),
+        instance.since,
+    )
+    memory.counts[VISITORS_SEEN] = visitors[0]
+    memory.counts[VISITORS_EXPECTED] = visitors[1] * (instance.whole_volume - instance.volume).sum()
+    return Learning(base, scarcity, memory.flat).after(answers)
+
+
+def _limits(instance: Instance, solution: Solution) -> list[tuple[Ints, int, float]]:
+    """Each limit on sales: its members, its room and its dual price."""
+    worth = dict(solution.capacity_values)
+    if not instance.has_arrivals:
+        return [
+            (rule.members, rule.limit.capacity, worth[rule.limit])
+            if rule.limit
+            else (rule.members, instance.ranks[rule.matroid], solution.inner_costs[rule.members].mean())
+            for rule in binding_rules(instance)
+            if not rule.outer
+        ]
+    limits = []
+    for index, matroid in enumerate(instance.inner):
+        if isinstance(matroid, Laminar):
+            limits += [(members, limit.capacity, worth[limit]) for members, limit in matroid.groups()]
+        else:
+            limits += implied_capacities(matroid, solution.matroid_costs[index])
+    return limits
+
+
+def _scarcity(instance: Instance, solution: Solution) -> tuple[Scarcity, Floats]:
+    limits, reach = _limits(instance, solution), np.zeros(instance.size)
+    reach[instance.candidates] = instance.volume[instance.candidates]
+    if instance.outer or (instance.in_rounds and instance.hold):  # not everyone gets a turn
+        reach = solution.point.approached(instance)
+    if not instance.has_arrivals:
+        reach[instance.pending] = 0
+    members, duals = join_ints(each[0] for each in limits), floats([each[2] for each in limits])
+    gauge = np.repeat(np.arange(len(limits)), ints([len(each[0]) for each in limits]))
+    share = duals[gauge] + (0.1 * duals.max(initial=0) or 1.0)  # with no dual price, a limit may yet bind
+    share /= totals(members, share, instance.size)[members]
+    kind_of, kind_list = _kinds(instance)
+    pairs, pair = np.unique(gauge * len(kind_list) + kind_of[members], return_inverse=True)
+    order, edges = np.argsort(members, kind="stable"), _edges(instance)
+    assert instance.costs is not None
+    scarcity = Scarcity(
+        starts_of(np.bincount(members, minlength=instance.size)),
+        ints(gauge[order]),
+        ints(pair[order]),
+        floats(share[order]),
+        floats(reach),
+        starts_of(np.bincount(pairs // len(kind_list), minlength=len(limits))),
+        ints(pairs % len(kind_list)),
+        kind_list,
+        totals(kind_of, instance.costs, 0) / np.bincount(kind_of),
+        edges,
+        _levels(instance, kind_of, edges).ravel(),
+    )
+    return scarcity, floats([each[1] for each in limits])
+
+
+def _kinds(instance: Instance) -> tuple[Ints, Ints]:
+    """Each member's kind, and each kind's learnt list or -1."""
+    doubts, costs, everyone = instance.doubts, instance.costs, np.arange(instance.size)
+    assert doubts is not None and costs is not None
+    learnt_lists = np.count_nonzero(doubts.belief < len(doubts.correlation) // KNOTS**2)
+    own = np.where(doubts.list_of < learnt_lists, doubts.list_of, -1)
+    revenue = best_offers(instance.menus, everyone, np.zeros(instance.size))[1]
+    band = np.where(own < 0, _bands(revenue, _KNOWN_KINDS), _bands(costs, _COST_KINDS))
+    keys, kind_of = np.unique((own + 1) * _KNOWN_KINDS + band, return_inverse=True)
+    return ints(kind_of), ints(keys // _KNOWN_KINDS - 1)
+
+
+def _bands(amounts: Floats, count: int) -> Ints:
+    distinct, rank = np.unique(amounts, return_inverse=True)
+    return ints(rank * count // len(distinct))
+
+
+def _edges(instance: Instance) -> Floats:
+    """Even steps over the usual margins, and wider ones up to the highest."""
+    weights = np.append(
+        instance.menus.weight[instance.menus.weight > 0], [] if instance.menus.weight.any() else 1.0
+    )
+    usual, highest = np.quantile(weights, 0.75), weights.max(initial=0)
+    steps = np.concatenate(
+        [np.linspace(0, usual, _LEVELS * 3 // 4), np.geomspace(usual, highest, _LEVELS // 4 + 1)]
+    )
+    return np.unique(steps.astype(np.float32)).astype(np.float64)
+
+
+def _levels(instance: Instance, kind_of: Ints, edges: Floats) -> Floats:
+    """[kind, level], from the menus. The policy fills in the kinds that it learns."""
+    middles, chances, rows = (edges[1:] + edges[:-1]) / 2, np.append(instance.menus.chance, 0), []
+    for members in np.split(np.argsort(kind_of, kind="stable"), np.cumsum(np.bincount(kind_of))[:-1]):
+        members = members[:: 1 + len(members) // _SAMPLED]
+        offers = best_offers(
+            instance.menus, np.repeat(members, len(middles)), np.tile(middles, len(members))
+        )[0]
+        rows.append(chances[offers].reshape(len(members), -1).mean(axis=0))
+    return floats(rows)
