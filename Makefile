@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 
 .PHONY: run kernels test bench soak lint format wheel-check pins clean
 
-run: kernels  ## Serve; pass options as ARGS="--port 9000"
+run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
 	$(BIN)/offerline serve $(ARGS)
 
 kernels: $(VENV)/.kernels

@@ -38,7 +38,7 @@ services:
 
   worker:
     <<: *offerline
-    command: [worker]
+    command: [worker, --metrics-host, 0.0.0.0, --metrics-port, "9464"]  # within the Compose network only
     environment: *settings
     healthcheck: {disable: true}  # the image's check is for the API
     depends_on:

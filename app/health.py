@@ -3,10 +3,12 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-from sqlalchemy import text
+from sqlalchemy import false, update
 
 from app import metrics
+from app.backlog import Backlog
 from app.database import Database
+from app.schema import feed
 
 router = APIRouter(tags=["operations"])
 
@@ -19,14 +21,14 @@ async def check_liveness() -> dict[str, str]:
 
 @router.get("/readyz")
 def check_readiness(request: Request) -> dict[str, str]:
-    """200 when the database can be read, and 503 when it cannot."""
+    """200 when the database can be written, and 503 when it cannot."""
     database: Database = request.state.database
-    with database.read() as connection:
-        connection.execute(text("SELECT version_num FROM alembic_version")).all()
+    with database.write() as connection:
+        connection.execute(update(feed).where(false()).values(last_position=0))  # it waits for no row
     return {"status": "ok"}
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def get_metrics() -> Response:
+def get_metrics(request: Request) -> Response:
     """Prometheus metrics, added up over this server's API processes."""
-    return Response(metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(metrics.exposition(Backlog(request.state.database)), media_type=CONTENT_TYPE_PLAIN_0_0_4)

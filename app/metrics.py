@@ -5,6 +5,7 @@ from functools import cache
 
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
 
 from app.settings import METRICS_FOLDER_VARIABLE
 
@@ -36,12 +37,18 @@ def record_request(method: str, route: str, status: int, seconds: float) -> None
     duration.observe(seconds)
 
 
-def exposition() -> bytes:
-    if METRICS_FOLDER_VARIABLE not in os.environ:
-        return generate_latest(REGISTRY)
+def registry_with(backlog: Collector) -> CollectorRegistry:
     registry = CollectorRegistry()
-    MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
-    return generate_latest(registry)
+    if METRICS_FOLDER_VARIABLE in os.environ:
+        MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+    else:
+        registry.register(REGISTRY)
+    registry.register(backlog)
+    return registry
+
+
+def exposition(backlog: Collector) -> bytes:
+    return generate_latest(registry_with(backlog))
 
 
 @cache

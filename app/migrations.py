@@ -1,5 +1,6 @@
 """Bring a database to the current schema. Processes that start together take turns."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -31,11 +32,21 @@ def migrate(url: URL) -> tuple[str | None, str]:
                     f"and this release knows up to {newest!r}. Upgrade Offerline, or restore a backup. "
                     "Nothing was changed."
                 )
+            if found is None and connection.dialect.name == "postgresql":
+                _require_unicode(connection)
             command.upgrade(config, "head")
             return found, newest
     except (DBAPIError, OSError) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
         raise SetupError(f"cannot use the database {url.set(query={})}: {cause}") from error
+
+
+def _require_unicode(connection: Connection) -> None:
+    if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar()) != "UTF8":
+        raise SetupError(
+            f"the database's encoding is {encoding}, which cannot hold every name. "
+            "Make one with: CREATE DATABASE offerline ENCODING 'UTF8' TEMPLATE template0"
+        )
 
 
 def alembic_config(connection: Connection) -> Config:
@@ -55,6 +66,7 @@ def _exclusive_transaction(database: Database) -> Iterator[Connection]:
         with FileLock(f"{file}-migration"), database.write(lock=True) as connection:
             yield connection
     else:
-        with database.write() as connection:
+        with database.write(patience=math.inf) as connection:
+            connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
             connection.execute(select(func.pg_advisory_xact_lock(ADVISORY_LOCK)))
             yield connection

@@ -17,6 +17,7 @@ from app.errors import ApiError, Unavailable
 from app.settings import Settings
 from app.web.access import Access
 from app.web.failures import response_to
+from app.web.prefix import below, prefix_of, with_prefix
 
 SANE_REQUEST_ID = re.compile(rb"[\w.:/+=-]{1,128}")
 LOGGED_PATH_LENGTH = 200
@@ -26,12 +27,16 @@ log = logging.getLogger(__name__)
 def install(app: FastAPI) -> None:
     logging.captureWarnings(True)  # uvicorn passes the rest of the log set-up to each API process
     settings = Settings.from_environment()
-    app.add_middleware(Gate, access=Access(settings.api_keys, any_host=settings.allow_unauthenticated))
+    app.add_middleware(
+        Gate,
+        access=Access(settings.api_keys, any_host=settings.allow_unauthenticated),
+        root_path=settings.root_path,
+    )
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, access: Access) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, access: Access, root_path: str) -> None:
+        self._app, self._root_path = app, root_path
         self._access = access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -41,6 +46,8 @@ class Gate:
         method, headers = scope["method"], dict(scope["headers"])
         if method == "HEAD":  # a copy: the server goes by its own scope, and so leaves out the body
             scope = {**scope, "method": "GET"}
+        if prefix := prefix_of(headers, self._root_path):
+            scope = below(prefix, scope)
         request_id = headers.get(b"x-request-id", b"")
         if not SANE_REQUEST_ID.fullmatch(request_id):
             request_id = os.urandom(12).hex().encode()
@@ -51,7 +58,8 @@ class Gate:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 marks = (b"x-request-id", request_id), (b"x-content-type-options", b"nosniff")
-                message["headers"] = [*message.get("headers", ()), *marks]
+                sent = message.get("headers", ())
+                message["headers"] = [*(with_prefix(prefix, sent) if prefix else sent), *marks]
             await send(message)
 
         try:

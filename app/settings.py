@@ -2,25 +2,20 @@
 
 import base64
 import os
+import re
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from platformdirs import user_data_path
-from sqlalchemy import URL, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy import URL
 
+from app.database_url import database_url
 from app.errors import SetupError
 
 METRICS_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 OPEN_ACCESS_VARIABLE = "OFFERLINE_ALLOW_UNAUTHENTICATED"
 FEWEST_EVENT_DAYS = 30
-DRIVERS = {
-    "sqlite": "sqlite",
-    "postgres": "postgresql+psycopg",
-    "postgresql": "postgresql+psycopg",
-    "postgresql+psycopg": "postgresql+psycopg",
-}
+PATH_PREFIX = re.compile(r"(/[\w~%@+-][\w.~%@+-]{0,99}){0,20}", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -42,6 +37,7 @@ class Settings:
     event_days: int
     session_days: int | None
     webhook: Webhook | None
+    root_path: str
     api_keys: tuple[str, ...] = field(repr=False)
 
     @classmethod
@@ -60,27 +56,12 @@ class Settings:
             webhook=_webhook(
                 os.environ.get("OFFERLINE_WEBHOOK_URL"), os.environ.get("OFFERLINE_WEBHOOK_SECRET")
             ),
+            root_path=_root_path(os.environ.get("OFFERLINE_ROOT_PATH", "")),
             api_keys=_api_keys(os.environ.get("OFFERLINE_API_KEYS", "")),
         )
         if settings.external_workers and settings.database_url.drivername == "sqlite":
             raise SetupError("OFFERLINE_DESIGNER=queue: the design queue needs PostgreSQL")
         return settings
-
-
-def database_url(text: str | None) -> URL:
-    if not text:
-        return URL.create("sqlite", database=str(user_data_path("offerline") / "offerline.db"))
-    try:
-        url = make_url(text)
-        url = url.set(drivername=DRIVERS[url.drivername])
-    except (ArgumentError, KeyError, ValueError):
-        # The value is not echoed: it may hold a password.
-        raise SetupError(
-            "OFFERLINE_DATABASE_URL must look like sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
-        ) from None
-    if url.drivername == "sqlite" and url.database in (None, "", ":memory:"):
-        raise SetupError("OFFERLINE_DATABASE_URL must name a file: SQLite in memory would lose sales")
-    return url
 
 
 def is_loopback(host: str) -> bool:
@@ -91,6 +72,12 @@ def is_loopback(host: str) -> bool:
         return ip_address(host).is_loopback
     except ValueError:
         return False
+
+
+def _root_path(text: str) -> str:
+    if not PATH_PREFIX.fullmatch(text := text.rstrip("/")):
+        raise SetupError(f"OFFERLINE_ROOT_PATH must be a path such as /pricing, not {text!r}")
+    return text
 
 
 def _api_keys(text: str) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from sqlalchemy import text
 
 from app.database import Database
-from app.settings import database_url
+from app.database_url import database_url
 
 ROWS = 16
 _UPDATE = text("UPDATE counters SET step = :step WHERE id = :id")

@@ -31,6 +31,7 @@ from mechanisms.sales.replanning import (
 )
 from mechanisms.sales.session import Session
 from mechanisms.spreadsheets.reading import FILE_BYTES
+from mechanisms.warming import is_warm, load_solver, rehearse
 
 __all__ = [
     "FILE_BYTES",
@@ -57,6 +58,8 @@ __all__ = [
     "enter",
     "evidence",
     "has_rounds",
+    "is_warm",
+    "load_solver",
     "load_tallies",
     "offers_after",
     "open_round",
@@ -68,6 +71,7 @@ __all__ = [
     "price_paths_of",
     "quote",
     "read_problem",
+    "rehearse",
     "require_kind",
     "segments_of",
     "session_bytes",

@@ -1,28 +1,81 @@
 """Paying for imports and compilation ahead of the first real design."""
 
+import importlib
 import math
+import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from mechanisms.core.instance import Instance
 from mechanisms.designer import design_with_effort
+from mechanisms.numerics.kernel_cache import cache_folder, fingerprint
+from mechanisms.policies.base import Heard
+from mechanisms.policies.bid_prices.policy import Quoting
 from mechanisms.policies.exact.few_members import best_for_few_members
 from mechanisms.problems import read_problem
+from mechanisms.sales.plan import Plan
 
 _EFFORT = 0.01  # nobody reads these designs' figures
+_rehearsed: set[tuple[object, ...]] = set()
 
 
 def warm_up() -> None:
-    """Load the solver and every kernel: a minute or two on a new installation, then a few seconds."""
+    """Load the solver and the kernels: a minute or two on a new installation, then a few seconds."""
     for problem in _samples():
         mechanism = design_with_effort(read_problem(problem), _EFFORT)
-        session = mechanism.session(0)
-        if session.offer or session.quote("a", 1.0):
-            session.respond("accepted")
+        rehearse(Plan.of(mechanism._policy))
         mechanism.simulate(1)
     best_for_few_members(read_problem(_samples()[1]).reduce().instance, math.inf)
+    with suppress(OSError):
+        _mark().touch()
+
+
+def load_solver() -> None:
+    importlib.import_module("mechanisms.relaxation.program")
+
+
+def _mark() -> Path:
+    return cache_folder() / f"complete-{fingerprint(__name__)}"
+
+
+def is_warm() -> bool:
+    """Whether the cache has been filled, or cannot be, so that `warm_up` would do nothing for others."""
+    folder = next(
+        each for each in (cache_folder(), *cache_folder().absolute().parents) if os.path.exists(each)
+    )
+    return os.path.exists(_mark()) or not os.access(folder, os.W_OK)
+
+
+def _variant(instance: Instance) -> tuple[bool, bool]:
+    return instance.world.system.kinds is None, instance.objective is None
+
+
+def rehearse(plan: Plan) -> None:
+    """Load the kernels that its sessions will call, once for each type of policy."""
+    for policy in plan.branches:
+        kind = (
+            policy.type,
+            getattr(policy, "base", policy).type,
+            policy.instance.in_rounds,
+            *_variant(policy.instance),
+        )
+        if kind not in _rehearsed:
+            run, instance = policy.start(0), policy.instance
+            if isinstance(run, Quoting):
+                run.offer_for(0, 1.0)
+                run.offered(0, 1.0)
+            if not (members := [0] if instance.has_arrivals else [each for each, _ in run.propose_round(1)]):
+                continue
+            for step, member in enumerate(members, 1):
+                run.observe(step, member, False)
+                run.hear([Heard(step, member, 0.0, False, False)])
+            run.propose_round(len(members) + 1)
+            _rehearsed.add(kind)
 
 
 def _samples() -> list[dict[str, Any]]:
-    """Small problems that between them reach every kernel."""
+    """Small problems that between them reach all but the rarest kernels, which compile when first called."""
     names = [f"a{index}" for index in range(26)]
     agents = [
         {"id": name, "distribution": {"type": "samples", "values": [1, 2, 3 + index]}}
@@ -51,6 +104,13 @@ def _samples() -> list[dict[str, Any]]:
         },
         {"agents": crowd, "constraints": [stock]},
         {"agents": crowd, "constraints": [stock], "rounds": 2},
+        {"agents": agents, "constraints": [graphic], "rounds": 2},
+        {"agents": agents[:6], "constraints": [graphic | {"edges": triangle}], "rounds": 2},
+        {
+            "agents": visitors,
+            "constraints": [{"type": "transversal", "options": {name: ["x"] for name in "abc"}}],
+            "order": "arrival",
+        },
         {"agents": agents[:3], "constraints": [stock], "rounds": 2},
         {"agents": visitors, "constraints": [{"type": "uniform", "capacity": 120}] * 2, "order": "arrival"},
         {"agents": visitors, "constraints": [stock], "order": "arrival", "learn": True},

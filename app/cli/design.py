@@ -9,6 +9,7 @@ from pathlib import Path
 
 from app.cli.options import add_policy
 from app.cli.terminal import CommandError, say
+from app.garbage import loading_for_good
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -27,11 +28,12 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
 def run(arguments: argparse.Namespace) -> None:
     target = None if arguments.save is None else _checked_target(arguments.save, arguments.file)
 
-    from app.cli.loading import mechanism_from
-    from app.cli.progress import Progress
-    from app.cli.summary import summary
+    with loading_for_good():
+        from app.cli.loading import mechanism_from
+        from app.cli.progress import Progress
+        from app.cli.summary import summary
 
-    with Progress() as progress:
+    with Progress() as progress, loading_for_good():  # the process ends with it, and has no need to tidy up
         mechanism = mechanism_from(arguments.file, arguments.policy, progress)
     if arguments.json:
         lines = json.dumps(mechanism.report.model_dump(mode="json"), indent=2).splitlines()

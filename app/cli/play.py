@@ -6,6 +6,7 @@ import argparse
 
 from app.cli.options import add_policy, between
 from app.cli.terminal import CommandError
+from app.garbage import loading_for_good
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -26,9 +27,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.file == "-":
         raise CommandError("play reads its answers from standard input, so the problem must be in a file")
 
-    from app.cli.dialogue import hold_sale
-    from app.cli.loading import mechanism_from
-    from app.cli.progress import Progress
+    with loading_for_good():
+        from app.cli.dialogue import hold_sale
+        from app.cli.loading import mechanism_from
+        from app.cli.progress import Progress
 
     with Progress() as progress:
         mechanism = mechanism_from(arguments.file, arguments.policy, progress)

@@ -12,7 +12,7 @@ from app.cli.terminal import remark
 
 QUIET_SECONDS = 2.0
 TICK_SECONDS = 0.25
-COMPILING = "Compiling kernels for the first time. This can take a minute or two; later runs reuse them."
+COMPILING = "Compiling kernels for the first time. This can take up to a minute; later runs reuse them."
 
 
 class _OnStart(event.Listener):  # type: ignore[misc]

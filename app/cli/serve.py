@@ -55,7 +55,9 @@ def run(arguments: argparse.Namespace) -> None:
     logs.configure()
     # Having shut down, uvicorn raises the signal again. By default that would skip all cleaning up.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with _shared_metrics(arguments.workers):
+    with loading_for_good():
+        from app.workers.warmer import filling_kernel_cache
+    with _shared_metrics(arguments.workers), filling_kernel_cache():
         uvicorn.run(
             f"{__name__}:{_load_app.__name__}",
             factory=True,

@@ -1,9 +1,10 @@
 """Serves the console's page, its assets and the example problems."""
 
 import json
+import re
 from pathlib import Path
 
-from fastapi import APIRouter, FastAPI, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 
 from app.errors import NotFound
@@ -37,8 +38,11 @@ def install(app: FastAPI) -> None:
 
 
 @router.get("/")
-def console_page() -> Response:
-    return _file_in(STATIC, "index.html")
+def console_page(request: Request) -> Response:
+    page = (STATIC / "index.html").read_text("utf-8")
+    if prefix := getattr(request.state, "prefix", ""):  # its address may then lack the last slash
+        page = re.sub(r'="(console/|docs")', lambda link: f'="{prefix}/{link[1]}', page)
+    return Response(page, media_type=MEDIA_TYPES[".html"], headers=HEADERS | {"Vary": "X-Forwarded-Prefix"})
 
 
 @router.get("/console/examples")

@@ -28,4 +28,6 @@ class DesignQueue:
             job.defer(mechanism_id=mechanism_id)
         except procrastinate.exceptions.ConnectorException as error:
             connection.invalidate()
-            raise Unavailable("The design queue is unavailable. Send the request again.") from error
+            raise Unavailable("The design queue is unavailable. Send the request again.") from (
+                error.__cause__ or error
+            )

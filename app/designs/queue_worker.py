@@ -2,44 +2,71 @@
 
 import asyncio
 import logging
+import os
 import signal
+import threading
 from contextlib import closing, suppress
 from functools import partial
 
 import procrastinate
 from procrastinate.exceptions import ConnectorException
 from procrastinate.jobs import Status
+from prometheus_client import start_http_server
 
-from app import logs
+from app import logs, metrics
+from app.backlog import Backlog
 from app.database import Database
+from app.database_url import connection_settings
 from app.designs.queue import DESIGN_TASK, QUEUE, require_postgresql
 from app.designs.runner import Runner
 from app.designs.store import LEASE_SECONDS, DesignStore
+from app.errors import SetupError
 from app.events.store import EventStore
 from app.events.webhook import Poster
 from app.migrations import migrate
 from app.settings import Settings
 from app.workers.pool import WorkerPool
 from app.workers.process import Caps
+from app.workers.warmer import filling_kernel_cache
 
 GRACE_SECONDS = 5
+_LAST_SECONDS = 15
 EVENT_QUEUE = "offerline-events"
 log = logging.getLogger(__name__)
 
 
-def work(settings: Settings) -> None:
+def work(settings: Settings, metrics_address: tuple[str, int] | None) -> None:
     require_postgresql(settings.database_url)
     migrate(settings.database_url)
     logs.configure()
-    asyncio.run(_work(settings))
+    with filling_kernel_cache():
+        asyncio.run(_work(settings, metrics_address))
 
 
-async def _work(settings: Settings) -> None:
+def _serve_metrics(database: Database, host: str, port: int) -> None:
+    try:
+        server, _ = start_http_server(port, host, metrics.registry_with(Backlog(database)))
+    except OSError as error:
+        raise SetupError(f"cannot serve metrics on {host}:{port}: {error.strerror}") from None
+    log.info("Metrics on http://%s:%s/metrics", host, server.server_port)
+
+
+def _stop(consuming: asyncio.Task[None]) -> None:
+    """Procrastinate would wait for ever on a frozen server. Leases and jobs outlive an abrupt end."""
+    consuming.cancel()
+    deadline = threading.Timer(_LAST_SECONDS, os._exit, [1])
+    deadline.daemon = True
+    deadline.start()
+
+
+async def _work(settings: Settings, metrics_address: tuple[str, int] | None) -> None:
     caps = Caps(settings.design_seconds, settings.design_memory_mib)
     with (
         closing(Database(settings.database_url)) as database,
         closing(WorkerPool(settings.solver_processes, caps)) as pool,
     ):
+        if metrics_address:
+            _serve_metrics(database, *metrics_address)
         events = EventStore(database, posts=settings.webhook is not None)
         store = DesignStore(database, events, settings.queued_designs)
         runner = Runner(store, pool, adopts=False)
@@ -48,7 +75,7 @@ async def _work(settings: Settings) -> None:
             consuming = asyncio.create_task(_consume(settings, store, runner, poster))
             loop = asyncio.get_running_loop()
             for stop in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(stop, lambda *_: loop.call_soon_threadsafe(consuming.cancel))
+                signal.signal(stop, lambda *_: loop.call_soon_threadsafe(_stop, consuming))
             with suppress(asyncio.CancelledError):
                 await consuming
 
@@ -91,8 +118,9 @@ async def _consume(settings: Settings, store: DesignStore, runner: Runner, poste
 def _application(
     settings: Settings, store: DesignStore, runner: Runner, poster: Poster | None
 ) -> procrastinate.App:
-    address = settings.database_url.set(drivername="postgresql").render_as_string(hide_password=False)
-    connector = procrastinate.PsycopgConnector(conninfo=address, min_size=1, max_size=4)
+    connector = procrastinate.PsycopgConnector(
+        kwargs=connection_settings(settings.database_url), min_size=1, max_size=4
+    )
     app = procrastinate.App(connector=connector)
     jobs = app.job_manager
 

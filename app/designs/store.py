@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, literal, select, update
 
 from app import idempotency
-from app.database import Database
+from app.database import Database, patience_for
 from app.errors import ApiError, Conflict, QueueFull, encodable
 from app.events.store import Event, EventStore
 from app.idempotency import Claim
@@ -48,7 +48,7 @@ class DesignStore:
     ) -> tuple[str, bool]:
         """The mechanism's id, and whether it is new: an earlier request with the key may have made it."""
         mechanism_id = new_id("mech")
-        with self._database.write() as connection:
+        with self._database.write(patience=patience_for(order.problem)) as connection:
             first = idempotency.stake(connection, order.claim, mechanism_id) if order.claim else mechanism_id
             if first != mechanism_id:
                 if connection.scalar(select(designs.c.awaited_until).filter_by(mechanism_id=first)):
@@ -139,7 +139,9 @@ class DesignStore:
         else:
             values = {"status": "failed", "error": json.dumps(result.as_problem())}
         change = update(mechanisms).filter_by(id=mechanism_id, status="designing")
-        with self._database.write() as connection:
+        with self._database.write(
+            patience=patience_for(result.policy if isinstance(result, Design) else b"")
+        ) as connection:
             shown = (mechanisms.c[name] for name in ("id", "kind", "name", "status", "created_at"))
             changed = connection.execute(change.values(progress=None, **values).returning(*shown)).first()
             ours = connection.execute(select(designs).filter_by(holder=holder).with_for_update()).first()

@@ -11,7 +11,7 @@ from app.database import Database
 from app.errors import Conflict, NotFound
 from app.mechanisms.cache import BoundedCache
 from app.schema import could_be_id, designs, documents, mechanisms
-from mechanisms import Mechanism
+from mechanisms import Mechanism, hosting
 
 LOADED_MECHANISMS = 32
 LOADED_POLICY_BYTES = 256 * 2**20
@@ -93,4 +93,5 @@ class MechanismStore:
 
     def _load(self, mechanism_id: str) -> tuple[Mechanism, int]:
         policy = self.document(mechanism_id, "policy")
-        return Mechanism.from_json(policy), len(policy)
+        hosting.rehearse(hosting.plan_of(mechanism := Mechanism.from_json(policy)))  # now, with no row locked
+        return mechanism, len(policy)

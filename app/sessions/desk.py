@@ -10,6 +10,7 @@ from sqlalchemy.exc import IntegrityError
 from starlette.concurrency import run_in_threadpool
 
 from app.errors import Unavailable
+from app.postgresql import LOCK_NOT_AVAILABLE
 from app.schema import could_be_id
 from app.sessions.batches import READS, Batches, Busy, Cold, Fenced, Job
 from app.sessions.live import Live
@@ -113,8 +114,13 @@ class Desk:
         except Exception as error:
             for job in jobs:
                 job.error = error
-            if isinstance(error, IntegrityError) and len(jobs) > 1:
-                # One request's fault must not fail the others. A new plan is spent, and cannot go in twice.
-                for job in jobs:
-                    if job.fence in (None, READS):
-                        await self._settle([job])
+            # One request's fault or one sale's lock must not fail the others.
+            parts: dict[object, list[Job]] = {}
+            is_locked = getattr(getattr(error, "orig", None), "sqlstate", None) == LOCK_NOT_AVAILABLE
+            for job in jobs if is_locked or isinstance(error, IntegrityError) else ():
+                parts.setdefault(job.session_id if is_locked else id(job), []).append(job)
+            for part in parts.values() if len(parts) > 1 else ():
+                if all(
+                    job.fence in (None, READS) for job in part
+                ):  # a new plan is spent, and cannot go in twice
+                    await self._settle(part)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from app.errors import Conflict
 from app.schema import plans, revisions
-from mechanisms.hosting import Plan
+from mechanisms.hosting import Plan, rehearse
 
 Role = Literal["plan", "problem"]
 
@@ -19,7 +19,8 @@ def no_plan() -> Conflict:
 
 
 def read_plan(content: bytes) -> Plan:
-    return Plan.from_document(json.loads(content), {})
+    rehearse(plan := Plan.from_document(json.loads(content), {}))
+    return plan
 
 
 def stored(connection: Connection, session_id: str, role: Role) -> bytes | None:

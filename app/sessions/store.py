@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
-from app.database import Database
+from app.database import LONG_WORK_SECONDS, Database
 from app.errors import Conflict, NotFound
 from app.events.store import EventStore
 from app.idempotency import Claim, claimed_resource, release, stake
@@ -169,7 +169,7 @@ class SessionStore:
 
     def erase(self, session_id: str) -> None:
         self.get(session_id)
-        with self.database.write() as connection:
+        with self.database.write(patience=LONG_WORK_SECONDS) as connection:
             if not self._erase(connection, [session_id]) and self.get(session_id, connection).active:
                 raise Conflict("The session is active. Finish or cancel it first.")
 
@@ -180,7 +180,7 @@ class SessionStore:
             ids = list(connection.scalars(select(sessions.c.id).where(is_old).limit(limit)))
         if not ids:
             return 0
-        with self.database.write() as connection:
+        with self.database.write(patience=LONG_WORK_SECONDS) as connection:
             return self._erase(connection, ids, is_old)
 
     def _erase(self, connection: Connection, ids: Sequence[str], *only_if: ColumnElement[bool]) -> int:
@@ -225,7 +225,7 @@ class SessionStore:
         alike = _OFFER_COLUMNS[1], offers.c.price, offers.c.outcome
         query = select(*alike, func.count()).select_from(offers.join(sessions)).group_by(*alike)
         query = query.where(sessions.c.mechanism_id == mechanism_id, offers.c.outcome.is_not(None))
-        with self.database.read() as connection:
+        with self.database.read(patience=LONG_WORK_SECONDS) as connection:
             return [
                 Ended(who, float(price), outcome, n) for who, price, outcome, n in connection.execute(query)
             ]

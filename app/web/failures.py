@@ -17,7 +17,6 @@ from starlette.routing import Match
 from app.errors import ApiError, InvalidInput, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
-READ_ONLY_STATE = "25006"  # what a PostgreSQL standby answers until it is promoted
 log = logging.getLogger(__name__)
 
 
@@ -59,11 +58,16 @@ def handle_failures(app: FastAPI) -> None:
     async def database_away(request: Request, error: Exception) -> Response:
         if isinstance(error, DBAPIError) and not _is_outage(error):
             raise error
-        log.error("The database is unavailable: %s", getattr(error, "orig", error))
-        return response_to(Unavailable("The database is unavailable. Send the request again."))
+        answer = Unavailable("The database is unavailable. Send the request again.")
+        answer.__cause__ = getattr(error, "orig", error)
+        return response_to(answer)
 
 
 def response_to(error: ApiError) -> Response:
+    if error.status == HTTPStatus.SERVICE_UNAVAILABLE:
+        log.error(
+            "Answering 503: %s%s", error.detail, f" Cause: {error.__cause__}" if error.__cause__ else ""
+        )
     return _respond(error.as_problem(), error.headers)
 
 
@@ -77,11 +81,7 @@ def _allowed_methods(app: FastAPI, request: Request) -> str:
 
 
 def _is_outage(error: DBAPIError) -> bool:
-    return (
-        isinstance(error, OperationalError | InterfaceError)
-        or error.connection_invalidated
-        or getattr(error.orig, "sqlstate", None) == READ_ONLY_STATE
-    )
+    return isinstance(error, OperationalError | InterfaceError) or error.connection_invalidated
 
 
 def _query_fault(error: Mapping[str, Any]) -> tuple[str, str]:

@@ -29,6 +29,7 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
     with _as_api_errors(), without_full_collections():
         problem = read_problem(decode_json(body))  # first, so that the decoded JSON is freed
         mechanism = mechanisms.design(problem, progress=progress)
+        hosting.rehearse(hosting.plan_of(mechanism))  # so that no API process has to compile for it
     report = mechanism.report
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
 
@@ -58,6 +59,7 @@ def revise(body: bytes, kind: str, arrivals: bool, standing: hosting.Standing, n
 
 def _planned(replanned: hosting.Replanned) -> Planned:
     plan, answers, figures = replanned
+    hosting.rehearse(plan)
     return Planned(
         msgspec.json.encode(plan.document), answers, figures.model_dump_json() if figures else "{}"
     )

@@ -11,11 +11,12 @@ from multiprocessing.connection import Connection
 from typing import NamedTuple, TypeVar, cast
 
 import psutil
+from numba.core import event
 
 from app.children import become_child
 from app.errors import ApiError, WorkerLost
 from app.garbage import without_full_collections
-from mechanisms import warm_up
+from mechanisms.hosting import load_solver
 
 WATCH_SECONDS = 0.05
 Result = TypeVar("Result")
@@ -35,12 +36,32 @@ class Progress(NamedTuple):
     share: float
 
 
+class _Compiling(NamedTuple):
+    """A kernel is being compiled for the first time, or that is over. It does not count against the caps."""
+
+    is_over: bool
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    _depth = 0  # Numba compiles in one thread at a time
+
+    def on_start(self, _: object) -> None:
+        if not self._depth:
+            _to_parent.send(_Compiling(False))
+        self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        self._depth -= 1
+        if not self._depth:
+            _to_parent.send(_Compiling(True))
+
+
 class OverCap(ApiError):
     status, code, title = HTTPStatus.UNPROCESSABLE_ENTITY, "over-cap", "Over a time or memory cap"
 
 
 class Worker:
-    """Starts at once and warms up by itself."""
+    """Starts at once, and loads the solver by itself."""
 
     def __init__(self, caps: Caps) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would copy the server's sockets and locks
@@ -67,8 +88,10 @@ class Worker:
         deadline = time.monotonic() + self._caps.seconds
         with self._noticing_death():
             self._pipe.send(job)
-            while isinstance(reply := self._receive(deadline), Progress):
-                if hear:
+            while isinstance(reply := self._receive(deadline), Progress | _Compiling):
+                if isinstance(reply, _Compiling):
+                    deadline += self._wait_for_compiler()
+                elif hear:
                     hear(reply)
             if self._used_mib() > self._caps.memory_mib / 2:
                 self.kill()  # what this job left behind must not count against the next
@@ -80,6 +103,13 @@ class Worker:
         self._killed = True
         self._process.kill()
         self._process.join()
+
+    def _wait_for_compiler(self) -> float:
+        started, before = time.monotonic(), self._used_mib()
+        while self._pipe.recv() != _Compiling(True):
+            pass
+        self._idle_mib = (self._idle_mib or 0) + max(0.0, self._used_mib() - before)
+        return time.monotonic() - started
 
     def _receive(self, deadline: float) -> object:
         while not self._pipe.poll(WATCH_SECONDS):
@@ -119,7 +149,8 @@ def _serve(pipe: Connection) -> None:
     _to_parent = pipe
     become_child()
     with without_full_collections():
-        warm_up()
+        load_solver()
+    event.register("numba:compile", _Compilations())
     try:
         pipe.send(_resident_mib(os.getpid()))
         while True:

@@ -10,7 +10,7 @@ from mechanisms.matroids.system import System, allows, contract, empty_state
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Flags, Floats, Ints
 from mechanisms.numerics.compiled import inline, kernel, raise_callback_error
-from mechanisms.objectives.base import LINEAR, Gains
+from mechanisms.objectives.base import Gains
 from mechanisms.objectives.registry import gain, take
 
 WAITING, REJECTED, ACCEPTED = range(3)
@@ -102,13 +102,24 @@ def is_contracted(system: System, status: Ints, matroid: int, member: int) -> bo
 def settle(world: World, state: RunState, member: int, accepted: bool) -> None:
     state.status[member] = ACCEPTED if accepted else REJECTED
     contract(world.system, state.contracted, member, accepted)
-    if accepted and world.gains.kind != LINEAR:
+    if accepted:
+        _take(world.gains.kind, world, state, member)
+
+
+@inline
+def _take(kind: int | None, world: World, state: RunState, member: int) -> None:
+    if kind is not None:
         take(world.gains, state.gained, state.held, member)
 
 
 @inline
 def gain_of(world: World, state: RunState, member: int, offer: int) -> float:
-    if world.gains.kind == LINEAR:
+    return _gain(world.gains.kind, world, state, member, offer)
+
+
+@inline
+def _gain(kind: int | None, world: World, state: RunState, member: int, offer: int) -> float:
+    if kind is None:
         return float(world.menus.weight[offer])
     return gain(world.gains, state.gained, state.held, member)
 

@@ -13,7 +13,8 @@ from mechanisms.numerics.arrays import Floats, floats
 KNOTS = 8
 EIGHTY = 1.2816  # standard errors on each side of an 80% interval
 HEDGE = 0.3  # standard errors: the best over made-up markets of 20 to 200 rows, though 0 to 0.6 are close
-_SMOOTH_ROWS = 50  # what a fitted smooth curve weighs beside the sample; measured likewise
+_SMOOTH_ROWS = 100  # what a smooth curve weighs beside the sample, if it fits; measured likewise
+_USUAL_MISFIT = 0.1  # chance alone passes it about one time in ten; there the curve weighs half
 _POWERS = (0, 1 / 3, 2 / 3, 1, 1.5)  # of the value, one of which is taken to be about normal
 _VAGUE_ROWS, _VAGUE_LEVEL = 4, 0.7  # with no data: the worth of a straight line, and the doubt in its height
 _LOCAL_ROWS = 300  # past so many answers at a price, its own rate counts for more than the knots
@@ -61,7 +62,11 @@ def from_sample(values: Floats, at_least: Floats, rows: float, answers: Answers 
     )
     smooth = ndtr(_fitted_scores(values, np.clip(scores, -6, 6), weights, prices))
     seen = np.append(at_least, 0)[values.searchsorted(prices)]
-    mean = np.clip((rows * seen + _SMOOTH_ROWS * smooth) / (rows + _SMOOTH_ROWS), 1e-12, 1 - 1e-12)
+    misfit = (
+        rows * weights @ (ndtr(scores) - smooth[prices.searchsorted(values)]) ** 2
+    )  # Cramér and von Mises'
+    trust = _SMOOTH_ROWS / (1 + (misfit / _USUAL_MISFIT) ** 2)
+    mean = np.clip((rows * seen + trust * smooth) / (rows + trust), 1e-12, 1 - 1e-12)
     probit = ndtri(mean)
     place = floats(np.arange(len(prices)))
     if len(prices) > KNOTS:

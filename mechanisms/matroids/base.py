@@ -32,7 +32,8 @@ class Packed(NamedTuple):
     the set is empty.
     """
 
-    kind: int
+    kind: int | None
+    """None for capacities among nothing else, so that no other type is compiled."""
     start: Ints
     items: Ints
     limits: Ints

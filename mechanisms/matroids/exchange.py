@@ -14,7 +14,7 @@ from mechanisms.matroids import laminar
 from mechanisms.matroids.base import Matroid, Packed
 from mechanisms.matroids.registry import circuits
 from mechanisms.numerics.arrays import Flags, Ints
-from mechanisms.numerics.compiled import kernel
+from mechanisms.numerics.compiled import inline, kernel
 
 
 class Workspace(NamedTuple):
@@ -45,7 +45,21 @@ def displaced(
     `held` is B with what is contracted; all but its first `shared` entries are B − A. `entering` is
     A − B and holds the element. Both differences are in rising order. `state` is scratch.
     """
-    if matroid.kind == laminar.KIND:
+    return _displaced(matroid.kind, matroid, state, held, shared, entering, element, room)
+
+
+@inline
+def _displaced(
+    kind: int | None,
+    matroid: Packed,
+    state: Ints,
+    held: Ints,
+    shared: int,
+    entering: Ints,
+    element: int,
+    room: Workspace,
+) -> int:
+    if kind is None or kind == laminar.KIND:
         state[:] = 0
         for each in held:
             laminar.add(matroid, state, each)

@@ -19,12 +19,20 @@ TYPES: dict[str, type[Matroid]] = {
 }
 
 
+# `kind` is passed apart because Numba drops the branches that an argument of None rules out.
+
+
 @inline
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
     """Whether the set in `state` stays independent with this element, which it does not yet hold."""
-    if matroid.kind == laminar.KIND:
+    return _fits(matroid.kind, matroid, state, element)
+
+
+@inline
+def _fits(kind: int | None, matroid: Packed, state: Ints, element: int) -> bool:
+    if kind is None or kind == laminar.KIND:
         return laminar.fits(matroid, state, element)
-    if matroid.kind == graphic.KIND:
+    if kind == graphic.KIND:
         return graphic.fits(matroid, state, element)
     return _fits_otherwise(matroid, state, element)
 
@@ -32,9 +40,14 @@ def fits(matroid: Packed, state: Ints, element: int) -> bool:
 @inline
 def add(matroid: Packed, state: Ints, element: int) -> None:
     """Add an element that fits."""
-    if matroid.kind == laminar.KIND:
+    _add(matroid.kind, matroid, state, element)
+
+
+@inline
+def _add(kind: int | None, matroid: Packed, state: Ints, element: int) -> None:
+    if kind is None or kind == laminar.KIND:
         laminar.add(matroid, state, element)
-    elif matroid.kind == graphic.KIND:
+    elif kind == graphic.KIND:
         graphic.add(matroid, state, element)
     else:
         _add_otherwise(matroid, state, element)
@@ -73,7 +86,14 @@ def circuits(matroid: Packed, state: Ints, held: Ints, candidates: Ints, scratch
     """Set `arcs[c, h]` when candidate c closes a circuit with `held`, and held element h lies on it."""
     for row in range(len(candidates)):
         arcs[row, : len(held)] = False
-    if matroid.kind == laminar.KIND:
+    _circuits(matroid.kind, matroid, state, held, candidates, scratch, arcs)
+
+
+@inline
+def _circuits(
+    kind: int | None, matroid: Packed, state: Ints, held: Ints, candidates: Ints, scratch: Ints, arcs: Flags
+) -> None:
+    if kind is None or kind == laminar.KIND:
         laminar.circuits(matroid, state, held, candidates, arcs)
     elif matroid.kind == graphic.KIND:
         graphic.circuits(matroid, held, candidates, scratch, arcs)

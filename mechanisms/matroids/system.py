@@ -5,25 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mechanisms.matroids import laminar
 from mechanisms.matroids.base import Matroid, Packed
 from mechanisms.matroids.registry import add, fits
 from mechanisms.numerics.arrays import Ints, ints, join_ints, owners_of, starts_of
 from mechanisms.numerics.compiled import inline
 
-_KIND, _SCOPE, _STARTS, _ITEMS, _LIMITS, _STATE = range(6)
+_SCOPE, _STARTS, _ITEMS, _LIMITS, _STATE = range(5)
 
 
 class System(NamedTuple):
     """Matroid j is outer from `inner_count` on. A link is a (matroid, element) row that limits a member."""
 
     inner_count: int
-    layout: Ints  # a row a matroid: its kind, and where each of its parts starts
+    layout: Ints  # a row a matroid: where each of its parts starts
     scopes: Ints
     starts: Ints
     items: Ints
     limits: Ints
     link_start: Ints
     links: Ints
+    kinds: Ints | None  # None if all are capacities
 
 
 def build_system(inner: Sequence[Matroid], outer: Sequence[Matroid], size: int) -> System:
@@ -31,7 +33,6 @@ def build_system(inner: Sequence[Matroid], outer: Sequence[Matroid], size: int) 
     packs = [matroid.packed for matroid in matroids]
     scope_start = starts_of([len(matroid.members) for matroid in matroids])
     layout = [
-        ints([*(packed.kind for packed in packs), -1]),
         scope_start,
         starts_of([len(packed.start) for packed in packs]),
         starts_of([len(packed.items) for packed in packs]),
@@ -49,6 +50,9 @@ def build_system(inner: Sequence[Matroid], outer: Sequence[Matroid], size: int) 
         join_ints(packed.limits for packed in packs),
         starts_of(np.bincount(scopes, minlength=size)),
         ints(links[np.argsort(scopes, kind="stable")]),
+        None
+        if all(packed.kind == laminar.KIND for packed in packs)
+        else ints([packed.kind for packed in packs]),
     )
 
 
@@ -66,11 +70,18 @@ class View(NamedTuple):
 
 
 @inline
+def _kind(kinds: Ints | None, index: int) -> int | None:
+    if kinds is None:
+        return None
+    return kinds[index]  # type: ignore[no-any-return]
+
+
+@inline
 def view(system: System, state: Ints, index: int) -> View:
     layout = system.layout
     first, end = layout[index, _SCOPE], layout[index + 1, _SCOPE]
     matroid = Packed(
-        layout[index, _KIND],
+        _kind(system.kinds, index),
         system.starts[layout[index, _STARTS] : layout[index + 1, _STARTS]],
         system.items[layout[index, _ITEMS] : layout[index + 1, _ITEMS]],
         system.limits[layout[index, _LIMITS] : layout[index + 1, _LIMITS]],

@@ -5,84 +5,55 @@ counting, which would otherwise cost more than the work itself.
 """
 
 import ctypes
-import hashlib
-import sys
 import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-import platformdirs
 from llvmlite import ir
-from numba.core.caching import UserWideCacheLocator
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, register_jitable
 
 from mechanisms.numerics.arrays import Ints
+from mechanisms.numerics.kernel_cache import KernelCache
+from mechanisms.numerics.linking import ForLinking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-@cache
-def _fingerprint(module_name: str) -> str:
-    """A hash of a module and of the library modules that it imports, directly or not.
-
-    Numba notices a change in a kernel's own file only, so it would keep running a stale callee.
-    """
-    module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
-    imported = {
-        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-        for value in vars(module).values()
-    }
-    for name in sorted(name for name in imported if name and name.startswith("mechanisms.")):
-        if name != module_name and not hasattr(sys.modules[name], "__path__"):
-            digest.update(_fingerprint(name).encode())
-    return digest.hexdigest()[:16]
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
-class _ByContent(UserWideCacheLocator):  # type: ignore[misc]
-    """Cached kernels are found by fingerprint alone, so they outlive a move or a reinstall of the package."""
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Python calls its machine code, which is cached. Another kernel gets a twin that is only for linking."""
 
-    def __init__(self, function: Callable[..., Any], file: str) -> None:
-        super().__init__(function, file)
-        root = numba.config.CACHE_DIR or platformdirs.user_cache_dir("offerline")
-        self._folder = Path(root, _fingerprint(function.__module__))
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._twin = numba.njit(pipeline_class=ForLinking, no_cpython_wrapper=True, **options)(function)
+        super().__init__(function, targetoptions={"nopython": True, "nogil": True, **options})
+        self._cache = KernelCache(function)
 
-    def get_cache_path(self) -> str:
-        return str(self._folder)
+    def compile(self, signature: Any) -> Any:
+        with self._cache.turn(signature, self.targetctx.codegen()):
+            return super().compile(signature)
 
-    def get_source_stamp(self) -> str:
-        return self._folder.name
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    configured = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}._ByContent"  # for our kernels only
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can be written: compile afresh in each process
-        return cast(Function, numba.njit(**options)(function))
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = configured
+    @property
+    def _numba_type_(self) -> Any:
+        return self._twin._numba_type_
 
 
 def kernel(function: Function) -> Function:
-    return _compile(function)
+    return cast(Function, _Kernel(function, _OPTIONS))
 
 
 def reassociating_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered, and so vectorised. Never for a policy's decisions."""
-    return _compile(function, fastmath={"reassoc", "nsz"})
+    return cast(Function, _Kernel(function, _OPTIONS | {"fastmath": {"reassoc", "nsz"}}))
 
 
 def inline(function: Function) -> Function:
     """A small helper: inlined into kernels, and plain Python elsewhere."""
-    return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
+    return cast(Function, register_jitable(forceinline=True, pipeline_class=ForLinking, **_OPTIONS)(function))
 
 
 @inline

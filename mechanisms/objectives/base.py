@@ -12,13 +12,11 @@ from mechanisms.numerics.arrays import Document, Floats, Ints
 if TYPE_CHECKING:
     from mechanisms.matroids.base import Inequalities
 
-LINEAR = 0
-
 
 class Gains(NamedTuple):
     """An objective as kernels read it: member m has the entries from `start[m]` to `start[m + 1]`."""
 
-    kind: int
+    kind: int | None  # None for a linear one, so that no other is compiled
     start: Ints
     slot: Ints
     amount: Floats
@@ -26,7 +24,7 @@ class Gains(NamedTuple):
 
 
 def linear_gains() -> Gains:
-    return Gains(LINEAR, np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+    return Gains(None, np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 class Extension(NamedTuple):

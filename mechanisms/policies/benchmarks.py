@@ -1,7 +1,8 @@
 """The same problem under the mechanisms that a design is compared with."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from mechanisms.evaluation.auction import optimal_auction
@@ -17,6 +18,19 @@ _HEADLINE_ERROR = 0.0003  # the gain over fixed prices is often under 2%, and is
 
 def benchmarks(contest: Contest, chosen: Entry, value: Estimate) -> Benchmarks:
     """`value` is the chosen policy's, and stands for it wherever it is a benchmark too."""
+    if chosen.name == "rounding" or not contest.rounding_is_affordable():
+        return _others(contest, chosen, value).model_copy(
+            update={"rounding": value if chosen.name == "rounding" else None}
+        )
+    paper = partial(estimate, contest.rounding.policy, contest.effort * _BENCHMARK, contest.seed)
+    if contest.instance.calls_user_code:  # which may not bear a second thread
+        return _others(contest, chosen, value).model_copy(update={"rounding": paper()})
+    with ThreadPoolExecutor(1) as beside:  # kernels let go of the interpreter's lock
+        rounding = beside.submit(paper)
+        return _others(contest, chosen, value).model_copy(update={"rounding": rounding.result()})
+
+
+def _others(contest: Contest, chosen: Entry, value: Estimate) -> Benchmarks:
     budget = contest.effort * _BENCHMARK
 
     @cache
@@ -25,9 +39,7 @@ def benchmarks(contest: Contest, chosen: Entry, value: Estimate) -> Benchmarks:
         error = _HEADLINE_ERROR if is_headline else TARGET_ERROR
         return value if policy is chosen.policy else estimate(policy, budget, contest.seed, error)
 
-    has_rounding = chosen.name == "rounding" or contest.rounding_is_affordable()
-    rounding = measured(contest.rounding.policy) if has_rounding else None
-    common: dict[str, Any] = {"rounding": rounding}
+    common: dict[str, Any] = {}
     if contest.instance.rounds:
         is_same = not contest.instance.in_rounds and chosen.name not in ("single_price", "fixed_prices")
         common["no_deadline"] = value if is_same else _without_rounds(contest)

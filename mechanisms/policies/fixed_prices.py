@@ -5,6 +5,7 @@ relaxation's prices at several scales, the best single price and the adaptive po
 one segment at a time.
 """
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -133,6 +134,7 @@ class _Search:
         )
         self._lineup = lineup_for(self._instance)
         self._dearest_first = self._lineup.dearest_first
+        self._values: dict[tuple[bytes, int, int], float] = {}
 
     def policy(self, tariff: Tariff) -> Policy:
         costs = np.clip(tariff.cost, 0, 0.99 * np.abs(self._margins(tariff)))
@@ -142,8 +144,12 @@ class _Search:
         return (tariff.price - self._segments.costs)[self._instance.menus.of]
 
     def _value(self, tariff: Tariff, runs: int) -> float:
-        tally = play_runs(self.policy(tariff), runs, self._seed)
-        return float(tally.steadied(tally.best_blend()).mean())
+        """A pattern search often steps back to where it was."""
+        key = hashlib.blake2b(np.concatenate(tariff).tobytes()).digest(), runs, self._seed
+        if key not in self._values:
+            tally = play_runs(self.policy(tariff), runs, self._seed)
+            self._values[key] = float(tally.steadied(tally.best_blend()).mean())
+        return self._values[key]
 
     def _sorted(self, tariff: Tariff) -> Tariff:
         return tariff._replace(priority=self._margins(tariff)) if self._dearest_first else tariff
@@ -186,9 +192,14 @@ class _Search:
         start = tariff
         for _ in range(passes):
             self._seed = draws.derive(self._seed, draws.SEARCH, 0)
+            before = tariff
             for segment in segments.in_play.tolist():
                 move = self._move_member if segments.is_one(segment) else self._move_segment
                 tariff = move(tariff, segment, runs)
+            if tariff is before:
+                break
+        if tariff is start:
+            return start
         self._seed = draws.derive(self._seed, draws.SEARCH, 0)
         return max((tariff, start), key=lambda each: self._value(each, 8 * runs))
 

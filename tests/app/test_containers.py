@@ -46,7 +46,10 @@ def test_the_api_and_the_worker_design_together_and_the_health_check_follows(new
         port = server.url.rpartition(":")[2]
         assert health_check(port) == 0
         environment = {**os.environ, **worker, "OFFERLINE_SOLVER_PROCESSES": "1"}
-        with subprocess.Popen([COMMAND, *SERVICES["worker"]["command"]], env=environment) as process:
+        words = (
+            {"0.0.0.0": "127.0.0.1", "9464": "0"}.get(word, word) for word in SERVICES["worker"]["command"]
+        )
+        with subprocess.Popen([COMMAND, *words], env=environment) as process:
             try:
                 server.http.headers.update({**bearer(KEYS[0]), "Prefer": "respond-async"})
                 path = (

@@ -7,12 +7,12 @@ from sqlalchemy.exc import IntegrityError
 
 from app import schema
 from app.database import Database
+from app.database_url import database_url
 from app.events.store import EventStore
 from app.migrations import alembic_config, migrate
 from app.schema import new_id
 from app.sessions.records import Change, OfferRecord, SessionRecord
 from app.sessions.store import SessionStore
-from app.settings import database_url
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from sqlalchemy import text
 
 from app.cli import main
 from app.database import Database
-from app.settings import database_url
+from app.database_url import database_url
 from tests.support.server import COMMAND
 
 

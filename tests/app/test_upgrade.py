@@ -11,8 +11,8 @@ from alembic import command
 from sqlalchemy import MetaData, create_engine, text
 
 from app.database import Database
+from app.database_url import database_url
 from app.migrations import alembic_config
-from app.settings import database_url
 from mechanisms.policies.registry import TYPES
 from tests.fixtures.make_mid_sale import play_out
 from tests.support.server import SteppingServer

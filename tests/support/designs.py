@@ -8,8 +8,8 @@ import psutil
 from sqlalchemy import select
 
 from app.database import Database
+from app.database_url import database_url
 from app.schema import designs
-from app.settings import database_url
 from tests.support.sales import everyone_is_asked
 from tests.support.server import wait_for
 

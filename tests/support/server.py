@@ -37,7 +37,7 @@ def wait_for(condition, seconds=60):
 
 
 class Server:
-    def __init__(self, database_url, *options, environment=None, wait=True):
+    def __init__(self, database_url, *options, environment=None, wait=True, **popen):
         self.database_url, self._wait, self.http = database_url, wait, None
         self._folder = tempfile.TemporaryDirectory(prefix="offerline-")
         self._log = Path(self._folder.name) / "log"
@@ -49,6 +49,7 @@ class Server:
                 cwd=self._folder.name,
                 stdout=log,
                 stderr=log,
+                **popen,
             )
 
     def __enter__(self):

@@ -1,7 +1,10 @@
-// Calls to the service. Paths are relative, so the console also works behind a path prefix.
+// Calls to the service.
 
 import { parseExactly } from "./json-text.js";
 import { apiKey, askForKey } from "./key.js";
+
+/** Found from this script’s own address, so that the console works behind a path prefix. */
+export const urlOf = (path) => new URL(`../${path}`, import.meta.url).href;
 
 export class ApiError extends Error {
   constructor({ detail, status, errors = [] }) {
@@ -13,7 +16,7 @@ export class ApiError extends Error {
 export async function request(path, { method = "GET", body, headers } = {}) {
   const key = apiKey();
   const authorization = key && { Authorization: `Bearer ${key}` };
-  const reply = await fetch(path, { method, body, headers: { ...headers, ...authorization } }).catch(() => {
+  const reply = await fetch(urlOf(path), { method, body, headers: { ...headers, ...authorization } }).catch(() => {
     throw new ApiError({ detail: "The server cannot be reached. Check that it is running, then try again." });
   });
   if (reply.ok) return reply;

@@ -1,13 +1,13 @@
 // The curl command that does what the session's buttons do.
 
-import { sessionPath } from "./api.js";
+import { sessionPath, urlOf } from "./api.js";
 import { button, card, field, fill, h, options, row } from "./dom.js";
 import { apiKey } from "./key.js";
 
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 function command({ id, offer }, outcome) {
-  const url = (path) => quoted(new URL(sessionPath(id) + path, document.baseURI).href);
+  const url = (path) => quoted(urlOf(sessionPath(id) + path));
   // A variable stands for the key, so the command is safe to paste into a ticket.
   const key = apiKey() ? ['-H "Authorization: Bearer $OFFERLINE_API_KEY"'] : [];
   if (!offer) return [`curl ${url("/allocation")}`, ...key].join(" \\\n  ");

@@ -83,7 +83,9 @@ def review(learner: Learner) -> None:
         for entry in range(doubts.start[own], doubts.start[own + 1]):
             mean, variance = posterior(doubts, memory.shift[belief], memory.covariance[belief], entry)
             scale, doubt = math.sqrt(1 + variance), math.sqrt(variance)
-            bonus = habits.curiosity * math.sqrt(math.log1p(to_come * variance * doubt))
+            # The answers to come, over those that the belief is worth. Only above 1 is trying worth a loss.
+            promise = to_come * variance * 0.64 * math.exp(-0.4 * (mean / scale) ** 2)
+            bonus = habits.curiosity * math.sqrt(math.log(max(1.0, promise)))
             scratch.chances[entry] = normal_below((mean - habits.hedge * doubt) / scale)
             memory.appeal[entry] = normal_below((mean + (bonus - habits.hedge) * doubt) / scale)
     for kind in range(len(scarcity.kind_list)):

@@ -18,7 +18,7 @@ from mechanisms.policies.base import Heard, Policy, Run
 from mechanisms.policies.bid_prices.policy import BidPrices, Quoting
 from mechanisms.policies.bid_prices.quotes import learnt_quote, note_visit, survey
 
-_CURIOSITY = 0.6  # over made-up markets of 30 to 1,000 buyers, 0.3 to 0.9 earn within 0.3% of this
+_CURIOSITY = 0.55  # over made-up markets of 30 to 1,000 buyers, 0.3 to 0.7 earn within 0.3% of this
 _STEP_WORK = 200.0
 _REVIEWING_WORK = 2e7  # in one sale
 _LEAST_A_STEP, _MOST_A_STEP = 100.0, 6e4  # of that; the second keeps a live step within ten plain ones

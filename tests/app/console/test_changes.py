@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from tests.app.console.steps import await_results, button, figure, overflow, rows, shown_id
+from tests.support.proxy import under_prefix
 from tests.support.sales import last_seats, visitors
 
 
@@ -70,3 +71,14 @@ def test_prices_over_time_are_plotted_and_a_visitor_can_be_played(visit, sqlite_
     button(page, "Quote").click()
     row_button(page, "Accept: step 1").click()
     expect(figure(page, "Revenue")).to_have_text("1")
+
+
+def test_it_works_under_a_proxys_prefix_even_without_the_last_slash(visit, sqlite_server):
+    with under_prefix(sqlite_server) as proxy:
+        page = visit(proxy)
+        page.goto(f"{proxy.url}/pricing#/problem")
+        button(page, "Design").click()
+        await_results(page)
+        button(page, "Start a session").click()
+        expect(page.locator("pre")).to_contain_text(f"{proxy.url}/pricing/v1/sessions/")
+        page.close()

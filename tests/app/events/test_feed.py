@@ -4,8 +4,8 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 from app.database import Database
+from app.database_url import database_url
 from app.events.store import Event, EventStore
-from app.settings import database_url
 from tests.support.sales import everyone_is_asked, follow_feed
 from tests.support.server import wait_for
 

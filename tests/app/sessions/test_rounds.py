@@ -12,7 +12,7 @@ from sqlalchemy import update
 
 from app import schema
 from app.database import Database
-from app.settings import database_url
+from app.database_url import database_url
 from tests.support.races import race
 from tests.support.sales import events_of, everyone_is_asked, last_seats
 from tests.support.server import Server, SteppingServer, wait_for

@@ -6,11 +6,11 @@ from contextlib import closing
 import pytest
 
 from app.database import Database
+from app.database_url import database_url
 from app.events.store import EventStore
 from app.mechanisms.store import MechanismStore
 from app.sessions.sales import Sales
 from app.sessions.store import SessionStore
-from app.settings import database_url
 from tests.support.sales import everyone_is_asked
 
 
