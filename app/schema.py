@@ -124,11 +124,13 @@ sessions = Table(
     Column("price", Money),
     Column("expires_at", Instant),
     Column("arrivals", Boolean, nullable=False, server_default=false()),  # whether it gives quotes
+    Column("buying", Boolean, nullable=False, server_default=false()),
     Column("offer_seconds", Double),
     Column("closes_at", Instant),
     Column("due_at", Instant),  # when a sweep should next look at it
     Column("value", Money, nullable=False),
     Column("revenue", Money, nullable=False),
+    Column("spend", Money, nullable=False, server_default="0"),
     Column("seed", BigInteger, nullable=False),
     Column("metadata", Text, nullable=False),  # JSON
     Column("checkpoint", Text),  # JSON, while active

@@ -10,6 +10,7 @@ The names below are the whole public interface; the modules behind them are priv
 
 from mechanisms.designer import design
 from mechanisms.errors import DocumentError, Fault, MechanismError, ProblemError, SessionError, SolverError
+from mechanisms.evidence.customers import Customers, read_customers
 from mechanisms.evidence.fit import Column, Fit, Preview, fit_distributions, preview_file
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems import Problem, parse_problem
@@ -46,6 +47,7 @@ __all__ = [
     "Column",
     "CustomConstraint",
     "CustomObjective",
+    "Customers",
     "DocumentError",
     "Estimate",
     "Fault",
@@ -78,5 +80,6 @@ __all__ = [
     "fit_distributions",
     "parse_problem",
     "preview_file",
+    "read_customers",
     "warm_up",
 ]

@@ -50,6 +50,7 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
         kind=problem.kind,
         name=problem.name,
         currency=getattr(problem, "currency", None),
+        side="buy" if instance.buying else "sell",
         arrivals=instance.has_arrivals,
         rounds=problem.rounds,
         hold=problem.hold,

@@ -12,6 +12,7 @@ from mechanisms.evaluation import price_paths, segments
 from mechanisms.evaluation.price_paths import PricePaths
 from mechanisms.evaluation.segments import Segment
 from mechanisms.evidence.answers import Ended, Evidence, add_answers, evidence
+from mechanisms.evidence.fit import answers_in
 from mechanisms.limits import SIMULATION_RUNS
 from mechanisms.mechanism import FORMAT, Mechanism
 from mechanisms.numerics.arrays import Document
@@ -50,6 +51,7 @@ __all__ = [
     "Segment",
     "Standing",
     "add_answers",
+    "answers_in",
     "assigns_options",
     "awards_for",
     "blank_session",

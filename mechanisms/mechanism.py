@@ -67,7 +67,7 @@ class Mechanism:
         instance = self._policy.instance
         document: Document = {
             "format": FORMAT,
-            "version": 2 if instance.rounds or instance.has_arrivals or instance.doubts else 1,
+            "version": 1 if instance.is_plain else 2,
             "report": self.report.model_dump(mode="json"),
             "instance": instance.to_document(),
             "relaxation": self.relaxation._document,

@@ -53,6 +53,8 @@ class Report(Result):
     kind: str
     name: str | None
     currency: str | None
+    side: Literal["sell", "buy"] = "sell"
+    """When buying, the figures are savings: worth less price."""
     arrivals: bool = False
     """Whether buyers come unasked, and get quotes."""
     rounds: int | None = None

@@ -32,7 +32,10 @@ def warm_up() -> None:
 
 
 def load_solver() -> None:
+    """And the commonest kernels, unless they would have to be compiled."""
     importlib.import_module("mechanisms.relaxation.program")
+    if os.path.exists(_mark()):
+        rehearse(Plan.of(design_with_effort(read_problem(_samples()[1]), _EFFORT)._policy))
 
 
 def _mark() -> Path:

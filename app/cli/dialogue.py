@@ -59,7 +59,8 @@ def _apply(session: Session, step: int | None, outcome: Outcome | None) -> None:
 
 def _question(offer: Offer, report: Report) -> str:
     price = "" if offer.price is None else f" at {_money(offer.price, report)}"
-    return f"{offer.step}. {'Offer to' if price else 'Try'} {offer.member}{price} [a/r/s/q] "
+    verb = "Offer to supplier" if report.side == "buy" else "Offer to" if price else "Try"
+    return f"{offer.step}. {verb} {offer.member}{price} [a/r/s/q] "
 
 
 def _ask(question: str, in_rounds: bool) -> tuple[int | None, Outcome | None] | None:
@@ -89,6 +90,8 @@ def _result(session: Session, report: Report) -> list[str]:
     totals = f"Value: {_money(session.value, report)}"
     if report.kind == "pricing":
         totals = f"Revenue: {_money(session.revenue, report)}; less costs: {_money(session.value, report)}"
+    if report.side == "buy":
+        totals = f"Spend: {_money(session.spend, report)}; savings: {_money(session.value, report)}"
     return [
         f"{'Stopped' if session.offer else 'Completed'}: {len(awards):,} of {answered:,} accepted.",
         *(table(rows, "<><") if rows else []),

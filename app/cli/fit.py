@@ -4,15 +4,23 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from app.cli.terminal import CommandError, remark
+
+if TYPE_CHECKING:
+    from mechanisms import Fit
 
 COLUMNS = {
     "value": "buyers' values or bids",
     "price": "offered prices; needs --accepted",
-    "accepted": "whether each offer was accepted: yes/no, true/false or 1/0",
+    "accepted": "whether each offer was accepted, such as yes/no or won/lost; with --count, how many were",
     "by": "segments, each of which gets a distribution",
+    "count": "how many a row stands for; with --price, the offers made",
 }
+WORDS = {"yes": "an acceptance", "no": "a refusal", "skip": "no final answer"}
 READING = ("decimal", "delimiter", "encoding", "sheet", "header_row")
 
 
@@ -22,36 +30,68 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         help="fit distributions to past bids or offers",
         description="Print the `distributions` of a problem as JSON. Warnings go to standard error.",
     )
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx file")
-    columns = parser.add_argument_group("columns (either --value, or --price and --accepted)")
-    for option, meaning in COLUMNS.items():
-        columns.add_argument(f"--{option}", metavar="COLUMN", help=meaning)
-    reading = parser.add_argument_group("for a file that is ambiguous")
-    reading.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
-    reading.add_argument("--delimiter", help="comma, semicolon, tab, pipe, or the character")
-    reading.add_argument("--encoding", help="such as utf-8 or cp1252")
-    reading.add_argument("--sheet", help="the name of the workbook's sheet")
-    reading.add_argument("--header-row", type=int, metavar="N", help="the row of column names, from 1")
+    add_fitting(parser)
     parser.set_defaults(run=run)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    import mechanisms
+def add_fitting(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx file; it may be gzipped")
+    parser.add_argument("--side", choices=("sell", "buy"), default="sell", help="(default: %(default)s)")
+    columns = parser.add_argument_group("columns (either --value, or --price and --accepted)")
+    for option, meaning in COLUMNS.items():
+        columns.add_argument(f"--{option}", metavar="COLUMN", help=meaning)
+    rows = parser.add_argument_group("rows")
+    for option, meaning in WORDS.items():
+        rows.add_argument(f"--{option}", metavar="WORD,WORD", help=f"more words for {meaning}")
+    rows.add_argument(
+        "--where", action="append", metavar="COLUMN=VALUE", help="keep only these; may be repeated"
+    )
+    add_reading(parser.add_argument_group("for a file that is ambiguous"), "")
 
-    options = {option: getattr(arguments, option) for option in (*COLUMNS, *READING)}
-    place = f"{arguments.file}:"
-    try:
-        fit = mechanisms.fit_distributions(arguments.file, **options)
-    except OSError as error:
-        raise CommandError(f"{place} {error.strerror}") from None
-    except mechanisms.ProblemError as error:
-        lines = (f"{place} {detail}{_flag(pointer)}" for pointer, detail in error.faults)
-        raise CommandError(*lines) from None
+
+def add_reading(group: argparse._ArgumentGroup, prefix: str) -> None:
+    group.add_argument(f"--{prefix}decimal", choices=("point", "comma"), help="the decimal mark")
+    group.add_argument(
+        f"--{prefix}delimiter", metavar="NAME", help="comma, semicolon, tab, pipe, or the character"
+    )
+    group.add_argument(f"--{prefix}encoding", metavar="NAME", help="such as utf-8 or cp1252")
+    group.add_argument(f"--{prefix}sheet", metavar="NAME", help="the name of the workbook's sheet")
+    group.add_argument(f"--{prefix}header-row", type=int, metavar="N", help="the row of column names, from 1")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    fit = fitted(arguments)
     entries = (f"  {json.dumps(name)}: {json.dumps(each)}" for name, each in fit.distributions.items())
     print('{"distributions": {', ",\n".join(entries), "}}", sep="\n")
-    for warning in fit.warnings:
-        remark(f"offerline: {place} warning: {warning}")
+    warn(arguments.file, fit.warnings)
 
 
-def _flag(pointer: str) -> str:
-    return f" (--{pointer[1:].replace('_', '-')})" if pointer else ""
+def fitted(arguments: argparse.Namespace) -> Fit:
+    import mechanisms
+
+    options = {option: getattr(arguments, option) for option in (*COLUMNS, *WORDS, *READING, "where", "side")}
+    with reading_file(arguments.file, ""):
+        return mechanisms.fit_distributions(arguments.file, **options)
+
+
+def warn(path: str, warnings: list[str]) -> None:
+    for warning in warnings:
+        remark(f"offerline: {path}: warning: {warning}")
+
+
+@contextmanager
+def reading_file(path: str, prefix: str) -> Iterator[None]:
+    """A fault names the flag that can mend it. `prefix` begins those that say how this file is read."""
+    from mechanisms import ProblemError
+
+    def flag(option: str) -> str:
+        return f" (--{prefix * (option in READING)}{option.replace('_', '-')})" if option else ""
+
+    try:
+        yield
+    except OSError as error:
+        raise CommandError(f"{path}: {error.strerror}") from None
+    except ProblemError as error:
+        raise CommandError(
+            *(f"{path}: {detail}{flag(pointer[1:])}" for pointer, detail in error.faults)
+        ) from None

@@ -11,12 +11,14 @@ _BASES = {"theorem": "by theorem", "exact_value": "by its exact value", "simulat
 
 def heading(report: Report) -> str:
     rounds = f", {report.rounds} {'held' if report.hold else 'first-come'} rounds" if report.rounds else ""
-    return f"{report.name or 'Unnamed problem'} ({report.kind}{rounds}, policy: {report.policy})"
+    kind = "buying" if report.side == "buy" else report.kind
+    return f"{report.name or 'Unnamed problem'} ({kind}{rounds}, policy: {report.policy})"
 
 
 def summary(mechanism: Mechanism) -> list[str]:
     report = mechanism.report
     measure = "revenue less costs" if report.kind == "pricing" else "value"
+    measure = "savings" if report.side == "buy" else measure
     unit = f", in {report.currency}" if report.currency else ""
     guarantee = "none, for rounds, arrivals, fixed prices or a given order"
     if report.forecast:

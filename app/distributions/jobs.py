@@ -7,6 +7,7 @@ import msgspec
 
 import mechanisms
 from app.errors import InvalidInput
+from mechanisms.hosting import answers_in
 
 Options = Mapping[str, Any]
 Job = Callable[[bytes, Options], dict[str, Any]]
@@ -19,6 +20,15 @@ def fit(file: bytes, options: Options) -> dict[str, Any]:
 def columns(file: bytes, options: Options) -> dict[str, Any]:
     preview = mechanisms.preview_file(file, **options)
     return {**preview._asdict(), "columns": [column._asdict() for column in preview.columns]}
+
+
+def customers(file: bytes, options: Options) -> dict[str, Any]:
+    return mechanisms.read_customers(file, **options)._asdict()
+
+
+def answers(file: bytes, options: Options) -> dict[str, Any]:
+    found = answers_in(file, **options)
+    return {"answers": [{"text": text, "rows": rows, "meaning": meaning} for text, rows, meaning in found]}
 
 
 def answer(job: Job, file: bytes, options: Options) -> bytes:

@@ -39,3 +39,17 @@ async def list_columns(request: Request, options: Annotated[schemas.ReadingOptio
     """The columns of a file, with examples, to choose from before fitting."""
     uploads: Uploads = request.state.uploads
     return Json(await uploads.answer(request, jobs.columns, options.model_dump(exclude={"decimal"})))
+
+
+@router.post("/answers", response_model=schemas.FileAnswers, openapi_extra=TAKES_FILE)
+async def list_answers(request: Request, options: Annotated[schemas.AnswerOptions, Query()]) -> Response:
+    """The words in a column of answers, to sort into `yes` and `no` before fitting."""
+    uploads: Uploads = request.state.uploads
+    return Json(await uploads.answer(request, jobs.answers, options.model_dump()))
+
+
+@router.post("/customers", response_model=schemas.CustomerList, openapi_extra=TAKES_FILE)
+async def read_customers(request: Request, options: Annotated[schemas.CustomerOptions, Query()]) -> Response:
+    """A list of customers, as a problem's `agents`."""
+    uploads: Uploads = request.state.uploads
+    return Json(await uploads.answer(request, jobs.customers, options.model_dump()))

@@ -20,6 +20,48 @@ class FitOptions(ReadingOptions):
     price: str | None = Field(None, description="A column of offered prices. Gives `responses`.")
     accepted: str | None = Field(None, description="With `price`: a column of yes/no, true/false or 1/0.")
     by: str | None = Field(None, description="A column of segments, each of which gets a distribution.")
+    count: str | None = Field(
+        None, description="A column of how many a row stands for; with `price`, the offers."
+    )
+    yes: str | None = Field(None, description="More words for an acceptance, with commas between them.")
+    no: str | None = Field(None, description="More words for a refusal.")
+    skip: str | None = Field(None, description="More words for no final answer. Their rows are left out.")
+    where: list[str] = Field(default_factory=list, description="`COLUMN=VALUE` keeps only those rows.")
+    side: Literal["sell", "buy"] = Field("sell", description="When buying, acceptance rises with price.")
+
+
+class AnswerOptions(ReadingOptions):
+    accepted: str = Field(description="The column of answers.")
+
+
+class FileAnswer(BaseModel):
+    text: str
+    rows: int
+    meaning: Literal["yes", "no", "skip"] | None = Field(description="Null for a word that is not known.")
+
+
+class FileAnswers(BaseModel):
+    answers: list[FileAnswer] = Field(description="The 50 commonest.")
+
+
+class CustomerOptions(ReadingOptions):
+    id: str = Field(description="The column of ids.")
+    distributions: list[str] = Field(description="The names that a segment can have.")
+    segment: str | None = Field(None, description="The column of segments; needed for more than one name.")
+    cost: str | None = Field(None, description="A column of costs, or when buying of worths.")
+    side: Literal["sell", "buy"] = "sell"
+
+
+class Customer(BaseModel):
+    id: str
+    distribution: str
+    cost: float | None = None
+    worth: float | None = None
+
+
+class CustomerList(BaseModel):
+    agents: list[Customer]
+    warnings: list[str]
 
 
 class FittedDistributions(BaseModel):

@@ -26,8 +26,8 @@ class Uploads:
         try:
             file = await read_raw(request, FILE_BYTES)
             work = partial(jobs.answer, job, file, options)
-            # A workbook's size says little of its cost, so it always runs under the workers' caps.
-            if len(file) <= SMALL_BODY_BYTES and not file.startswith(b"PK"):
+            # A packed file's size says little of its cost, so it always runs under the workers' caps.
+            if len(file) <= SMALL_BODY_BYTES and not file.startswith((b"PK", b"\x1f\x8b")):
                 return await run_in_threadpool(work)
 
             async def prepare() -> Callable[[], bytes]:

@@ -21,6 +21,7 @@ class SessionRecord(NamedTuple):
     offer_seconds: float | None = None
     closes_at: datetime | None = None
     arrivals: bool = False
+    buying: bool = False
     # From here on, what changes.
     status: Status = "active"
     version: int = 0
@@ -34,6 +35,7 @@ class SessionRecord(NamedTuple):
     due_at: datetime | None = None
     value: Decimal = Decimal(0)
     revenue: Decimal = Decimal(0)
+    spend: Decimal = Decimal(0)
     checkpoint: str | None = None
     ended_at: datetime | None = None
     planned_at: int = 0

@@ -86,8 +86,7 @@ class Replanner:
             return partial(
                 jobs.revise,
                 problem,
-                basis.record.kind,
-                basis.record.arrivals,
+                (basis.record.kind, basis.record.arrivals, basis.record.buying),
                 basis.standing,
                 basis.record.revisions + 1,
             )

@@ -1,5 +1,6 @@
 import json
-from typing import Annotated
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
@@ -7,14 +8,17 @@ from starlette.concurrency import run_in_threadpool
 from app.mechanisms.intake import Intake, order_of
 from app.mechanisms.routes import store_of
 from app.sessions import schemas
+from app.sessions.records import OfferRecord, SessionRecord
 from app.sessions.replanning import Replanner
 from app.sessions.sales import Sales, Terms
 from app.web.bodies import Json, created, read_model
 from app.web.claims import IdempotencyKey, claim_of
 from app.web.openapi import content, takes
 from app.web.pages import Paging
+from app.web.tables import ALSO_CSV, BY_ACCEPT, csv_response, wants_csv
 
 router = APIRouter(prefix="/v1", tags=["sessions"])
+_CSV_BATCH = 5000
 REPLAYED = {"Idempotent-Replayed": "true"}
 SessionPaging = Annotated[schemas.SessionQuery, Query()]
 
@@ -99,28 +103,58 @@ async def cancel_session(request: Request, session_id: str) -> Response:
     return Json(schemas.session_body(await sales_of(request).cancel(session_id)))
 
 
-@router.get("/sessions/{session_id}/offers", response_model=schemas.OfferPage)
+@router.get("/sessions/{session_id}/offers", response_model=schemas.OfferPage, responses=ALSO_CSV)
 def list_offers(request: Request, session_id: str, page: Annotated[schemas.OfferQuery, Query()]) -> Response:
     store = sales_of(request).store
-    record = store.get(session_id)
-    which = {None: "all", True: "open", False: "ended"}[page.open]
-    if page.order == "newest":
-        offers = store.latest_offers(
-            session_id, before=page.position or record.made + 1, limit=page.lookahead, which=which
+    record, which = store.get(session_id), {None: "all", True: "open", False: "ended"}[page.open]
+
+    def following(step: int, limit: int) -> list[OfferRecord]:
+        if page.open and not record.active:
+            return []
+        if page.order == "newest":
+            return store.latest_offers(session_id, before=step or record.made + 1, limit=limit, which=which)
+        return store.offers(
+            session_id, after=max(step, record.step - 1) if page.open else step, limit=limit, which=which
         )
-    else:
-        after = max(page.position, record.step - 1) if page.open else page.position
-        offers = store.offers(session_id, after=after, limit=page.lookahead, which=which)
-    if page.open and not record.active:
-        offers = []
-    return Json(page.of((offer.step, schemas.made_offer_body(record.kind, offer)) for offer in offers))
+
+    def everything() -> Iterator[dict[str, Any]]:
+        step = 0
+        while offers := following(step, _CSV_BATCH):
+            step = offers[-1].step
+            yield from (schemas.made_offer_body(record.kind, offer) for offer in offers)
+
+    if wants_csv(request):
+        columns = [*_naming(record), "outcome", "round", "offered_at", "expires_at", "answered_at"]
+        return csv_response(f"{record.id}-offers", columns, everything())
+    offers = following(page.position, page.lookahead)
+    return Json(
+        page.of((offer.step, schemas.made_offer_body(record.kind, offer)) for offer in offers),
+        headers=BY_ACCEPT,
+    )
 
 
-@router.get("/sessions/{session_id}/allocation", response_model=schemas.AllocationPage)
+def _naming(record: SessionRecord) -> list[str]:
+    return (
+        ["step", "agent", *["buyer"] * record.arrivals, "price"]
+        if record.kind == "pricing"
+        else ["step", "element"]
+    )
+
+
+@router.get("/sessions/{session_id}/allocation", response_model=schemas.AllocationPage, responses=ALSO_CSV)
 async def get_allocation(request: Request, session_id: str, page: Paging) -> Response:
     """Who is served, at what price and by which option."""
-    kind, sold = await sales_of(request).allocation(session_id, after=page.position, limit=page.lookahead)
-    return Json(page.of((sale.step, schemas.sale_body(kind, sale)) for sale in sold))
+    if wants_csv(request):
+        record, sold = await sales_of(request).allocation(session_id, after=0, limit=2**62)
+        return csv_response(
+            f"{record.id}-allocation",
+            [*_naming(record), "option"],
+            (schemas.sale_body(record.kind, sale) for sale in sold),
+        )
+    record, sold = await sales_of(request).allocation(session_id, after=page.position, limit=page.lookahead)
+    return Json(
+        page.of((sale.step, schemas.sale_body(record.kind, sale)) for sale in sold), headers=BY_ACCEPT
+    )
 
 
 @router.post(

@@ -202,6 +202,7 @@ class Sale:
             due_at=first.expires_at if first else self.record.closes_at if goes_on else None,
             value=session.value,
             revenue=session.revenue,
+            spend=session.spend,
         )
         if is_revision:
             self._events.append(("session.revised", self.record))

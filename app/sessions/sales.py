@@ -53,6 +53,7 @@ class Sales:
             datetime.now(UTC),
             *terms[2:],
             mechanism.report.arrivals,
+            mechanism.report.side == "buy",
         )
         live = Live(blank, mechanism.session(seed))
 
@@ -102,8 +103,10 @@ class Sales:
         except NotFound:
             raise plans.no_plan() from None
 
-    async def allocation(self, session_id: str, *, after: int, limit: int) -> tuple[str, list[OfferRecord]]:
-        """The session's kind, and its accepted offers, each with the option that serves it at present."""
+    async def allocation(
+        self, session_id: str, *, after: int, limit: int
+    ) -> tuple[SessionRecord, list[OfferRecord]]:
+        """The session, and its accepted offers, each with the option that serves it at present."""
         record, options = await run_in_threadpool(self.store.get, session_id), {}
         if record.arrivals:
             with suppress(Conflict):  # its mechanism is gone, and the options with it
@@ -112,7 +115,7 @@ class Sales:
             options = {award.member: award.option for award in awards}
         sold = await run_in_threadpool(self.store.offers, session_id, after=after, limit=limit, which="sold")
         keys = (str(sale.step) if record.arrivals else sale.member for sale in sold)
-        return record.kind, [
+        return record, [
             sale._replace(option=options.get(key, sale.option)) for sale, key in zip(sold, keys, strict=True)
         ]
 

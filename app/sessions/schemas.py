@@ -128,8 +128,11 @@ class Session(BaseModel):
     offer: Offer | None = Field(description="The open offer with the lowest step; null if there is none.")
     open_offers: int
     round: int = Field(description="How many rounds have gone out. One offer at a time, each is a round.")
-    value: Amount = Field(description="The objective so far: accepted prices less costs.")
-    revenue: Amount = Field(description="The sum of accepted prices.")
+    value: Amount = Field(
+        description="The objective so far: prices less costs, or when buying worth less prices."
+    )
+    revenue: Amount = Field(description="The sum of accepted prices; 0 when buying.")
+    spend: Amount = Field(description="The sum of accepted prices when buying, and otherwise 0.")
     revisions: int = Field(description="How many it has had.")
     seed: int
     metadata: dict[str, Any]
@@ -187,6 +190,7 @@ def session_body(record: SessionRecord) -> dict[str, Any]:
         "round": record.round,
         "value": record.value,
         "revenue": record.revenue,
+        "spend": record.spend,
         "revisions": record.revisions,
         "seed": record.seed,
         "metadata": msgspec.Raw(record.metadata),

@@ -1,6 +1,7 @@
 """The OpenAPI document. Routes read their own bodies, so FastAPI must be told of their schemas."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -14,7 +15,8 @@ from app.web.reference import EXAMPLES
 REFERENCE = "#/components/schemas/{model}"
 TAGS = {  # in the order in which a newcomer needs them
     "mechanisms": "Design a policy for a problem, and see what it earns.",
-    "sessions": "Run a sale, one offer at a time.",
+    "sessions": "Run a sale: one offer at a time, in rounds, or by quotes.",
+    "events": "What has happened, for a back end to follow.",
     "distributions": "Turn a file of past bids or offers into distributions.",
     "operations": "For supervisors and monitoring.",
 }
@@ -51,6 +53,7 @@ def add_schemas(app: FastAPI, types: Mapping[str, Any]) -> None:
         document["tags"] = [{"name": name, "description": text} for name, text in TAGS.items()]
         _require_discriminators(components)
         _suit_generators(components)
+        _leave_defaults_to_the_server(components, types)
         _add_security(document)
         _add_examples(document)
         return document
@@ -83,6 +86,20 @@ def _suit_generators(components: dict[str, Any]) -> None:
             if "patternProperties" in part:
                 ((pattern, part["additionalProperties"]),) = part.pop("patternProperties").items()
                 part.setdefault("propertyNames", {})["pattern"] = pattern
+
+
+def _leave_defaults_to_the_server(components: dict[str, Any], requests: Iterable[str]) -> None:
+    """openapi-typescript types a field with a default as required, so a request's are put in words."""
+    queue = list(requests)
+    for name in queue:
+        for part in _schemas_in(components[name]):
+            if (target := part.get("$ref", "").rpartition("/")[2]) and target not in queue:
+                queue.append(target)
+            for field, schema in part.get("properties", {}).items():
+                if "default" in schema and field not in part.get("required", ()):
+                    default = schema.pop("default")
+                    note = "" if default is None else f" By default `{json.dumps(default)}`."
+                    schema["description"] = (schema.get("description", "") + note).strip()
 
 
 def _schemas_in(schema: Any) -> Iterator[dict[str, Any]]:

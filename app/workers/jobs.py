@@ -51,9 +51,9 @@ def correct(base: bytes, is_plan: bool, standing: hosting.Standing, answer: mech
         return _planned(hosting.plan_correction(plan, standing, answer))
 
 
-def revise(body: bytes, kind: str, arrivals: bool, standing: hosting.Standing, number: int) -> Planned:
+def revise(body: bytes, manner: tuple[str, bool, bool], standing: hosting.Standing, number: int) -> Planned:
     with _as_api_errors(), without_full_collections():
-        hosting.require_kind(problem := read_problem(decode_json(body)), kind, arrivals)
+        hosting.require_kind(problem := read_problem(decode_json(body)), *manner)
         return _planned(hosting.plan_revision(problem, standing, number))
 
 

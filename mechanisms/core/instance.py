@@ -60,6 +60,17 @@ class Instance:
     """The share of such a sale that has passed."""
     doubts: Doubts | None = None
     """Set if the sale learns. The menus then hold hedged chances."""
+    buying: bool = False
+    """Whether prices and costs are negated. See `distributions.mirror`."""
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.buying else 1
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the first release would read it rightly."""
+        return not (self.rounds or self.has_arrivals or self.doubts or self.buying)
 
     @property
     def size(self) -> int:
@@ -210,6 +221,7 @@ class Instance:
             "pending": self.pending.tolist(),
             **({"rates": encode(self.rates), "since": repr(self.since)} if self.has_arrivals else {}),
             **({"doubts": encode_all(self.doubts)} if self.doubts else {}),
+            **({"buying": True} if self.buying else {}),
         }
 
     @classmethod
@@ -242,6 +254,7 @@ class Instance:
             rates,
             float(document.get("since", 0)),
             decode_all(Doubts, document["doubts"]) if "doubts" in document else None,
+            document.get("buying", False),
         )
 
 

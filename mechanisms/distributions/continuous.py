@@ -15,7 +15,7 @@ from pydantic import Field, model_validator
 
 from mechanisms import limits
 from mechanisms.distributions.curve import Curve, worthwhile
-from mechanisms.distributions.prices import Grid
+from mechanisms.distributions.mirror import AnyGrid
 from mechanisms.fields import FieldFault, Money, Number, PositiveMoney, Spec
 from mechanisms.numerics.arrays import Floats, floats
 from mechanisms.numerics.money import MILLION
@@ -44,6 +44,13 @@ class Continuous(Spec):
     def peak(self, cost: float) -> float:
         """The price that maximises chance × (price − cost)."""
 
+    def at_most(self, prices: Floats) -> Floats:
+        """The chance that the value is at most each price. Some types keep more digits of a small one."""
+        return 1 - self.acceptance(prices)
+
+    def mirrored(self) -> "Continuous":
+        return _Mirrored.model_construct(original=self)
+
     def default_step(self) -> int:
         """In millionths: a cent, or finer where that leaves fewer than 100 steps below the median."""
         step, median = _CENT, self.price_at(floats([0.5]))[0]
@@ -51,7 +58,7 @@ class Continuous(Spec):
             step //= 10
         return step
 
-    def curve(self, grid: Grid, cost: float) -> Curve:
+    def curve(self, grid: AnyGrid, cost: float) -> Curve:
         def near(price: float) -> Floats:
             return floats(grid.between(price, price, 3))
 
@@ -61,7 +68,8 @@ class Continuous(Spec):
 
         lowest = near(self.peak(cost))
         top_chance = self.acceptance(lowest[-1:])[0]
-        targets = np.clip(self.price_at(np.maximum(top_chance * _thinned_shares(), 1e-300)), 0, limits.MONEY)
+        ends = (-limits.MONEY, 0) if isinstance(self, _Mirrored) else (0, limits.MONEY)
+        targets = np.clip(self.price_at(np.maximum(top_chance * _thinned_shares(), 1e-300)), *ends)
         prices = grid.between(lowest[0], max(lowest[-1], targets[-1]), _LISTED_PRICES)
         thinned = prices is None
         if prices is None:
@@ -69,6 +77,25 @@ class Continuous(Spec):
             prices = np.unique(np.concatenate([lowest, grid.below(above)]))
         prices, chances = worthwhile(prices, cost, self.acceptance)
         return Curve(prices, chances, cost, grid, self.acceptance, self, best_surplus if thinned else None)
+
+
+class _Mirrored(Continuous):
+    original: Continuous
+
+    def acceptance(self, prices: Floats) -> Floats:
+        return self.original.at_most(np.maximum(0, -prices))
+
+    def price_at(self, chances: Floats) -> Floats:
+        return -self.original.price_at(np.maximum(1 - chances, 1e-300))
+
+    def peak(self, cost: float) -> float:
+        """Each distribution function is log-concave, so the best of some prices is next to the peak."""
+        low, high = min(0.0, cost), 0.0
+        for _ in range(14):
+            prices = np.linspace(low, high, 33)
+            best = int(np.argmax(self.acceptance(prices) * (prices - cost)))
+            low, high = prices[max(0, best - 1)], prices[min(32, best + 1)]
+        return float(low + high) / 2
 
 
 class Uniform(Continuous):
@@ -101,6 +128,9 @@ class Exponential(Continuous):
 
     def price_at(self, chances: Floats) -> Floats:
         return -self.mean * np.log(chances)
+
+    def at_most(self, prices: Floats) -> Floats:
+        return -np.expm1(-np.minimum(prices, 800 * self.mean) / self.mean)
 
     def peak(self, cost: float) -> float:
         return cost + self.mean

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.distributions.belief import Belief
-from mechanisms.distributions.prices import Grid
+from mechanisms.distributions.mirror import AnyGrid
 from mechanisms.numerics.arrays import Floats, floats
 
 
@@ -16,7 +16,7 @@ class Curve(NamedTuple):
     prices: Floats
     chances: Floats
     cost: float
-    grid: Grid
+    grid: AnyGrid
     acceptance: Callable[[Floats], Floats]
     identity: Hashable
     """Equal for curves that are the same in every respect."""

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from mechanisms.distributions.belief import Answers, Belief, from_answers, from_sample
 from mechanisms.distributions.curve import Curve, worthwhile
-from mechanisms.distributions.prices import Grid
+from mechanisms.distributions.mirror import AnyGrid
 from mechanisms.fields import Chance, FieldFault, Items, Money, Spec, Weight, require_same_length
 from mechanisms.numerics.arrays import Floats, floats, totals
 
@@ -24,11 +24,16 @@ class Steps(Spec):
         """In millionths: any price may be offered."""
         return 1
 
-    def curve(self, grid: Grid, cost: float) -> Curve:
+    def mirrored(self) -> Self:
+        """For buying. The copy is not checked again, since its amounts are negative."""
+        name = "values" if hasattr(self, "values") else "prices"
+        return self.model_copy(update={name: [0.0 - each for each in getattr(self, name)]})
+
+    def curve(self, grid: AnyGrid, cost: float) -> Curve:
         return step_curve(*self.steps(), grid, cost)
 
 
-def step_curve(values: Floats, at_least: Floats, grid: Grid, cost: float) -> Curve:
+def step_curve(values: Floats, at_least: Floats, grid: AnyGrid, cost: float) -> Curve:
     at_least = np.append(at_least, 0.0)
 
     def acceptance(prices: Floats) -> Floats:
@@ -106,6 +111,12 @@ class Samples(Steps):
             return (belief := self.belief()).prices, belief.chances()
         return _tail(self.values, self._masses())
 
+    def mirrored(self) -> Self:
+        answers = self.answers and self.answers.model_copy(
+            update={"prices": [0.0 - each for each in self.answers.prices]}
+        )
+        return super().mirrored().model_copy(update={"answers": answers})
+
     def _masses(self) -> Floats:
         return np.ones(len(self.values)) if self.counts is None else floats(self.counts)
 
@@ -133,8 +144,14 @@ class Demand(Steps):
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_same_length(self, "prices", "acceptance")
+        return self
+
+    def require_monotone(self, buying: bool, *place: str | int) -> None:
         order = np.argsort(self.prices, kind="stable")
-        rise, repeated = np.diff(floats(self.acceptance)[order]), np.diff(floats(self.prices)[order]) == 0
+        rise, repeated = (
+            np.diff(floats(self.acceptance)[order]) * (-1 if buying else 1),
+            np.diff(floats(self.prices)[order]) == 0,
+        )
         for at in np.flatnonzero((rise > 0) | (repeated & (rise != 0)))[:1]:
             lower, higher = (
                 f"{self.acceptance[each]:g} at {self.prices[each]:g}" for each in order[at : at + 2]
@@ -142,11 +159,11 @@ class Demand(Steps):
             detail = (
                 f"a price has two acceptances, {lower} and {higher}"
                 if repeated[at]
-                else f"acceptance rises with price, from {lower} to {higher}; "
-                "for counts from past offers, the type responses fits a falling curve"
+                else f"acceptance {'falls' if buying else 'rises'} with price, from {lower} to {higher}; "
+                "for counts from past offers, the type responses fits a curve; "
+                f"if you are {'selling' if buying else 'buying'}, change side"
             )
-            raise FieldFault(detail, "acceptance", int(order[at + 1]))
-        return self
+            raise FieldFault(detail, *place, "acceptance", int(order[at + 1]))
 
     def steps(self) -> tuple[Floats, Floats]:
         order = np.argsort(self.prices, kind="stable")

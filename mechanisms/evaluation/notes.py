@@ -24,7 +24,8 @@ def notes_on(instance: Instance) -> list[str]:
     has_offers = np.diff(instance.menus.start)[instance.menus.of] > 0
     worthless = "its chance of success or its value is 0"
     if instance.costs is not None:
-        worthless = "no allowed price above its cost has a chance of being accepted"
+        limit = "below its worth" if instance.buying else "above its cost"
+        worthless = f"no allowed price {limit} has a chance of being accepted"
     return [
         *([_SAMPLED] if instance.objective and instance.objective.is_sampled else []),
         *([_HEDGED] if instance.doubts else []),

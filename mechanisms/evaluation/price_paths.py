@@ -42,7 +42,8 @@ def price_paths(policy: Policy, first: int, most: int) -> list[PricePaths]:
             sold, offers = wanted, [run.offer_for(member, moment) for moment in moments]
             paths.append(
                 PricePath(
-                    left=left, prices=[None if each < 0 else instance.menus.price[each] for each in offers]
+                    left=left,
+                    prices=[None if each < 0 else abs(instance.menus.price[each]) for each in offers],
                 )
             )
         result.append(PricePaths(agent=instance.ids[member], elapsed=moments, paths=paths))

@@ -4,7 +4,7 @@ import numpy as np
 
 from mechanisms.distributions.curve import Curve
 from mechanisms.evaluation.simulation import play_runs, trial_runs
-from mechanisms.numerics.arrays import Floats
+from mechanisms.numerics.arrays import Floats, floats
 from mechanisms.policies.base import Policy
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.problems.pricing import PricingProblem
@@ -28,6 +28,8 @@ class Segment(Result):
     name: str
     agents: int
     cost: float
+    worth: float | None = None
+    """Only when buying."""
     prices: list[float]
     acceptance: list[float]
     """The chance that each of `prices` is accepted."""
@@ -47,11 +49,12 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
         is_named = isinstance(agent.distribution, str) and problem.order != "arrival"
         name = str(agent.distribution) if is_named else agent.id
         names.setdefault(curve, {})[name] = None
+    sign = policy.instance.sign
     sizes, chances, result = np.bincount(menus.of), policy.chances, []
     for menu in range(first, min(first + most, len(curves))):
         own, share = _offers_of(policy, menu)
-        offers = [offer for offer in own[::-1] if made[offer]]
-        prices, low, high = _plotted_prices(curves[menu], policy.prices[offers]), None, None
+        offers = [offer for offer in own[::-sign] if made[offer]]
+        prices, low, high = _plotted_prices(curves[menu], policy.prices[offers], sign), None, None
         if belief := curves[menu].belief:
             low, high = (
                 np.append(each, 0)[belief.prices.searchsorted(prices)].tolist() for each in belief.band()
@@ -60,14 +63,15 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
         segment = Segment(
             name=f"{name} and {len(others)} more" if others else name,
             agents=int(sizes[menu]),
-            cost=curves[menu].cost,
-            prices=prices.tolist(),
+            cost=max(0.0, curves[menu].cost),
+            worth=abs(curves[menu].cost) if sign < 0 else None,
+            prices=abs(prices).tolist(),
             acceptance=curves[menu].acceptance(prices).tolist(),
             acceptance_low=low,
             acceptance_high=high,
             offered=[
                 OfferedPrice(
-                    price=policy.prices[offer], acceptance=chances[offer], offers=share * made[offer]
+                    price=abs(policy.prices[offer]), acceptance=chances[offer], offers=share * made[offer]
                 )
                 for offer in offers
             ],
@@ -88,9 +92,11 @@ def _offers_of(policy: Policy, menu: int) -> tuple[range, float]:
     return range(menus.start[menu], menus.start[menu + 1]), 1.0
 
 
-def _plotted_prices(curve: Curve, offered: Floats) -> Floats:
+def _plotted_prices(curve: Curve, offered: Floats, sign: int) -> Floats:
+    """With the curve's own sign, by rising size."""
     visible = curve.prices[curve.chances >= _FAINTEST_PLOTTED * curve.chances.max(initial=0)]
-    top = 1.1 * np.append(visible, offered).max(initial=curve.cost) or 1.0
+    top = 1.1 * abs(np.append(visible, offered)).max(initial=abs(curve.cost)) or 1.0
     steps = visible[:: 1 + len(visible) // _POINTS]
     # A point just past each listed price keeps the steps of a discrete distribution upright.
-    return np.unique(np.concatenate([np.linspace(0, top, _POINTS), steps, steps + top * 1e-6, offered]))
+    points = np.concatenate([sign * np.linspace(0, top, _POINTS), steps, steps + top * 1e-6, offered])
+    return floats(sign * np.unique(np.maximum(0, sign * points)))

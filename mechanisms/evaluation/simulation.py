@@ -139,7 +139,7 @@ def simulate(policy: Policy, runs: int | None, seed: int) -> Simulation:
                 member=member,
                 approached=approached / runs,
                 served=served / runs,
-                mean_price=round(paid / served, 6) if priced and served else None,
+                mean_price=round(abs(paid) / served, 6) if priced and served else None,
             )
             for member, approached, served, paid in rows
         ],

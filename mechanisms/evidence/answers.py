@@ -55,9 +55,10 @@ def evidence(problem: PricingProblem, ended: Iterable[Ended], first: int, most: 
     for source in list(curve)[first : first + most]:
         prices = floats(sorted(counts[source]))
         offered, accepted = np.array([counts[source][price] for price in prices], np.int64).reshape(-1, 2).T
-        chances = low = high = curve[source].acceptance(prices)
+        signed = -prices if problem.side == "buy" else prices
+        chances = low = high = curve[source].acceptance(signed)
         if belief := curve[source].belief:  # a gap within the doubt that the design admits to is no surprise
-            low, high = (np.append(each, 0)[belief.prices.searchsorted(prices)] for each in belief.band())
+            low, high = (np.append(each, 0)[belief.prices.searchsorted(signed)] for each in belief.band())
         surprise = _surprise(offered, accepted, np.minimum(low, chances), np.maximum(high, chances))
         rows = zip(prices.tolist(), offered.tolist(), accepted.tolist(), chances.tolist(), strict=True)
         segment = Evidence(

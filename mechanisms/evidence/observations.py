@@ -7,20 +7,24 @@ from array import array
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from mechanisms.errors import Fault, ProblemError
+from mechanisms.evidence.other_columns import Currencies, count_column, currency_columns
+from mechanisms.evidence.words import Filter, Vocabulary
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.spreadsheets.amounts import Amounts, BadCell
-from mechanisms.spreadsheets.cells import read_answer
-from mechanisms.spreadsheets.headers import find_column
+from mechanisms.spreadsheets.cells import is_missing, is_number
+from mechanisms.spreadsheets.faults import Findings, cell_fault, too_wide
+from mechanisms.spreadsheets.headers import find_column, has_number, key_of
 from mechanisms.spreadsheets.reading import (
     SEGMENTS,
+    TOP_ROWS,
     Cell,
     DecimalMark,
-    counted,
     is_blank,
     listed,
     quoted,
@@ -28,15 +32,18 @@ from mechanisms.spreadsheets.reading import (
 )
 from mechanisms.spreadsheets.sheet import Sheet
 
-MOST_FAULTS = 10
 _TOTAL = re.compile(r"\s*(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|totale|totaal|somme)[\s:]*", re.I)
 _PERHAPS_SUMMARY = re.compile(r"\b(?:total|average|mean|median)\b", re.I)  # or a segment's real name
+_PROSE = re.compile(r"\W*[^\W\d]{2}")
+_MOST_LABELS, _MOST_NOTES = 3, 50  # rows of words below the header, and below the data
 
 
 class Observations(NamedTuple):
     amounts: Floats
-    accepted: Ints
-    """1 or 0 for each amount; empty for a column of values."""
+    counts: Floats
+    """How many each row stands for."""
+    accepted: Floats
+    """How many of them accepted; empty for a column of values."""
     segments: Ints
     """For each amount, an index into `names`."""
     names: list[str]
@@ -44,10 +51,17 @@ class Observations(NamedTuple):
 
 
 class Observer:
-    """`columns` maps the options in use (`value`, `price`, `accepted`, `by`) to column names."""
+    """`columns` maps the options in use (`value`, `price`, `accepted`, `by`, `count`) to column names."""
 
-    def __init__(self, sheet: Sheet, columns: Mapping[str, str], decimal: DecimalMark | None) -> None:
-        self._sheet, self._header = sheet, sheet.header[1]
+    def __init__(
+        self,
+        sheet: Sheet,
+        columns: Mapping[str, str],
+        decimal: DecimalMark | None,
+        words: Vocabulary,
+        where: Filter | None,
+    ) -> None:
+        self._sheet, self._header, self._words, self._where = sheet, sheet.header[1], words, where
         places: dict[str, int] = {}
         for option, name in columns.items():
             if (at := find_column(sheet.header, name, option)) in places.values():
@@ -55,45 +69,108 @@ class Observer:
             places[option] = at
         self._places = list(places.values())
         self._amount_at = places["value" if "value" in places else "price"]
-        self._answer_at, self._segment_at = places.get("accepted"), places.get("by")
-        self._amounts = Amounts(self._header[self._amount_at], decimal)
-        self._answers, self._segments = array("q"), array("q")
+        self._answer_at, self._segment_at, self._count_at = map(places.get, ("accepted", "by", "count"))
+        self._number_places = [at for at in (self._amount_at, self._count_at) if at is not None]
+        self._numbers = {
+            at: Amounts(self._header[at], decimal) for at in self._places if at != self._segment_at
+        }
+        self._answers, self._segments, self._rows = array("q"), array("q"), array("q")
         self._names: dict[str, int] = {}
-        self._noted: defaultdict[str, list[int]] = defaultdict(list)
-        self._faults: list[Fault] = []
-        self._last_row = 0
-        self._answer_of = lru_cache(maxsize=256)(read_answer)
+        self._found = Findings()
+        self._top = list(islice(sheet.rows, TOP_ROWS))
+        self._currencies = [
+            Currencies(self._header[at], at)
+            for at in currency_columns(self._header, self._top, self._amount_at)
+        ]
+        self._maybe_notes: list[tuple[int, Fault]] = []  # faults that are none if no data follows
+        self._last_row, self._is_after_gap = sheet.header[0], False
         self._segment_of = lru_cache(maxsize=SEGMENTS)(self._find_segment)
 
     def observe(self) -> Observations:
-        if self._sheet.passed_over:
-            self._noted["left out, above the header (set header_row if that is wrong)"] = (
-                self._sheet.passed_over
-            )
-        for number, cells in self._sheet.rows:
+        sheet, found = self._sheet, self._found
+        found.noted["left out, above the header (set header_row if that is wrong)"] = sheet.passed_over
+        found.noted["left out, as more of the header"] = sheet.labels[:]
+        for number, cells in chain(self._top, sheet.rows):
             if self._is_data(number, cells):
                 self._take(number, cells)
-            if len(self._faults) >= MOST_FAULTS:
-                break
-        if self._faults:
-            raise ProblemError(self._faults)
-        if swallowing := sorted(self._sheet.swallowing):
-            self._noted["with a quoted cell over several lines that may hide other rows"] = swallowing
-        amounts, warnings = self._amounts.values(self._sheet.delimiter)
-        warnings += [
-            f"{counted(len(rows), 'row')} {what}: {_some(rows)}." for what, rows in self._noted.items()
-        ]
+        found.noted["left out, as notes below the data"] = [number for number, _ in self._maybe_notes]
+        unknown = self._answer_at is not None and self._words.fault(self._header[self._answer_at])
+        found.faults[:0] = [fault for fault in (unknown, *(each.fault for each in self._currencies)) if fault]
+        found.raise_faults()
+        found.noted["with a quoted cell over several lines that may hide other rows"] = sorted(
+            sheet.swallowing
+        )
+        amounts, warnings = self._column(self._amount_at)
+        warnings += found.warnings()
         if not len(amounts):
-            detail = f"there is nothing to fit below the header in row {self._sheet.header[0]}"
-            raise ProblemError.at("", ". ".join([detail, *warnings]))
+            detail = f"there is nothing to fit below the header in row {sheet.header[0]}"
+            raise ProblemError.at("/where" if self._where else "", ". ".join([detail, *warnings]))
         if len(amounts) > 3 and amounts[-1] > 0 and math.isclose(amounts[-1], amounts[:-1].sum()):
             warnings.append(
-                f"Row {self._last_row} is the sum of the rows above it. If it is a total, delete it."
+                f"Row {self._rows[-1]} is the sum of the rows above it. If it is a total, delete it."
             )
         segments = np.array(self._segments) if self._names else np.zeros(len(amounts), np.int64)
-        names = list(self._names) or ["all"]
+        counts, accepted = self._counts(amounts, segments, warnings)
         return Observations(
-            amounts, np.array(self._answers), segments, names, warnings + self._name_cautions()
+            amounts,
+            counts,
+            accepted,
+            segments,
+            list(self._names) or ["all"],
+            warnings + self._name_cautions(),
+        )
+
+    def _column(self, at: int) -> tuple[Floats, list[str]]:
+        others = (cell for _, cells in self._top for place, cell in enumerate(cells) if place != at)
+        return self._numbers[at].values(self._sheet.delimiter, others)
+
+    def _counts(self, amounts: Floats, segments: Ints, warnings: list[str]) -> tuple[Floats, Floats]:
+        answers = np.array(self._answers, np.float64)
+        if self._count_at is None:
+            warnings += self._unused_counts(amounts, segments)
+            return np.ones(len(amounts)), answers
+        counts, cautions = self._column(self._count_at)
+        warnings += cautions
+        if self._answer_at is None:
+            return counts, answers
+        numbers, cautions = self._column(self._answer_at)
+        accepted = answers * counts
+        accepted[answers < 0] = numbers
+        for at in np.flatnonzero(accepted > counts).tolist():
+            detail = f"{accepted[at]:g} accepted, but only {counts[at]:g} were offered"
+            self._found.refuse(
+                Fault("", f"row {self._rows[at]}, column {quoted(self._header[self._answer_at])}: {detail}")
+            )
+        self._found.raise_faults()
+        warnings += cautions
+        return counts, accepted
+
+    def _unused_counts(self, amounts: Floats, segments: Ints) -> list[str]:
+        first = slice(0, 10 * TOP_ROWS)
+        is_table = len(set(zip(amounts[first], segments[first], strict=True))) == len(amounts[first]) > 2
+        if not (found := count_column(self._header, self._top, self._places, is_table)):
+            return []
+        name, is_surely = found
+        advice = (
+            f"column {quoted(name)} looks like a count, but each row is counted once. If it is one, set count"
+        )
+        if (
+            is_surely
+            and is_table
+            and self._answer_at is not None
+            and len(amounts) <= 10 * TOP_ROWS
+            and self._has_numeric_answers()
+        ):
+            raise ProblemError.at("/count", f"{advice}; if not, rename it")
+        return [f"The {advice}."]
+
+    def _has_numeric_answers(self) -> bool:
+        """Beside a count, they would be numbers of acceptances."""
+        assert self._answer_at is not None
+        return all(
+            is_number(cells[self._answer_at])
+            for number, cells in self._top
+            if number in self._rows[:TOP_ROWS]
         )
 
     def _is_data(self, number: int, cells: Sequence[Cell]) -> bool:
@@ -102,46 +179,98 @@ class Observer:
                 break
         else:
             return False
-        width = len(self._header)
+        self._is_after_gap |= number > self._last_row + 1
+        self._last_row, width, noted = number, len(self._header), self._found.noted
         if len(cells) > width and not all(map(is_blank, cells[width:])):
-            detail = (
-                f"row {number} has {len(cells)} cells, but the header has {width}; "
-                "put quotes around cells that hold the delimiter, or set delimiter"
-            )
-            self._faults.append(Fault("/delimiter", detail))
+            self._refuse(number, too_wide(number, len(cells), width), first if not has_number(cells) else "")
             return False
         if omission := self._omission(cells, first):
-            self._noted[f"left out, {omission}"].append(number)
+            noted[f"left out, {omission}"].append(number)
             return False
         if len(cells) < width or width < len(cells) != self._sheet.usual_width:
-            self._noted[f"used, but without the header's {width} cells, so perhaps shifted"].append(number)
+            noted[f"used, but without the header's {width} cells, so perhaps shifted"].append(number)
         if isinstance(first, str) and _PERHAPS_SUMMARY.search(first):
-            self._noted["used, though the first cell reads like a total or an average"].append(number)
+            noted["used, though the first cell reads like a total or an average"].append(number)
         return True
 
     def _omission(self, cells: Sequence[Cell], first: Cell) -> str | None:
         if isinstance(first, str) and _TOTAL.fullmatch(first):
             return "labelled as a total"
+        if self._where and not self._where.keeps(cells):
+            return "not matching where"
         for at in self._places:
             if at >= len(cells) or is_blank(cells[at]):
                 return f"with nothing in column {quoted(self._header[at])}"
-        return "repeating the header" if cells == self._header else None
+        for at in self._number_places:
+            if is_missing(cells[at]):
+                return f"marked as missing in column {quoted(self._header[at])}"
+        if cells == self._header:
+            return "repeating the header"
+        if self._answer_at is not None and self._words.meaning(cells[self._answer_at]) == "skip":
+            return f"with no final answer in column {quoted(self._header[self._answer_at])}"
+        labels = self._found.noted["left out, as more of the header"]
+        if (
+            not self._rows
+            and len(labels) < _MOST_LABELS
+            and not has_number(cells)
+            and self._is_words(cells[self._amount_at], 2)
+        ):
+            return "as more of the header"
+        return None
+
+    @staticmethod
+    def _is_words(cell: Cell, fewest: int) -> bool:
+        return isinstance(cell, str) and bool(_PROSE.match(cell)) and len(cell.split()) >= fewest
+
+    def _refuse(self, number: int, fault: Fault, cell: Cell) -> None:
+        if (
+            self._rows
+            and len(self._maybe_notes) < _MOST_NOTES
+            and self._is_words(cell, 1 if self._is_after_gap else 3)
+        ):
+            self._maybe_notes.append((number, fault))
+        else:
+            self._found.refuse(fault)
 
     def _take(self, number: int, cells: Sequence[Cell]) -> None:
-        self._last_row, at = number, self._amount_at
+        at, segment = self._amount_at, 0
         try:
-            self._amounts.add(number, cells[at])
+            if self._segment_at is not None:
+                if not self._numbers[at].can_read(cells[at]):  # before a note's words become a segment
+                    raise BadCell("is not a number")
+                at = self._segment_at
+                segment = self._segment_of(cells[at])
+                self._segments.append(segment)
+            for at in self._number_places:
+                self._numbers[at].add(number, cells[at], segment)
             if self._answer_at is not None:
                 at = self._answer_at
-                if (answer := self._answer_of(cells[at])) is None:
-                    raise BadCell("is none of yes/no, true/false, 1/0 and accepted/rejected")
-                self._answers.append(answer)
-            if self._segment_at is not None:
-                at = self._segment_at
-                self._segments.append(self._segment_of(cells[at]))
+                self._take_answer(number, at, cells[at])
         except BadCell as bad:
-            place = f"row {number}, column {quoted(self._header[at])}"
-            self._faults.append(Fault(bad.pointer, f"{place}: {quoted(cells[at])} {bad}"))
+            self._refuse(
+                number,
+                cell_fault(number, self._header[at], cells[at], bad),
+                cells[at] if at == self._amount_at else "",
+            )
+            return
+        for column in self._currencies:
+            column.add(number, cells, segment)
+        self._rows.append(number)
+        self._is_after_gap = False
+        while self._maybe_notes:
+            self._found.refuse(self._maybe_notes.pop(0)[1])
+
+    def _take_answer(self, number: int, at: int, cell: Cell) -> None:
+        """-1 stands for a number of acceptances."""
+        if self._count_at is not None and self._numbers[at].can_read(cell):
+            if "%" in str(cell) or hasattr(cell, "unit"):
+                raise BadCell("must be a number of acceptances, not a share or an amount")
+            self._numbers[at].add(number, cell)
+            self._answers.append(-1)
+        elif meaning := self._words.meaning(cell):
+            self._answers.append(meaning == "yes")
+        else:
+            self._words.note_unknown(number, cell)
 
     def _find_segment(self, cell: Cell) -> int:
         name = unicodedata.normalize("NFC", text_of(cell))
@@ -154,12 +283,17 @@ class Observer:
     def _name_cautions(self) -> list[str]:
         spellings = defaultdict(list)
         for name in self._names:
-            spellings[name.casefold()].append(name)
+            spellings[key_of(name)].append(name)
         cautions = [
-            f"The segments {listed(alike)} differ only in case, and were kept apart."
+            f"The segments {listed(alike)} differ only in case, spacing or letter width, and were kept apart."
             for alike in spellings.values()
             if len(alike) > 1
         ]
+        for seen in (self._numbers[self._amount_at].currencies, *(each.seen for each in self._currencies)):
+            if len(seen) > 1:
+                cautions.append(
+                    f"The segments are in different currencies ({listed(sorted(seen))}). Sell them apart."
+                )
         affected = [name for name in self._names if not name.isascii()]
         if affected and self._sheet.guessed_encoding:
             cautions.append(
@@ -167,8 +301,3 @@ class Observer:
                 f"If {listed(affected, 3)} looks wrong, set encoding."
             )
         return cautions
-
-
-def _some(rows: list[int]) -> str:
-    more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-    return f"row{'s' if len(rows) > 1 else ''} {', '.join(map(str, rows[:5]))}{more}"

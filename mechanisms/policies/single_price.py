@@ -7,7 +7,7 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.menus import fixed_offers
 from mechanisms.distributions.curve import Curve, chances_at
-from mechanisms.distributions.prices import Grid
+from mechanisms.distributions.mirror import AnyGrid
 from mechanisms.evaluation.simulation import play_runs
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, ints, join_floats
@@ -25,7 +25,11 @@ def best_single_price(instance: Instance, curves: Sequence[Curve], seed: int) ->
     """Branch and bound on simulated revenue: a higher price cannot sell more than a lower one did."""
     in_play = np.unique(instance.menus.of[instance.candidates])
     grids = list({id(curves[menu].grid): curves[menu].grid for menu in in_play}.values())
-    prices = _with_shared(np.unique(join_floats(curves[menu].prices for menu in in_play)), grids)
+    prices = _with_shared(
+        np.unique(join_floats(curves[menu].prices for menu in in_play)),
+        grids,
+        min((curves[menu].cost for menu in in_play), default=0),
+    )
     trial = _Trial(instance, curves, draws.derive(seed, draws.SEARCH, 1))
     if not len(prices):
         return trial.policy(0.0, np.zeros(len(curves))), None
@@ -51,16 +55,16 @@ def best_single_price(instance: Instance, curves: Sequence[Curve], seed: int) ->
             trial.measure(finalists, 10 * runs if runs > 1 or not instance.has_arrivals else 2)[0].argmax()
         ]
     )
-    return trial.policy(price, chances_at(curves, floats([price]))[:, 0]), price
+    return trial.policy(price, chances_at(curves, floats([price]))[:, 0]), abs(price)
 
 
-def _with_shared(prices: Floats, grids: Sequence[Grid]) -> Floats:
+def _with_shared(prices: Floats, grids: Sequence[AnyGrid], least_cost: float) -> Floats:
     """Add the lower prices that several rules allow, though no agent alone would be offered them."""
     for _ in range(_SHARING_ROUNDS):
         if len(grids) < 2 or len(grids) * len(prices) > _MOST_SHARED:
             break
         lower = np.unique(join_floats([prices, *(grid.below(prices) for grid in grids)]))
-        prices = lower[lower > 0]
+        prices = lower[lower > least_cost]
     return prices
 
 

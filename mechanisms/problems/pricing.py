@@ -14,8 +14,9 @@ from mechanisms.core.menus import build_menus
 from mechanisms.distributions import Distribution
 from mechanisms.distributions.belief import HEDGE, Belief
 from mechanisms.distributions.curve import Curve
-from mechanisms.distributions.prices import Grid, PriceRule
-from mechanisms.distributions.steps import Responses, Samples, step_curve
+from mechanisms.distributions.mirror import AnyGrid, MirroredGrid, Side
+from mechanisms.distributions.prices import PriceRule
+from mechanisms.distributions.steps import Demand, Responses, Samples, step_curve
 from mechanisms.errors import ProblemError
 from mechanisms.fields import Copies, FieldFault, Id, Items, Money, Name, Spec, Text
 from mechanisms.matroids.base import Matroid
@@ -46,6 +47,8 @@ class Agent(Spec):
     """With `"order": "arrival"`: how many are expected over the sale, or in each of its equal stretches."""
     cost: Money = 0
     """What serving it costs the seller."""
+    worth: Money | None = None
+    """With `"side": "buy"`, in place of `cost`: what its unit is worth to us."""
     prices: PriceRule | None = None
     """Takes the place of the problem's rule."""
 
@@ -54,6 +57,8 @@ class PricingProblem(BaseProblem):
     """Buyers with independent values, each of whom gets at most one take-it-or-leave-it price."""
 
     kind: Literal["pricing"] = "pricing"
+    side: Side = "sell"
+    """With `buy`, agents are suppliers, and a distribution is of the least that one would take."""
     currency: Text | None = None
     distributions: dict[Name, Distribution] = Field(default_factory=dict)
     agents: Items[Agent] = Field(min_length=1, max_length=limits.MEMBERS)
@@ -69,11 +74,19 @@ class PricingProblem(BaseProblem):
     """Whether `samples` and `responses` are only evidence: prices then hedge, and follow the answers."""
 
     @model_validator(mode="after")
-    def _require_evidence(self) -> Self:
+    def _check_against_side_and_learn(self) -> Self:
         places = [(each, "distributions", name) for name, each in self.distributions.items()]
         inline = ((each.distribution, "agents", at, "distribution") for at, each in enumerate(self.agents))
-        for distribution, *keys in () if self.learn else (*places, *inline):
-            if isinstance(distribution, Responses) and not any(distribution.offered):
+        for index, agent in enumerate(self.agents):
+            if self.side == "buy" and agent.cost:
+                raise FieldFault("does not apply when buying; give worth", "agents", index, "cost")
+            if (agent.worth is None) == (self.side == "buy"):
+                detail = "is required when buying" if agent.worth is None else 'needs "side": "buy"'
+                raise FieldFault(detail, "agents", index, "worth")
+        for distribution, *keys in (*places, *inline):
+            if isinstance(distribution, Demand):
+                distribution.require_monotone(self.side == "buy", *keys)  # type: ignore[arg-type]
+            if isinstance(distribution, Responses) and not self.learn and not any(distribution.offered):
                 detail = (
                     'no price was ever offered, so there is nothing to fit; "learn": true can start from that'
                 )
@@ -111,6 +124,7 @@ class PricingProblem(BaseProblem):
             self.order == "given",
             self.rounds,
             self.hold,
+            buying=self.side == "buy",
         )
         if self.order == "arrival":
             rates = arrival_rates([agent.arrivals or 0.0 for agent in self.agents])
@@ -169,15 +183,20 @@ class PricingProblem(BaseProblem):
         """The distinct curves, and each agent's."""
         curves: list[Curve] = []
         numbers: dict[Hashable, int] = {}
-        grids: dict[Hashable, Grid] = {}
+        grids: dict[Hashable, AnyGrid] = {}
         curve_of, offers = [], 0
         common = self.prices or PriceRule()
         common_key = common.model_dump_json()
         beliefs: dict[str | int, tuple[Belief, Floats]] = {}
 
-        def hedged(source: str | int, grid: Grid, cost: float) -> Curve:
+        def curve_for(source: str | int, is_evidence: bool, grid: AnyGrid, cost: float) -> Curve:
+            given = self.distribution_of(source)
+            if not is_evidence:
+                return (given.mirrored() if self.side == "buy" else given).curve(grid, cost)
             if source not in beliefs:
-                beliefs[source] = (belief := self.distribution_of(source).belief()), belief.chances(HEDGE)  # type: ignore[union-attr]
+                assert isinstance(given, Samples | Responses)
+                belief = (given.mirrored() if self.side == "buy" else given).belief()
+                beliefs[source] = belief, belief.chances(HEDGE)
             belief, chances = beliefs[source]
             return step_curve(belief.prices, chances, grid, cost)._replace(belief=belief)
 
@@ -187,17 +206,17 @@ class PricingProblem(BaseProblem):
             )
             distribution = self.distribution_of(source := self.source_of(index))
             is_evidence = self.learn and isinstance(distribution, Samples | Responses)
+            cost = agent.cost if agent.worth is None else -agent.worth
             # Buyers who arrive are each a segment of their own, with their own fixed price.
             own = index if self.order == "arrival" else None
-            key = id(distribution), rule_key, agent.cost, own, source if is_evidence else None
+            key = id(distribution), rule_key, cost, own, source if is_evidence else None
             if key not in numbers:
                 step = distribution.default_step()
                 if (rule_key, step) not in grids:
-                    grids[rule_key, step] = rule.grid(step)
-                grid = grids[rule_key, step]
-                curve = (
-                    hedged(source, grid, agent.cost) if is_evidence else distribution.curve(grid, agent.cost)
-                )
+                    grids[rule_key, step] = (
+                        MirroredGrid(rule.grid(step)) if self.side == "buy" else rule.grid(step)
+                    )
+                curve = curve_for(source, is_evidence, grids[rule_key, step], cost)
                 numbers[key] = numbers.setdefault((curve.identity, *key[1:]), len(curves))
                 if numbers[key] == len(curves):
                     curves.append(curve)

@@ -24,7 +24,7 @@ class Relaxation:
         member, offer, x = solution.point
         columns: Sequence[Ints | Floats] = (
             member,
-            instance.menus.price[offer],
+            abs(instance.menus.price[offer]),
             instance.menus.chance[offer],
             x,
         )

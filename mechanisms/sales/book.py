@@ -129,7 +129,7 @@ class Book:
     def _gain(self, member: int, price: Decimal | None) -> Decimal:
         menus, costs = self.instance.menus, self.instance.costs
         if costs is not None:
-            return EXACT.subtract(price or 0, to_decimal(costs[member]))
+            return EXACT.subtract(EXACT.multiply(self.instance.sign, price or 0), to_decimal(costs[member]))
         if self._add:
             return self._add(member)
         offers = slice(*menus.start[menus.of[member] : menus.of[member] + 2])

@@ -60,7 +60,11 @@ def heard_of(instance: Instance, answers: Iterable[Answer]) -> Iterator[Heard]:
     for step, name, price, outcome in answers:
         if name in instance.index_of:
             yield Heard(
-                step, instance.index_of[name], float(price or 0), SAID_YES[outcome], outcome == "accepted"
+                step,
+                instance.index_of[name],
+                instance.sign * float(price or 0),
+                SAID_YES[outcome],
+                outcome == "accepted",
             )
 
 
@@ -102,9 +106,11 @@ def plan_revision(problem: Problem, standing: Standing, number: int) -> Replanne
     return Replanned(plan, planner.withdrawals, planner.figures(number))
 
 
-def require_kind(problem: Problem, kind: str, arrivals: bool) -> None:
+def require_kind(problem: Problem, kind: str, arrivals: bool, buying: bool) -> None:
     if problem.kind != kind:
         raise ProblemError.at("/kind", f"must stay {kind!r} for the whole sale")
+    if (getattr(problem, "side", None) == "buy") != buying:
+        raise ProblemError.at("/side", f"must stay {'buy' if buying else 'sell'!r} for the whole session")
     if (getattr(problem, "order", None) == "arrival") != arrivals:
         raise ProblemError.at(
             "/order", f"{'must stay' if arrivals else 'cannot become'} 'arrival' in mid-sale"
@@ -153,7 +159,11 @@ class _Planner:
 
     def _terms(self, offer: Offer, before: Plan | None) -> OpenOffer:
         """An open offer keeps its price. Its chance is the one that the problem now gives that price."""
-        menus, member, price = self._whole.menus, self._whole.index_of[offer.member], float(offer.price or 0)
+        menus, member, price = (
+            self._whole.menus,
+            self._whole.index_of[offer.member],
+            self._whole.sign * float(offer.price or 0),
+        )
         menu = menus.of[member]
         if self._reduction.curves:
             return OpenOffer(

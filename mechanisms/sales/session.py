@@ -69,7 +69,16 @@ class Session:
 
     @property
     def revenue(self) -> Decimal:
-        """The sum of the accepted prices."""
+        """The sum of the accepted prices; 0 when buying."""
+        return Decimal(0) if self._plan.instance.buying else self._turnover
+
+    @property
+    def spend(self) -> Decimal:
+        """The sum of the accepted prices when buying, and otherwise 0."""
+        return self._turnover if self._plan.instance.buying else Decimal(0)
+
+    @property
+    def _turnover(self) -> Decimal:
         return self._undone[2] if self._undone else self._book.revenue
 
     def respond(self, outcome: Outcome, step: int | None = None) -> Offer | None:
@@ -113,7 +122,7 @@ class Session:
             return "sold_out"
         if (chosen := self._run.offer_for(member, float(elapsed))) < 0:
             return "saved_for_later"
-        self._book.make([offer := Offer(self._made + 1, agent, to_decimal(self._plan.prices[chosen]))])
+        self._book.make([offer := Offer(self._made + 1, agent, to_decimal(abs(self._plan.prices[chosen])))])
         self._run.offered(member, float(elapsed))
         self._made += 1
         return offer
@@ -144,7 +153,12 @@ class Session:
 
     def revise(self, problem: Problem | Mapping[str, Any]) -> Revision:
         """Go on under this problem, whose capacities and rounds include what the sale has used."""
-        require_kind(revised := read_problem(problem), self._kind, self._plan.instance.has_arrivals)
+        require_kind(
+            revised := read_problem(problem),
+            self._kind,
+            self._plan.instance.has_arrivals,
+            self._plan.instance.buying,
+        )
         replanned = plan_revision(revised, self._standing(), self._plan.revisions + 1)
         self._adopt(replanned)
         assert replanned.figures is not None
@@ -161,10 +175,7 @@ class Session:
 
     def checkpoint(self) -> Document:
         """Plain JSON data from which, with `history`, `Mechanism.resume` continues this session."""
-        instance = self._plan.instance
-        return write_checkpoint(
-            self._checkpoint(), is_plain=not (instance.rounds or instance.has_arrivals or instance.doubts)
-        )
+        return write_checkpoint(self._checkpoint(), self._plan.instance.is_plain)
 
     def catch_up(self, checkpoint: Document, later_answers: Iterable[Answer]) -> None:
         """Move on to a later checkpoint of the same session, given the answers since this one's last."""
@@ -281,7 +292,9 @@ class Session:
         raise_callback_error()
         prices = self._plan.prices
         offers = [
-            Offer(step, instance.ids[member], None if instance.costs is None else to_decimal(prices[offer]))
+            Offer(
+                step, instance.ids[member], None if instance.costs is None else to_decimal(abs(prices[offer]))
+            )
             for step, (member, offer) in enumerate(proposals, self._made + 1)
         ]
         self._book.make(offers)
@@ -301,7 +314,7 @@ class Session:
         if not self._plan.instance.calls_user_code:
             yield
             return
-        before, history = (self._checkpoint(), self.value, self.revenue), self.history[:]
+        before, history = (self._checkpoint(), self.value, self._turnover), self.history[:]
         try:
             self._rebuild()
             yield

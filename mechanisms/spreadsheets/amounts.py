@@ -1,6 +1,7 @@
 """A column of money. Its decimal mark is told from the whole column, never from one cell."""
 
 from array import array
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -25,12 +26,17 @@ class Amounts:
         self._name, self._asked = name, decimal
         self._mark: str | None = decimal
         self._mark_source = f"decimal is set to {decimal}"
-        self._currency: tuple[str, int] | None = None
+        self._currencies: dict[int, tuple[str, int]] = {}
+        self._first_share: tuple[bool, int] | None = None
         self._doubt: tuple[int, Cell] | None = None
         self._point, self._comma = array("d"), array("d")
-        self._read = lru_cache(maxsize=4096)(read_amount)
+        self._read = lru_cache(maxsize=4096, typed=True)(read_amount)
 
-    def add(self, row: int, cell: Cell) -> None:
+    def can_read(self, cell: Cell) -> bool:
+        return self._read(cell) is not None
+
+    def add(self, row: int, cell: Cell, segment: int = 0) -> None:
+        """Each segment has one currency."""
         if (amount := self._read(cell)) is None:
             raise BadCell("is not a number")
         point, comma, currency = amount
@@ -43,10 +49,14 @@ class Amounts:
             self._doubt = row, cell
         if not 0 <= point <= limits.MONEY:
             raise BadCell("is negative" if point < 0 else f"is over the limit of {limits.MONEY:,}")
+        if point:
+            is_share, first_row = self._first_share = self._first_share or (currency == "%", row)
+            if is_share != (currency == "%"):
+                raise BadCell(f"is {'no' if is_share else 'a'} percentage, unlike row {first_row}")
         if currency:
-            first, first_row = self._currency = self._currency or (currency, row)
+            first, first_row = self._currencies.setdefault(segment, (currency, row))
             if currency != first:
-                raise BadCell(f"is in another currency than the {first} of row {first_row}")
+                raise BadCell(f"is in another currency ({currency}) than the {first} of row {first_row}")
         self._point.append(point)
         self._comma.append(comma)
 
@@ -56,9 +66,22 @@ class Amounts:
             raise BadCell(cause, "/decimal" if self._asked else "")
         self._mark, self._mark_source = mark, f"{quoted(cell)} in row {row} needs a decimal {mark}"
 
-    def values(self, delimiter: str | None) -> tuple[Floats, list[str]]:
-        """The amounts in order, and a warning if the decimal mark is likely but not certain."""
+    @property
+    def currencies(self) -> set[str]:
+        return {currency for currency, _ in self._currencies.values()}
+
+    def values(self, delimiter: str | None, others: Iterable[Cell] = ()) -> tuple[Floats, list[str]]:
+        """The amounts in order, and a warning if the decimal mark is likely but not certain.
+
+        `others` are cells of other columns, which may show the mark where this one does not.
+        """
         warnings = []
+        if self._doubt and not self._mark and len(shown := _marks_in(others)) == 1:
+            ((self._mark, witness),) = shown.items()
+            warnings.append(
+                f"Column {quoted(self._name)} was read with a decimal {self._mark}, as {quoted(witness)} in "
+                "another column needs. If that is wrong, set decimal."
+            )
         if self._doubt and not self._mark:
             row, cell = self._doubt
             amount = read_amount(cell)
@@ -72,3 +95,12 @@ class Amounts:
                 raise ProblemError.at("/decimal", f"{doubt}; set decimal to point or comma")
             warnings.append(f"{doubt}. It was read with a point; set decimal to point or comma to settle it.")
         return np.array(self._comma if self._mark == "comma" else self._point) + 0.0, warnings  # no -0.0
+
+
+def _marks_in(cells: Iterable[Cell]) -> dict[str, Cell]:
+    amounts = ((cell, read_amount(cell)) for cell in cells)
+    return {
+        "comma" if amount.point is None else "point": cell
+        for cell, amount in amounts
+        if amount and None in (amount.point, amount.comma)
+    }

@@ -5,9 +5,36 @@ from typing import NamedTuple
 
 from mechanisms.spreadsheets.reading import Cell, text_of
 
-_YES = "yes y true t 1 1.0 1,0 1.00 1,00 accepted ja wahr oui vrai si sí sim verdadero vero"
-_NO = "no n false f 0 0.0 0,0 0.00 0,00 rejected refused declined no_reply nein falsch non faux não falso"
-ANSWERS = {**dict.fromkeys(_YES.split(), True), **dict.fromkeys(_NO.split(), False), "no reply": False}
+_YES = (
+    "yes y true t 1 1.0 1,0 1.00 1,00 accepted accept won closedwon paid purchased converted booked "
+    "sold bought ja wahr oui vrai si sí sim verdadero vero"
+)
+_NO = (
+    "no n false f 0 0.0 0,0 0.00 0,00 rejected reject refused declined noreply lost closedlost expired "
+    "nein falsch non faux não falso"
+)
+ANSWERS = {**dict.fromkeys(_YES.split(), True), **dict.fromkeys(_NO.split(), False)}
+UNDECIDED = frozenset({"pending", "open", "inprogress", "undecided", "withdrawn"})
+_MISSING = frozenset(
+    {
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "nan",
+        "null",
+        "(null)",
+        "none",
+        "nil",
+        "\\n",
+        "-",
+        "--",
+        "–",
+        "—",
+        ".",
+        "?",
+    }
+)
 
 _CODES = (
     "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES KRW MXN MYR "
@@ -20,7 +47,7 @@ _SAME_CURRENCY = {"EUR": "€", "EURO": "€", "EUROS": "€", "GBP": "£", "USD
 _AMOUNT = re.compile(
     rf"'?(?P<sign>[-−+(]?) ?(?P<before>{_CURRENCY})? ?(?P<inner>[-−(]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,'’ ]*\d)?)(?:[.,][-–]{0,2})?(?P<power>e[-+]?\d{1,3})?"
-    rf" ?(?P<after>{_CURRENCY})?(?P<close>[-)]?)",
+    rf" ?(?P<after>{_CURRENCY}|%)?(?P<close>[-)]?)",
     re.IGNORECASE,
 )
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from East Asian keyboards
@@ -43,11 +70,12 @@ class Amount(NamedTuple):
     point: float | None
     comma: float | None
     currency: str = ""
+    """Or the per cent sign."""
 
 
 def read_amount(cell: Cell) -> Amount | None:
     if not isinstance(cell, str):
-        return Amount(cell, cell)
+        return Amount(cell, cell, getattr(cell, "unit", ""))
     if len(cell) < 100:  # the plain spellings, without the cost of the patterns
         if cell.isdecimal():
             return Amount(float(cell), float(cell))
@@ -68,16 +96,28 @@ def read_amount(cell: Cell) -> Amount | None:
         point, comma = (point, None) if "." in digits else (None, comma)
     if point is None and comma is None:
         return None
-    currency = (found["after"] or found["before"] or "").upper().rstrip(".")
-    return Amount(point, comma, _SAME_CURRENCY.get(currency, currency))
+    return Amount(point, comma, currency_key(found["after"] or found["before"] or ""))
+
+
+def currency_key(text: str) -> str:
+    return _SAME_CURRENCY.get(key := text.upper().rstrip("."), key)
+
+
+def is_currency(cell: Cell) -> bool:
+    return re.fullmatch(_CURRENCY, _bare(cell), re.IGNORECASE) is not None
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and len(cell) < 12 and cell.strip().casefold() in _MISSING
 
 
 def is_number(cell: Cell) -> bool:
     return read_amount(cell) is not None
 
 
-def read_answer(cell: Cell) -> bool | None:
-    return ANSWERS.get(_bare(cell).casefold())
+def word_of(cell: Cell) -> str:
+    """The same for `Closed Won`, `closed_won` and `CLOSED-WON`."""
+    return re.sub(r"(?<=\w)[\s_-]+(?=[^\W\d])", "", _bare(cell).casefold())
 
 
 def _bare(cell: Cell) -> str:

@@ -23,6 +23,10 @@ def has_number(cells: Sequence[Cell]) -> bool:
     return any(map(is_number, cells))
 
 
+def is_json_row(cells: Sequence[Cell]) -> bool:
+    return all(str(cell).startswith('{"') for cell in cells if not is_blank(cell))
+
+
 def filled_rows(rows: Iterable[Row], first: int | None) -> Iterator[Row]:
     for number, cells in rows:
         if number >= (first or 1) and not all(map(is_blank, cells)):
@@ -41,7 +45,18 @@ def find_header(top: Sequence[Row], names: Sequence[str]) -> int:
         (at for at in range(candidates[0] + 1, len(top)) if numeric[at] and filled[at] >= usual), None
     )
     above = [at for at in candidates if data is None or at < data]
-    return max(above, key=lambda at: (not numeric[at], filled[at], numeric[at + 1], -at))
+    return max(
+        above, key=lambda at: (not numeric[at], filled[at], not _recurs(top, at), numeric[at + 1], -at)
+    )
+
+
+def _recurs(top: Sequence[Row], at: int) -> bool:
+    """Whether one of its words comes again in its column, as a segment does and a column's name does not."""
+    own = [key_of(cell) for cell in top[at][1][:20]]
+    others = ([key_of(cell) for cell in cells[:20]] for _, cells in top[at + 1 : at + 20])
+    return any(
+        key and key == other for keys in others if keys != own for key, other in zip(own, keys, strict=False)
+    )
 
 
 def find_column(header: Row, name: str, option: str) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Literal
 
 from mechanisms.errors import ProblemError
@@ -56,8 +57,23 @@ def quoted(cell: Cell) -> str:
 
 def listed(cells: Sequence[Cell], most: int = 20) -> str:
     more = f" and {len(cells) - most:,} more" if len(cells) > most else ""
-    return ", ".join(map(quoted, cells[:most])) + more
+    texts = [text_of(cell) for cell in cells[:most]]
+    return ", ".join(quoted(_told_apart(text, texts)) for text in texts) + more
 
 
-def counted(count: int, noun: str) -> str:
+def _told_apart(text: str, texts: Sequence[str]) -> str:
+    """Names that begin alike for longer than is shown are cut before they part, not after."""
+    others = (zip(text, other, strict=False) for other in texts if other != text)
+    shared = max(
+        (sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], each)) for each in others), default=0
+    )
+    return text if shared < 50 or len(text) <= 60 else f"{text[:15]}…{text[shared - 15 :]}"
+
+
+def some_rows(rows: Sequence[int]) -> str:
+    more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+    return f"row{'s' if len(rows) > 1 else ''} {', '.join(map(str, rows[:5]))}{more}"
+
+
+def counted(count: float, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,6 +1,9 @@
 """A file of any supported kind, as a header and the rows below it."""
 
+import gzip
+import io
 import os
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -9,8 +12,21 @@ from statistics import mode
 from mechanisms.errors import ProblemError
 from mechanisms.spreadsheets.delimited import Delimited
 from mechanisms.spreadsheets.encodings import decode
-from mechanisms.spreadsheets.headers import filled_rows, find_header, has_names, has_number
+from mechanisms.spreadsheets.headers import filled_rows, find_header, has_names, has_number, is_json_row
 from mechanisms.spreadsheets.reading import COLUMNS, FILE_BYTES, TOP_ROWS, Reading, Row, listed, quoted
+
+GZIP = b"\x1f\x8b"
+_OTHER_FORMATS = {
+    b"PAR1": "a Parquet file",
+    b"ARROW1\0": "an Arrow or Feather file",
+    b"SQLite format 3\0": "an SQLite database",
+    b"%PDF-": "a PDF file",
+    b"\xfd7zXZ": "packed with xz",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    b"BZh91AY": "packed with bzip2",
+    b"7z\xbc\xaf": "packed with 7-Zip",
+    GZIP: "packed twice",
+}
 
 Source = bytes | str | os.PathLike[str]
 
@@ -23,6 +39,8 @@ class Sheet:
     usual_width: int
     passed_over: list[int]
     """Rows above the header that look more like data than like a title."""
+    labels: list[int]
+    """Further rows of the header, which `rows` leaves out."""
     delimiter: str | None = None
     guessed_encoding: str | None = None
     swallowing: set[int] = field(default_factory=set)
@@ -33,7 +51,12 @@ class Sheet:
 
 def open_sheet(source: Source, reading: Reading, names: Sequence[str] = ()) -> Sheet:
     """`names` are the columns that will be asked for, which help to tell the layout."""
-    data = _content(source)
+    data = _unpacked(_content(source))
+    other = next((name for mark, name in _OTHER_FORMATS.items() if data.startswith(mark)), None)
+    if other and (
+        not data.startswith(b"PAR1") or b"\0" in data or data.endswith(b"PAR1")
+    ):  # or a column's name
+        raise ProblemError.at("", f"this is {other}; save it as CSV, gzipped CSV or xlsx")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ProblemError.at("", "this is an xls file or has a password; save it as plain xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
@@ -54,6 +77,18 @@ def _content(source: Source) -> bytes:
     if len(source) > FILE_BYTES:
         raise ProblemError.at("", f"the file is over the limit of {FILE_BYTES:,} bytes")
     return source
+
+
+def _unpacked(data: bytes) -> bytes:
+    if not data.startswith(GZIP):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise ProblemError.at("", "the gzip file is damaged or cut short; pack it again") from None
+    if len(data) > FILE_BYTES:
+        raise ProblemError.at("", f"unpacked, the file is over the limit of {FILE_BYTES:,} bytes")
+    return data
 
 
 def _from_text(data: bytes, reading: Reading, names: Sequence[str]) -> Sheet | None:
@@ -98,10 +133,17 @@ def _below_header(rows: Iterator[Row], reading: Reading, names: Sequence[str]) -
         if len(cells) > COLUMNS:
             raise ProblemError.at("", f"row {number} has over {COLUMNS:,} columns, which is the limit")
     at = 0 if reading.header_row else find_header(top, names)
-    width = len(top[at][1])
+    width, labels = len(top[at][1]), []
+    # A survey tool writes the columns' names, then their questions, then their ids as JSON.
+    ids = next((each for each in range(at, min(at + 3, len(top))) if is_json_row(top[each][1])), None)
+    if ids is not None and ids >= 2:
+        at = at if names or reading.header_row else ids - 2
+        labels = [number for number, _ in top[at + 1 : ids + 1]]
+        del top[at + 1 : ids + 1]
     return Sheet(
         header=top[at],
         rows=chain(top[at + 1 :], rows),
         usual_width=mode([len(cells) for _, cells in top[at + 1 :]] or [width]),
+        labels=labels,
         passed_over=[number for number, cells in top[:at] if len(cells) >= width and has_number(cells)],
     )

@@ -12,6 +12,7 @@ from xml.parsers import expat
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from mechanisms.errors import ProblemError
+from mechanisms.spreadsheets.formats import Formats, in_unit
 from mechanisms.spreadsheets.reading import UNPACKED_BYTES, WORKBOOK_CELLS, WORKBOOK_PARTS, Row
 
 _PACKING = 100  # real sheets shrink about tenfold
@@ -24,6 +25,7 @@ class Workbook:
         with _refusing_damage():
             _measure(data)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            self._formats = Formats(data, _column_number)
         sheets = [each for each in self._book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
         self.sheets = [each.name for each in sheets]
         self.visible = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
@@ -31,9 +33,15 @@ class Workbook:
     def rows(self, name: str) -> Iterator[Row]:
         with _refusing_damage():
             sheet = self._book.get_sheet_by_name(name)
-        if sheet.start is not None:
-            for number, cells in enumerate(sheet.iter_rows(), 1):
-                yield number, [cell if isinstance(cell, str | float) else str(cell) for cell in cells]
+            units = self._formats.units(name)
+        if sheet.end is not None:
+            for number, raw in enumerate(sheet.iter_rows(), 1):
+                cells = [cell if isinstance(cell, str | float) else str(cell) for cell in raw]
+                for column, unit in units.get(number, {}).items():
+                    at = column - 2 - sheet.end[1] + len(cells)  # rows end together, but may start late
+                    if 0 <= at < len(cells) and isinstance(cell := cells[at], float):
+                        cells[at] = in_unit(cell, unit)
+                yield number, cells
 
 
 @contextmanager

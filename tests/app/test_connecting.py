@@ -69,11 +69,16 @@ def test_the_worker_takes_any_such_address_serves_metrics_and_logs_no_secret(new
     parts, log = conninfo_to_dict(new_database("postgresql")), tmp_path / "log"
     query = f"host={tmp_path},{parts['host']}&options=-c%20application_name%3Dshop"
     url = f"postgresql://{parts['user']}:hunter 2@/{parts['dbname']}?{query}"
-    hook = {"OFFERLINE_WEBHOOK_URL": "http://127.0.0.1:1/", "OFFERLINE_WEBHOOK_SECRET": "whsec_c2VjcmV0"}
+    (deaf := socket.socket()).bind(("127.0.0.1", 0))
+    hook = {
+        "OFFERLINE_WEBHOOK_URL": f"http://127.0.0.1:{deaf.getsockname()[1]}/",
+        "OFFERLINE_WEBHOOK_SECRET": "whsec_c2VjcmV0",
+    }
     with (
         Server(url, environment=QUEUED | hook) as server,
+        deaf,
         log.open("w") as stream,
-        queue_worker(url, {}, "--metrics-port", "0", stderr=stream),
+        queue_worker(url, hook, "--metrics-port", "0", stderr=stream),
     ):
         server.design(everyone_is_asked(2))
         metrics = httpx.get(re.search(r"http://\S+/metrics", log.read_text())[0], trust_env=False).text

@@ -30,6 +30,7 @@ def restore(fixture, url, scratch):
         (tables := MetaData()).reflect(old)
         for table in tables.sorted_tables:
             if table.name != "alembic_version" and (rows := old.execute(table.select()).mappings().all()):
+                new.execute(table.delete())  # a migration may have put in a first row
                 new.execute(table.insert(), rows)
                 if "serial" in table.c:
                     sequence = f"pg_get_serial_sequence('{table.name}', 'serial')"

@@ -16,9 +16,13 @@ export class ApiError extends Error {
 export async function request(path, { method = "GET", body, headers } = {}) {
   const key = apiKey();
   const authorization = key && { Authorization: `Bearer ${key}` };
-  const reply = await fetch(urlOf(path), { method, body, headers: { ...headers, ...authorization } }).catch(() => {
-    throw new ApiError({ detail: "The server cannot be reached. Check that it is running, then try again." });
-  });
+  const reply = await fetch(urlOf(path), { method, body, headers: { ...headers, ...authorization } }).catch(
+    () => {
+      throw new ApiError({
+        detail: "The server cannot be reached. Check that it is running, then try again.",
+      });
+    },
+  );
   if (reply.ok) return reply;
   if (reply.status === 401 && (apiKey() !== key || (await askForKey())))
     return request(path, { method, body, headers });
@@ -49,8 +53,22 @@ export const postExactly = (path, body) => postText(path, JSON.stringify(body));
 export const startDesign = async (text) =>
   (await request("v1/mechanisms", asJson(text, { Prefer: "respond-async" }))).json();
 
+/** A link cannot ask for CSV or carry the key, so the list is fetched and then saved. */
+export async function download(path, name) {
+  const content = await (await request(path, { headers: { Accept: "text/csv" } })).blob();
+  const link = Object.assign(document.createElement("a"), {
+    href: URL.createObjectURL(content),
+    download: name,
+  });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
 export async function upload(route, file, parameters) {
-  const query = new URLSearchParams(Object.entries(parameters).filter(([, value]) => value !== ""));
+  const pairs = Object.entries(parameters).flatMap(([name, value]) =>
+    [value].flat().map((each) => [name, each]),
+  );
+  const query = new URLSearchParams(pairs.filter(([, value]) => value !== ""));
   const headers = { "Content-Type": "application/octet-stream" };
   return (
     await request(`v1/distributions/${route}?${query}`, { method: "POST", body: file, headers })

@@ -28,19 +28,37 @@ function pricePlot({ agent, elapsed, paths }, currency) {
     yMost: 1.08 * highest,
   };
   const points = (prices, x, y) =>
-    prices.map((price, at) => (price === null ? "" : `${at && prices[at - 1] !== null ? "L" : "M"}${x(elapsed[at])},${y(price)}`));
+    prices.map((price, at) =>
+      price === null ? "" : `${at && prices[at - 1] !== null ? "L" : "M"}${x(elapsed[at])},${y(price)}`,
+    );
   const key = paths.map((path, index) =>
-    h("span", { class: "hint" }, svg("svg", { width: 30, height: 10, "aria-hidden": "true" }, line(index, "M0,5H26")), label(path)),
+    h(
+      "span",
+      { class: "hint" },
+      svg("svg", { width: 30, height: 10, "aria-hidden": "true" }, line(index, "M0,5H26")),
+      label(path),
+    ),
   );
-  const plot = chart(settings, (x, y) => paths.map(({ prices }, index) => line(index, points(prices, x, y).join(""))));
+  const plot = chart(settings, (x, y) =>
+    paths.map(({ prices }, index) => line(index, points(prices, x, y).join(""))),
+  );
   return h("section", {}, h("h3", {}, agent), plot, row(key));
 }
 
 export async function pricePlots({ id, currency }) {
   const list = h("div", { class: "pair" });
-  const pages = pager({ path: `${mechanismPath(id)}/prices`, size: 4, into: list, item: (each) => pricePlot(each, currency) });
+  const pages = pager({
+    path: `${mechanismPath(id)}/prices`,
+    size: 4,
+    into: list,
+    item: (each) => pricePlot(each, currency),
+  });
   await pages.refresh();
-  return [hint("Each line is one level of the stock that the segment can use. A gap is no offer."), list, pages.footer];
+  return [
+    hint("Each line is one level of the stock that the segment can use. A gap is no offer."),
+    list,
+    pages.footer,
+  ];
 }
 
 /** `onquote()` hears of each request. */
@@ -48,15 +66,38 @@ export async function visitorCard(path, { closes_at: closes }, { currency }, onq
   const { agents } = await get(`${path}/problem`).catch(() => ({ agents: [] }));
   const segment = h("select", {}, options(agents.map(({ id }) => [id, id])));
   const buyer = h("input", { placeholder: "Optional" });
-  const passed = h("input", { type: "number", min: 0, max: 100, step: "any", value: closes ? null : 0, placeholder: "By the clock" });
+  const passed = h("input", {
+    type: "number",
+    min: 0,
+    max: 100,
+    step: "any",
+    value: closes ? null : 0,
+    placeholder: "By the clock",
+  });
   const [area, result] = [alertArea(), h("p", { role: "status" })];
   const quote = action(area, async () => {
     const elapsed = passed.value === "" ? undefined : passed.valueAsNumber / 100;
-    const { offer, reason } = await postExactly(`${path}/quotes`, { agent: segment.value, buyer: buyer.value || undefined, elapsed });
+    const { offer, reason } = await postExactly(`${path}/quotes`, {
+      agent: segment.value,
+      buyer: buyer.value || undefined,
+      elapsed,
+    });
     const when = elapsed === undefined ? "" : `, ${percent(elapsed)} into the sale`;
-    fill(result, offer ? `Step ${offer.step}: quote ${exact(offer.price, currency)}${when}.` : REASONS[reason]);
+    fill(
+      result,
+      offer ? `Step ${offer.step}: quote ${exact(offer.price, currency)}${when}.` : REASONS[reason],
+    );
     await onquote();
   });
   const fields = [field("Segment", segment), field("Buyer", buyer), field("Time passed (%)", passed)];
-  return card("A visitor arrives", form(quote, h("div", { class: "fields" }, fields), row(h("button", { class: "primary" }, "Quote")), result, area));
+  return card(
+    "A visitor arrives",
+    form(
+      quote,
+      h("div", { class: "fields" }, fields),
+      row(h("button", { class: "primary" }, "Quote")),
+      result,
+      area,
+    ),
+  );
 }

@@ -21,25 +21,52 @@ function answersPlot({ name, offered, accepted, expected, agrees, prices }, curr
   const plot = chart(settings, (x, y) =>
     prices.map(({ price, offered: count, accepted: yes, acceptance }) => [
       svg("line", { class: "mean", x1: x(price), x2: x(price), y1: y(acceptance), y2: y(yes / count) }),
-      svg("line", { class: "line", x1: x(price) - 7, x2: x(price) + 7, y1: y(acceptance), y2: y(acceptance) }),
+      svg("line", {
+        class: "line",
+        x1: x(price) - 7,
+        x2: x(price) + 7,
+        y1: y(acceptance),
+        y2: y(acceptance),
+      }),
       svg(
         "circle",
-        { class: "offered answers", cx: x(price), cy: y(yes / count), r: Math.max(2, 8 * Math.sqrt(count / most)) },
-        svg("title", {}, `${exact(price, currency)}: ${yes} of ${count} accepted; the model says ${percent(acceptance)}`),
+        {
+          class: "offered answers",
+          cx: x(price),
+          cy: y(yes / count),
+          r: Math.max(2, 8 * Math.sqrt(count / most)),
+        },
+        svg(
+          "title",
+          {},
+          `${exact(price, currency)}: ${yes} of ${count} accepted; the model says ${percent(acceptance)}`,
+        ),
       ),
     ]),
   );
-  const verdict = agrees ? hint("Chance can explain that.") : h("p", { class: "notice" }, "Chance cannot explain that gap.");
-  const summary = hint(`${exact(accepted)} of ${plural(offered, "offer")} accepted, where ${rounded(expected)} were expected.`);
+  const verdict = agrees
+    ? hint("Chance can explain that.")
+    : h("p", { class: "notice" }, "Chance cannot explain that gap.");
+  const summary = hint(
+    `${exact(accepted)} of ${plural(offered, "offer")} accepted, where ${rounded(expected)} were expected.`,
+  );
   return h("section", {}, h("h3", {}, name), summary, verdict, plot);
 }
 
 export async function evidencePlots({ id, currency }) {
   const [list, area, path] = [h("div", { class: "pair" }), alertArea(), mechanismPath(id)];
-  const pages = pager({ path: `${path}/evidence`, size: 4, into: list, item: (each) => answersPlot(each, currency) });
+  const pages = pager({
+    path: `${path}/evidence`,
+    size: 4,
+    into: list,
+    item: (each) => answersPlot(each, currency),
+  });
   await pages.refresh();
   const succeed = action(area, async () => {
-    const reply = await request(`${path}/successors`, { method: "POST", headers: { Prefer: "respond-async" } });
+    const reply = await request(`${path}/successors`, {
+      method: "POST",
+      headers: { Prefer: "respond-async" },
+    });
     go(`mechanisms/${(await reply.json()).id}`);
   });
   return [

@@ -1,27 +1,21 @@
 // From a file to distributions: read its columns, pick some, fit.
 
+import { answerWords } from "./answer-words.js";
 import { upload } from "./api.js";
-import { card, cells, field, fill, form, h, heading, hint, options, row, table } from "./dom.js";
+import { chooseCustomers } from "./customers.js";
+import { button, card, cells, field, fill, form, h, heading, hint, options, row, table } from "./dom.js";
 import { alertArea, errorBox } from "./feedback.js";
+import { filePicker, offerColumns, readingSettings, valuesOf } from "./file-reading.js";
 import { plural } from "./format.js";
+import { guessDemand } from "./guesses.js";
 import { saleForm } from "./sale-form.js";
 
-const AMOUNT = /^\D{0,4}\d[\d\s.,']*\D{0,4}$/;
-const ANSWER = /^(yes|no|y|n|true|false|1|0)$/i;
+const NONE = { by: "None: one segment", count: "None: a row is one", filter: "None: all rows" };
 let steps = null; // outlives the page, so Back returns to the filled-in form
-
-export const filePicker = (onfile) =>
-  field(
-    "Data file",
-    h("input", {
-      type: "file",
-      accept: ".csv,.tsv,.txt,.xlsx",
-      onchange: ({ target }) => target.files[0] && onfile(target.files[0]),
-    }),
-  );
+let isListKept = false; // for the demand file that is to follow it
 
 export function importPage(_, { reload }) {
-  const picker = filePicker((file) => {
+  const picker = filePicker("Data file", (file) => {
     chooseFile(file);
     reload();
   });
@@ -29,42 +23,6 @@ export function importPage(_, { reload }) {
     heading("From a file to a sale", "The server reads the file to fit it, and does not keep it.", picker),
     steps,
   ];
-}
-
-function readingControls() {
-  const choice = (pairs) => h("select", {}, options([["", "Detect"], ...pairs]));
-  return {
-    decimal: choice([
-      ["point", "Point: 1,250.50"],
-      ["comma", "Comma: 1.250,50"],
-    ]),
-    delimiter: choice([
-      [",", "Comma"],
-      [";", "Semicolon"],
-      ["\t", "Tab"],
-      ["|", "Bar"],
-    ]),
-    encoding: h("input", { placeholder: "Detect, or cp1252…" }),
-    sheet: h("input", { placeholder: "Detect", list: "sheets" }),
-    header_row: h("input", { type: "number", min: 1, placeholder: "Detect" }),
-  };
-}
-
-const valuesOf = (controls) =>
-  Object.fromEntries(Object.entries(controls).map(([name, { value }]) => [name, value]));
-
-/** A first guess, which the user then sees and can change. */
-function likelyColumns(columns) {
-  const holding = (pattern) =>
-    columns
-      .filter(({ examples }) => examples.length && examples.every((text) => pattern.test(text.trim())))
-      .map(({ name }) => name);
-  const answers = holding(ANSWER);
-  const amounts = holding(AMOUNT).filter((name) => !answers.includes(name));
-  return {
-    amount: amounts.find((name) => /bid|value|amount|pay|price/i.test(name)) ?? amounts[0],
-    answer: answers[0],
-  };
 }
 
 function preview({ columns, rows }) {
@@ -75,12 +33,24 @@ function preview({ columns, rows }) {
   ];
 }
 
+function listOffer(file, page) {
+  function keep() {
+    isListKept = true;
+    chooseCustomers(file);
+    fill(
+      page,
+      card(`${file.name} is your list of buyers`, hint("Now choose a data file of past bids or offers.")),
+    );
+  }
+  const text = h("p", {}, "This file has ids, but no column that looks like a value or a price.");
+  return h("div", { class: "notice" }, text, row(button("Use it as the list of buyers", keep)));
+}
+
 export function chooseFile(file) {
-  const reading = readingControls();
-  const picks = Object.fromEntries(
-    ["value", "price", "accepted", "by"].map((name) => [name, h("select", {})]),
-  );
-  const controls = { ...reading, ...picks };
+  if (!isListKept) chooseCustomers(null);
+  isListKept = false;
+  const roles = ["value", "price", "accepted", "by", "count", "filter"];
+  const picks = Object.fromEntries(roles.map((name) => [name, h("select", {})]));
   const holds = h(
     "select",
     {},
@@ -89,50 +59,58 @@ export function chooseFile(file) {
       ["responses", "An offer and its answer"],
     ]),
   );
-  const [area, sample, sale, sheets] = [
-    alertArea(),
-    h("div", {}, hint("Reading…")),
-    h("div"),
-    h("datalist", { id: "sheets" }),
+  const side = h(
+    "select",
+    {},
+    options([
+      ["sell", "Selling"],
+      ["buy", "Buying"],
+    ]),
+  );
+  const [wanted, words, reading] = [
+    h("input"),
+    answerWords(),
+    readingSettings("How the file is read", () => attempt(readColumns)),
   ];
-  const labels = {
-    decimal: "Decimal mark",
-    delimiter: "Delimiter",
-    encoding: "Encoding",
-    sheet: "Sheet",
-    header_row: "Header row",
-  };
-  const settings = h(
-    "details",
-    { onchange: () => attempt(readColumns) },
-    h("summary", {}, "How the file is read"),
-    h(
-      "div",
-      { class: "fields" },
-      Object.entries(labels).map(([name, label]) => field(label, reading[name])),
-    ),
-    sheets,
+  const [area, sample, sale, page] = [alertArea(), h("div", {}, hint("Reading…")), h("div"), h("div")];
+  const choosing = h(
+    "div",
+    {
+      class: "fields",
+      onchange: ({ target }) => [holds, picks.accepted, picks.count].includes(target) && attempt(readAnswers),
+    },
+    field("I am", side),
+    field("Each row holds", holds),
+    field("Value column", picks.value),
+    field("Price column", picks.price),
+    field("Accepted column", picks.accepted),
+    field("Segment column", picks.by),
+    field("Count column", picks.count),
+    field("Filter column", picks.filter),
+    field("Keep rows with", wanted),
   );
   const picking = h(
     "div",
-    { hidden: true, onchange: changed },
-    h(
-      "div",
-      { class: "fields" },
-      field("Each row holds", holds),
-      field("Value column", picks.value),
-      field("Price column", picks.price),
-      field("Accepted column", picks.accepted),
-      field("Segment column", picks.by),
-    ),
+    { hidden: true },
+    choosing,
+    words.node,
     row(h("button", { class: "primary" }, "Fit demand")),
   );
+  picking.addEventListener("change", changed, { capture: true });
   let version = 0; // an answer to an older choice is dropped
 
   function changed() {
     version++;
-    picks.value.parentNode.hidden = holds.value !== "values";
-    picks.price.parentNode.hidden = picks.accepted.parentNode.hidden = holds.value === "values";
+    const shown = {
+      value: holds.value === "values",
+      price: holds.value !== "values",
+      accepted: holds.value !== "values",
+    };
+    for (const [role, isShown] of Object.entries(shown))
+      [picks[role].parentNode.hidden, picks[role].required] = [!isShown, isShown];
+    wanted.parentNode.hidden = !picks.filter.value;
+    holds.options[0].text =
+      side.value === "buy" ? "The least a supplier would take" : "What a buyer would pay";
     fill(sale);
   }
 
@@ -140,65 +118,70 @@ export function chooseFile(file) {
     changed();
     const mine = version;
     fill(area);
-    for (const control of Object.values(controls)) control.ariaInvalid = null;
+    reading.point(null, { ...picks, where: picks.filter });
     try {
       await work(() => mine === version);
     } catch (error) {
-      if (mine === version) explain(error);
+      if (mine !== version) return;
+      fill(area, errorBox(error));
+      fill(sale);
+      if (picking.hidden) fill(sample);
+      reading.point(error, { ...picks, where: picks.filter });
     }
-  }
-
-  function explain(error) {
-    fill(area, errorBox(error));
-    fill(sale);
-    if (picking.hidden) fill(sample);
-    const named = (error.errors ?? []).map(({ pointer }) => controls[pointer.slice(1)]).filter(Boolean);
-    for (const control of named) control.ariaInvalid = "true";
-    settings.open ||= named.some((control) => settings.contains(control));
-    named[0]?.focus();
   }
 
   async function readColumns(current) {
-    const found = await upload("columns", file, valuesOf(reading));
+    const found = await upload("columns", file, reading.values());
     if (!current()) return;
-    const names = found.columns.map(({ name }) => name);
-    const { amount = names[0], answer } = likelyColumns(found.columns);
-    const guesses = { value: amount, price: amount, accepted: answer ?? names.at(-1), by: "" };
-    for (const [role, select] of Object.entries(picks)) {
-      const choice = names.includes(select.value) ? select.value : guesses[role];
-      fill(
-        select,
-        role === "by" && options([["", "None: one segment"]]),
-        options(names.map((name) => [name, name])),
-      ).value = choice;
-    }
-    if (picking.hidden && answer !== undefined) holds.value = "responses";
-    fill(sheets, options((found.sheets ?? []).map((name) => [name, name])));
-    fill(sample, preview(found));
+    const [names, guess] = [found.columns.map(({ name }) => name), guessDemand(found.columns)];
+    for (const [role, select] of Object.entries(picks))
+      offerColumns(select, names, guess[role], NONE[role] ?? "Choose…");
+    if (picking.hidden && guess.accepted !== undefined) holds.value = "responses";
+    reading.showSheets(found.sheets);
+    fill(sample, preview(found), guess.isList && listOffer(file, page));
     picking.hidden = false;
-    changed();
+    await attempt(readAnswers);
+  }
+
+  async function readAnswers() {
+    const accepted = picks.accepted.value;
+    words.show([]);
+    if (holds.value === "values" || !accepted) return;
+    const { answers } = await upload("answers", file, { ...reading.values(), accepted });
+    // Beside a count, a number is so many acceptances.
+    const isWord = ({ text }) => !(picks.count.value && /^[\d.,\s]+$/.test(text));
+    if (accepted === picks.accepted.value && holds.value !== "values") words.show(answers.filter(isWord));
   }
 
   async function fit(current) {
-    const { value, price, accepted, by } = valuesOf(picks);
+    const { value, price, accepted, by, count, filter } = valuesOf(picks);
     fill(sale, hint("Fitting…"));
-    const columns = holds.value === "values" ? { value, by } : { price, accepted, by };
-    const fitted = await upload("fit", file, { ...valuesOf(reading), ...columns });
+    const columns = holds.value === "values" ? { value } : { price, accepted, ...words.values() };
+    const where = filter && `${filter}=${wanted.value}`;
+    const fitted = await upload("fit", file, {
+      ...reading.values(),
+      ...columns,
+      by,
+      count,
+      where,
+      side: side.value,
+    });
     if (current())
-      fill(sale, saleForm(fitted, file.name.replace(/\.\w+$/, "")))
+      fill(sale, saleForm(fitted, file.name.replace(/\.\w+(\.gz)?$/, ""), side.value))
         .querySelector("input")
         .focus();
   }
 
-  steps = [
+  steps = fill(
+    page,
     card(
       `1. Pick the columns of ${file.name}`,
       sample,
       form(() => attempt(fit), picking),
       area,
-      settings,
+      reading.node,
     ),
     sale,
-  ];
+  );
   attempt(readColumns);
 }

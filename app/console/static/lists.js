@@ -1,10 +1,11 @@
 // Stored mechanisms, and the sessions of one.
 
 import { getExactly, mechanismPath, remove } from "./api.js";
-import { badge, button, cells, h, heading, hint } from "./dom.js";
+import { badge, button, cells, go, h, heading, hint } from "./dom.js";
 import { action, alertArea, ask, later } from "./feedback.js";
 import { rounded, sessionValue, when } from "./format.js";
 import { pagedTable } from "./pager.js";
+import { wordsFor } from "./words.js";
 
 const PAGE = 20;
 
@@ -21,10 +22,15 @@ export async function deleteMechanism({ id, name }) {
 }
 
 export async function mechanismsPage() {
-  const area = alertArea();
+  const [area, ticked] = [alertArea(), new Set()];
+  const compare = action(area, () => {
+    if (ticked.size !== 2) throw new Error("Tick two mechanisms to compare.");
+    go(`compare/${[...ticked].join("/")}`);
+  });
   const top = heading(
     "Mechanisms",
     "Newest first. Open one for its results and sessions.",
+    button("Compare two", compare),
     h("a", { class: "button primary", href: "#/" }, "New mechanism"),
   );
 
@@ -32,11 +38,20 @@ export async function mechanismsPage() {
     const { id, name, kind, status, currency, expected_value: expected } = mechanism;
     const discard = action(area, async () => {
       if (!(await deleteMechanism(mechanism))) return;
+      ticked.delete(id);
       await list.refresh();
       top.querySelector("h1").focus({ preventScroll: true });
     });
+    const tick = ({ target }) => (target.checked ? ticked.add(id) : ticked.delete(id));
     return cells(
       [
+        expected &&
+          h("input", {
+            type: "checkbox",
+            checked: ticked.has(id),
+            "aria-label": `Compare ${name || id}`,
+            onchange: tick,
+          }),
         h("a", { href: `#/mechanisms/${id}` }, name || id),
         hint(kind && `${kind}, `, when(mechanism.created_at)),
       ],
@@ -64,7 +79,7 @@ export function sessionList(mechanism) {
     );
   const list = pagedTable(
     "Sessions",
-    ["Started", "Status", mechanism.kind === "pricing" ? "After costs" : "Value"],
+    ["Started", "Status", mechanism.kind === "pricing" ? wordsFor(mechanism).net : "Value"],
     {
       path: `${mechanismPath(mechanism.id)}/sessions`,
       size: PAGE,

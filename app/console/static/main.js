@@ -1,5 +1,6 @@
 // The router: each hash names a page, so reload and Back work.
 
+import { comparePage } from "./compare.js";
 import { button, fill, h, heading, hint } from "./dom.js";
 import { draftPage, examplePage, storedProblemPage } from "./editor.js";
 import { errorBox } from "./feedback.js";
@@ -18,6 +19,7 @@ const PAGES = [
   [/^mechanisms$/, mechanismsPage],
   [/^mechanisms\/([\w-]+)$/, mechanismPage],
   [/^mechanisms\/([\w-]+)\/problem$/, storedProblemPage],
+  [/^compare\/([\w-]+\/[\w-]+)$/, comparePage],
   [/^sessions\/([\w-]+)$/, sessionPage],
 ];
 const main = document.querySelector("main");

@@ -11,6 +11,7 @@ import { deleteMechanism, sessionList } from "./lists.js";
 import { capacityPlot, segmentPlots, spreadPlot } from "./plots.js";
 import { comparison, headline } from "./results.js";
 import { sessionStarter } from "./session-start.js";
+import { wordsFor } from "./words.js";
 
 const POLL_MS = 300;
 
@@ -98,7 +99,7 @@ async function ready(mechanism) {
   return [
     heading(
       titleOf(mechanism),
-      `A ${kind} mechanism${manner(mechanism)}, designed ${when(mechanism.created_at)}`,
+      `A ${mechanism.side === "buy" ? "buying" : kind} mechanism${manner(mechanism)}, designed ${when(mechanism.created_at)}`,
       start,
       h("a", { class: "button", href: `#/mechanisms/${id}/problem` }, "Edit a copy"),
       button("Delete", discard),
@@ -109,11 +110,15 @@ async function ready(mechanism) {
     limits,
     mechanism.arrivals && card("Price over time", later(pricePlots(mechanism))),
     hasSold && card("Answers against the model", later(evidencePlots(mechanism))),
-    kind === "pricing" && card("Demand and offered prices", later(segmentPlots(mechanism))),
+    kind === "pricing" &&
+      card(`${wordsFor(mechanism).Demand} and offered prices`, later(segmentPlots(mechanism))),
     h(
       "div",
       { class: "pair" },
-      card(kind === "pricing" ? "Spread of revenue" : "Spread of value", later(spreadPlot(mechanism))),
+      card(
+        kind === "pricing" ? `Spread of ${wordsFor(mechanism).revenue}` : "Spread of value",
+        later(spreadPlot(mechanism)),
+      ),
       card("What one more unit is worth", later(capacityPlot(mechanism))),
     ),
     card("Sessions", sessionList(mechanism)),

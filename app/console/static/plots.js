@@ -6,11 +6,24 @@ import { h, hint, svg } from "./dom.js";
 import { exact, percent, plural, rounded } from "./format.js";
 import { pager } from "./pager.js";
 import { capacityLabel } from "./quick-fields.js";
+import { wordsFor } from "./words.js";
 
 const MOST_CAPACITIES = 12;
 
 function segmentPlot(segment, currency, arrivals) {
-  const { name, agents, cost, prices, acceptance, offered, acceptance_low: low, acceptance_high: high } = segment;
+  const {
+    name,
+    agents,
+    cost,
+    prices,
+    acceptance,
+    offered,
+    acceptance_low: low,
+    acceptance_high: high,
+  } = segment;
+  const { worth } = segment;
+  const words = wordsFor({ side: worth === null ? "sell" : "buy" });
+  const margin = (price) => Math.max(0, worth === null ? price - cost : worth - price);
   const commonest = offered.toSorted((a, b) => b.offers - a.offers);
   const xLabel = currency ? `Price (${currency})` : "Price";
 
@@ -18,7 +31,11 @@ function segmentPlot(segment, currency, arrivals) {
     const along = (chances) => prices.map((price, at) => height(price, chances[at]));
     const heights = along(acceptance);
     const edge = (chances, x, y) => along(chances).map((value, at) => `${x(prices[at])},${y(value)}`);
-    const band = (x, y) => svg("polygon", { class: "band", points: [...edge(high, x, y), ...edge(low, x, y).reverse()].join(" ") });
+    const band = (x, y) =>
+      svg("polygon", {
+        class: "band",
+        points: [...edge(high, x, y), ...edge(low, x, y).reverse()].join(" "),
+      });
     const settings = {
       title,
       description: `${title}, by price, for ${name}`,
@@ -55,12 +72,20 @@ function segmentPlot(segment, currency, arrivals) {
       "div",
       {},
       h("h3", {}, name),
-      hint(arrivals ? "Visitors" : plural(agents, "buyer"), cost > 0 && `, costing ${exact(cost, currency)} each to serve`, "."),
+      hint(
+        arrivals ? "Visitors" : plural(agents, words.buyer),
+        worth !== null && `, whose units are worth ${exact(worth, currency)}`,
+        cost > 0 && `, costing ${exact(cost, currency)} each to serve`,
+        ".",
+      ),
       hint(offers),
       high && hint("The band holds the true curve four times in five."),
     ),
-    plot("Demand: the share who accept", (_, chance) => chance, { yMost: 1, yFormat: percent }),
-    plot("Revenue per offer, after cost", (price, chance) => Math.max(0, price - cost) * chance),
+    plot(`${words.Demand}: the share who accept`, (_, chance) => chance, { yMost: 1, yFormat: percent }),
+    plot(
+      worth === null ? "Revenue per offer, after cost" : "Savings per offer",
+      (price, chance) => margin(price) * chance,
+    ),
   );
 }
 
@@ -83,7 +108,7 @@ export async function segmentPlots({ id, currency, arrivals }) {
   ];
 }
 
-export async function spreadPlot({ id, kind, currency }) {
+export async function spreadPlot({ id, kind, currency, side }) {
   const {
     histogram: { edges, counts },
     quantiles,
@@ -96,7 +121,10 @@ export async function spreadPlot({ id, kind, currency }) {
   const settings = {
     title: "Share of sessions",
     description: summary,
-    xLabel: kind === "pricing" ? `Revenue after costs${currency ? ` (${currency})` : ""}` : "Value",
+    xLabel:
+      kind === "pricing"
+        ? `${side === "buy" ? "Savings" : "Revenue after costs"}${currency ? ` (${currency})` : ""}`
+        : "Value",
     xRange: [edges[0], edges.at(-1)],
     yMost: (1.1 * Math.max(...counts)) / runs,
     yFormat: percent,
@@ -161,6 +189,7 @@ export async function capacityPlot({ id, currency }) {
   return [
     hint("What this policy, designed again, earns more with one more unit of that limit alone."),
     h("ul", { class: "bars capacities" }, lines),
-    data.length === MOST_CAPACITIES && hint(`At most ${MOST_CAPACITIES} limits are tried, the scarcest first.`),
+    data.length === MOST_CAPACITIES &&
+      hint(`At most ${MOST_CAPACITIES} limits are tried, the scarcest first.`),
   ];
 }

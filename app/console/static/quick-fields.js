@@ -28,7 +28,7 @@ function numbers(text) {
     return null;
   }
   const found = items(root, "agents").map((agent) => [
-    `Buyers: ${child(agent, "id")?.value}`,
+    `${child(root, "side")?.value === "buy" ? "Suppliers" : "Buyers"}: ${child(agent, "id")?.value}`,
     child(agent, "count"),
   ]);
   found.push(["Rounds", child(root, "rounds")]);

@@ -3,6 +3,7 @@
 import { bar } from "./chart.js";
 import { card, figure, h, hint } from "./dom.js";
 import { exact, percent, percentAtLeast, plural, rounded } from "./format.js";
+import { wordsFor } from "./words.js";
 
 const POLICIES = {
   exact: "The best possible policy, computed exactly.",
@@ -30,10 +31,18 @@ const precision = ({ runs, std_error }) =>
 /** `[figure, what it means]`. An optimal policy needs no floor to vouch for it. */
 function assurance({ policy, guarantee, guarantee_basis: basis, rounds }) {
   if (policy === "exact") {
-    const rival = rounds ? "choice of rounds and prices" : guarantee === null ? "way of pricing this order" : "sequence of offers";
-    return ["Optimal as stated", `No other ${rival} expects more, if the chances are exactly as the problem states them.`];
+    const rival = rounds
+      ? "choice of rounds and prices"
+      : guarantee === null
+        ? "way of pricing this order"
+        : "sequence of offers";
+    return [
+      "Optimal as stated",
+      `No other ${rival} expects more, if the chances are exactly as the problem states them.`,
+    ];
   }
-  if (guarantee === null) return ["None", "Nothing is assured for rounds, arrivals, fixed prices or a given order."];
+  if (guarantee === null)
+    return ["None", "Nothing is assured for rounds, arrivals, fixed prices or a given order."];
   const meaning = `It is assured of this share of the best policy’s value, ${BASES[basis]}.`;
   return [percentAtLeast(guarantee), meaning];
 }
@@ -44,7 +53,7 @@ export function headline(mechanism) {
   const [rival, rivalName] = priced
     ? [benchmarks.fixed_prices, "fixed prices"]
     : [benchmarks.greedy, "greedy"];
-  const average = priced ? "The average a sale earns, after costs" : "The average a session reaches";
+  const average = priced ? `The average ${wordsFor(mechanism).earns}` : "The average a session reaches";
   return [
     h(
       "dl",
@@ -53,7 +62,7 @@ export function headline(mechanism) {
         ? forecastFigures(mechanism)
         : [
             figure(
-              priced ? "Expected revenue" : "Expected value",
+              priced ? `Expected ${wordsFor(mechanism).revenue}` : "Expected value",
               rounded(expected.mean, currency),
               `${average} (${precision(expected)}).`,
             ),
@@ -75,11 +84,15 @@ export function headline(mechanism) {
   ];
 }
 
-function forecastFigures({ forecast: { mean, low, high, fixed_prices: fixed }, currency }) {
+function forecastFigures({ forecast: { mean, low, high, fixed_prices: fixed }, currency, side }) {
   // Both are simulated on the same curves, to about half a per cent.
   const estimate = (value) => ({ mean: value, std_error: 0.002 * value });
   return [
-    figure("Forecast", rounded(mean, currency), "What a sale will earn on average, after costs, under the true demand."),
+    figure(
+      "Forecast",
+      rounded(mean, currency),
+      `The average ${wordsFor({ side }).earns}, allowing for the error in the data.`,
+    ),
     figure(
       "Likely range",
       `${rounded(low)} to ${rounded(high, currency)}`,
@@ -130,7 +143,7 @@ function rivals({ kind, currency, benchmarks }) {
     [
       "Fixed prices",
       benchmarks.fixed_prices,
-      "The best prices found that differ by segment and never change: what a careful seller does unaided.",
+      "The best prices found that differ by segment and never change: what careful people do unaided.",
       "This mechanism is older than that comparison. Design a copy to see it.",
     ],
     [
@@ -143,8 +156,8 @@ function rivals({ kind, currency, benchmarks }) {
     [
       "Optimal auction",
       benchmarks.optimal_auction,
-      "Myerson’s auction, in which all buyers bid at once. No posted prices can beat it.",
-      "Myerson’s auction is computed only when all buyers are known, offers are unlimited, the constraints form one matroid, and the work is small enough.",
+      "Myerson’s auction, in which everyone bids at once. No posted prices can beat it.",
+      "Myerson’s auction is computed only when everyone is known, offers are unlimited, the constraints form one matroid, and the work is small enough.",
     ],
   ];
 }
@@ -155,7 +168,9 @@ export function comparison(mechanism) {
   const entries = [
     ["This mechanism", mechanism.expected_value, POLICIES[policy] ?? `The ${policy} policy.`],
     ...rivals(mechanism),
-    ...(unhurried ? [["No deadline", unhurried, "The same sale with one offer at a time, and no limit on time."]] : []),
+    ...(unhurried
+      ? [["No deadline", unhurried, "The same sale with one offer at a time, and no limit on time."]]
+      : []),
     ["Tightest bound", { mean: mechanism.tight_bound }, "No policy can expect more."],
     ["Relaxation", { mean: bound }, "The paper’s bound, which even the best policy may fall well short of."],
   ];

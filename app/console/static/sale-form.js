@@ -1,10 +1,13 @@
 // From fitted distributions and a few numbers to a pricing problem.
 
-import { card, cells, field, form, go, h, hint, row, table } from "./dom.js";
+import { customerList } from "./customers.js";
+import { card, cells, field, form, go, h, hint, options, row, table } from "./dom.js";
 import { design, setDraft } from "./editor.js";
 import { action, alertArea } from "./feedback.js";
+import { warningList } from "./file-reading.js";
 import { plural } from "./format.js";
 import { pretty } from "./json-text.js";
+import { wordsFor } from "./words.js";
 
 const ID_LENGTH = 190; // leaves room for a number that tells two ids apart
 
@@ -21,47 +24,134 @@ function rowCount({ values, counts, offered }) {
   return (counts ?? offered)?.reduce((total, count) => total + count, 0) ?? values.length;
 }
 
-function problem(name, currency, stock, segments) {
-  const selling = segments.filter(({ buyers }) => buyers.valueAsNumber > 0);
-  if (!selling.length) throw new Error("Give at least one segment a buyer.");
+const numberIn = (input) => (input.value === "" ? undefined : input.valueAsNumber);
+
+/** Each segment's agents: the named ones if there is a list, and otherwise one that stands for all. */
+function agentsOf({ id, name, buyers, cost }, side, arrive, named) {
+  const common = { [side === "buy" ? "worth" : "cost"]: Number(cost.value) };
+  if (named)
+    return named
+      .filter((agent) => agent.distribution === name)
+      .map((agent) => ({ ...common, ...agent, distribution: id }));
+  return buyers.valueAsNumber > 0
+    ? [{ id, [arrive ? "arrivals" : "count"]: buyers.valueAsNumber, ...common, distribution: id }]
+    : [];
+}
+
+function problem(terms, side, segments, named) {
+  const arrive = terms.manner.value === "arrival";
+  const selling = segments
+    .map((segment) => ({ ...segment, agents: agentsOf(segment, side, arrive, named) }))
+    .filter(({ agents }) => agents.length);
+  if (!selling.length) throw new Error(`Give at least one segment a ${wordsFor({ side }).buyer}.`);
+  const [agents, idsOf] = [selling.flatMap((segment) => segment.agents), (some) => some.map(({ id }) => id)];
   const quotas = selling
     .filter(({ quota }) => quota.value !== "")
-    .map(({ id, quota }) => ({ name: id, members: [id], capacity: quota.valueAsNumber }));
-  const total = { name: "total stock", capacity: stock };
+    .map((segment) => ({
+      name: segment.id,
+      members: idsOf(segment.agents),
+      capacity: segment.quota.valueAsNumber,
+    }));
+  const total = {
+    name: side === "buy" ? "units needed" : "total stock",
+    capacity: terms.stock.valueAsNumber,
+  };
   // One laminar constraint, not several uniform ones, keeps the strongest guarantee.
-  const nested = { type: "laminar", groups: [{ ...total, members: selling.map(({ id }) => id) }, ...quotas] };
+  const nested = { type: "laminar", groups: [{ ...total, members: idsOf(agents) }, ...quotas] };
+  const prices = { min: numberIn(terms.floor), max: numberIn(terms.ceiling), step: numberIn(terms.step) };
   return {
-    name: name || undefined,
-    currency: currency || undefined,
+    name: terms.name.value || undefined,
+    currency: terms.currency.value || undefined,
+    side: side === "buy" ? side : undefined,
     learn: true, // a file is only a sample
-    agents: selling.map(({ id, buyers, cost }) => ({
-      id,
-      count: buyers.valueAsNumber,
-      cost: Number(cost.value),
-      distribution: id,
-    })),
+    order: arrive ? "arrival" : undefined,
+    rounds: terms.manner.value === "rounds" ? terms.rounds.valueAsNumber : undefined,
+    hold: terms.manner.value === "" ? undefined : terms.hold.value === "hold",
+    prices: Object.values(prices).some((each) => each !== undefined) ? prices : undefined,
+    agents,
     constraints: [quotas.length ? nested : { type: "uniform", ...total }],
     distributions: Object.fromEntries(selling.map(({ id, distribution }) => [id, distribution])),
   };
 }
 
-export function saleForm({ distributions, warnings }, title) {
+export function saleForm({ distributions, warnings }, title, side) {
+  const words = wordsFor({ side });
   const number = (label, attributes) =>
     h("input", { type: "number", min: 0, "aria-label": label, ...attributes });
+  const amount = () => number(null, { step: "any", placeholder: "Any" });
   const taken = new Set();
   const segments = Object.entries(distributions).map(([name, distribution]) => ({
     name,
     distribution,
     id: freshId(name, taken),
-    buyers: number(`Buyers in ${name}`, { value: 10, required: true }),
-    quota: number(`Stock for ${name}`, { placeholder: "Any" }),
-    cost: number(`Cost for ${name}`, { value: 0, step: "any" }),
+    buyers: number(`${words.Buyer}s in ${name}`, { value: 10, required: true }),
+    quota: number(`${words.Stock} for ${name}`, { placeholder: "Any" }),
+    cost: number(`${words.Cost} for ${name}`, {
+      value: side === "buy" ? null : 0,
+      step: "any",
+      required: side === "buy",
+    }),
   }));
-  const [name, currency] = [h("input", { value: title }), h("input", { placeholder: "Optional" })];
-  const stock = number(null, { value: 5, required: true });
+  const manners = [
+    ["", "One at a time"],
+    ["rounds", "Many at once, in rounds"],
+    ["arrival", "To whoever arrives"],
+  ];
+  const terms = {
+    stock: number(null, { value: 5, required: true }),
+    name: h("input", { value: title }),
+    currency: h("input", { placeholder: "Optional" }),
+    manner: h("select", { onchange: showManner }, options(manners)),
+    rounds: number(null, { min: 1, max: 1000, value: 4 }),
+    hold: h(
+      "select",
+      {},
+      options([
+        ["first", "First come, first served"],
+        ["hold", "Each holds a unit"],
+      ]),
+    ),
+    floor: amount(),
+    ceiling: amount(),
+    step: amount(),
+  };
+  const labels = {
+    stock: side === "buy" ? "Units needed" : "Total stock",
+    name: "Name",
+    currency: "Currency",
+    manner: "Offers go out",
+    rounds: "Number of rounds",
+    hold: "Open offers",
+    floor: "Lowest price",
+    ceiling: "Highest price",
+    step: "Price step",
+  };
+  const fields = Object.entries(labels).map(([name, label]) => field(label, terms[name]));
+  let listed = null;
+  const list = customerList(Object.keys(distributions), side, (agents) => {
+    listed = agents;
+    showManner();
+  });
+
+  function showManner() {
+    const manner = terms.manner.value;
+    [terms.rounds.parentNode.hidden, terms.hold.parentNode.hidden, list.node.hidden] = [
+      manner !== "rounds",
+      !manner,
+      manner === "arrival",
+    ];
+    for (const { name, buyers, cost } of segments) {
+      const own = manner !== "arrival" && listed?.filter((agent) => agent.distribution === name);
+      buyers.disabled = Boolean(own);
+      if (own) buyers.value = own.length;
+      cost.required = side === "buy" && !(own && own.every((agent) => "worth" in agent));
+    }
+  }
+
   const area = alertArea();
   const submit = action(area, async ({ submitter }) => {
-    const text = pretty(JSON.stringify(problem(name.value, currency.value, stock.valueAsNumber, segments)));
+    const named = terms.manner.value === "arrival" ? null : await list.agents();
+    const text = pretty(JSON.stringify(problem(terms, side, segments, named)));
     if (submitter?.value === "edit") setDraft(text);
     else if (await design(text)) return;
     go("problem");
@@ -74,26 +164,23 @@ export function saleForm({ distributions, warnings }, title) {
       segment.cost,
     ),
   );
+  showManner();
   return card(
-    "2. Describe the sale",
-    warnings.length > 0 &&
-      h(
-        "ul",
-        { class: "notice", "aria-label": "Warnings" },
-        warnings.map((text) => h("li", {}, text)),
-      ),
+    side === "buy" ? "2. Describe the purchase" : "2. Describe the sale",
+    warningList("Warnings", warnings),
     form(
       submit,
-      h(
-        "div",
-        { class: "fields" },
-        field("Total stock", stock),
-        field("Name", name),
-        field("Currency", currency),
+      h("div", { class: "fields" }, fields),
+      list.node,
+      table(
+        "Segments",
+        ["Segment", `${words.Buyer}s`, words.Stock, `Unit ${words.Cost.toLowerCase()}`],
+        h("tbody", {}, lines),
       ),
-      table("Segments", ["Segment", "Buyers", "Stock", "Unit cost"], h("tbody", {}, lines)),
       hint(
-        "A buyer gets at most one offer, for one unit. A segment’s stock caps its share of the total; 0 buyers leaves it out.",
+        `A ${words.buyer} gets at most one offer, for one unit. For those who arrive, give the number expected. `,
+        `A segment’s ${words.Stock.toLowerCase()} caps its share of the total; 0 ${words.buyer}s leaves it out. `,
+        "You set when offers expire as you start a session.",
       ),
       area,
       row(

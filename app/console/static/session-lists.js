@@ -4,13 +4,16 @@ import { getExactly } from "./api.js";
 import { badge, button, cells, hint, row } from "./dom.js";
 import { exact } from "./format.js";
 import { pagedTable } from "./pager.js";
+import { wordsFor } from "./words.js";
 
 const PAGE = 100;
 
 /** `send(event, route, body)` posts to the session. `isActive()` tells a pending offer from a withdrawn one. */
-export function sessionLists(path, { kind }, send, isActive) {
+export function sessionLists(path, { kind, side }, send, isActive) {
   const priced = kind === "pricing";
-  const columns = priced ? ["Step", "Buyer", "Price"] : ["Step", kind === "matching" ? "Edge" : "Element"];
+  const columns = priced
+    ? ["Step", wordsFor({ side }).Buyer, "Price"]
+    : ["Step", kind === "matching" ? "Edge" : "Element"];
   const values = ({ step, agent, element, buyer, price }) =>
     priced ? [step, [agent, buyer && hint(buyer)], exact(price)] : [step, element];
   const list = (label, route, query, extra, item, empty) =>

@@ -11,7 +11,11 @@ export function sessionStarter({ id, rounds }, area) {
 
   const start = action(area, async () => {
     if ((await get(`${path}?status=active&limit=1`)).data.length) {
-      const warning = h("p", {}, "This mechanism has an active session. Each session sells the whole stock, so two can sell it twice.");
+      const warning = h(
+        "p",
+        {},
+        "This mechanism has an active session. Each session sells the whole stock, so two can sell it twice.",
+      );
       if (!(await ask("Sell the same stock again?", "Start another", warning))) return;
     }
     const options = {
@@ -24,7 +28,12 @@ export function sessionStarter({ id, rounds }, area) {
     "details",
     { class: "card", open: Boolean(rounds) },
     h("summary", {}, "Time limits for a new session"),
-    h("div", { class: "fields" }, field("Offers expire after (minutes)", minutes), field("The sale closes at", closes)),
+    h(
+      "div",
+      { class: "fields" },
+      field("Offers expire after (minutes)", minutes),
+      field("The sale closes at", closes),
+    ),
     hint("An expired offer counts as a refusal. Times are in this browser’s zone."),
   );
   return { start: button("Start a session", start, { class: "primary" }), limits };

@@ -1,6 +1,6 @@
 // A live sale: the open offers, the time left, the stock, the history and the allocation.
 
-import { get, getExactly, mechanismPath, postExactly, remove, sessionPath } from "./api.js";
+import { download, get, getExactly, mechanismPath, postExactly, remove, sessionPath } from "./api.js";
 import { visitorCard } from "./arrivals.js";
 import { curlCard } from "./curl.js";
 import { button, card, figure, fill, h, heading, hint, row } from "./dom.js";
@@ -8,6 +8,7 @@ import { action, alertArea, ask, errorBox } from "./feedback.js";
 import { exact, plural, sessionValue, timeLeft, when } from "./format.js";
 import { sessionLists } from "./session-lists.js";
 import { stockCard } from "./stock.js";
+import { wordsFor } from "./words.js";
 
 const TICK_MS = 1000;
 
@@ -20,7 +21,8 @@ async function mechanismOf(session) {
     const {
       data: [first],
     } = await get(`${sessionPath(session.id)}/offers?limit=1`);
-    return { name: "A deleted mechanism", kind: first?.element === undefined ? "pricing" : "probing" };
+    const side = Number(session.spend) > 0 ? "buy" : "sell";
+    return { name: "A deleted mechanism", side, kind: first?.element === undefined ? "pricing" : "probing" };
   }
 }
 
@@ -53,7 +55,10 @@ function prompt({ offer, status, round, open_offers: count }, { currency, rounds
 
 function deadlines({ status, offer, closes_at: closes }) {
   if (status !== "active") return [];
-  const expiry = offer?.expires_at && offer.expires_at !== closes && `Step ${offer.step} expires in ${timeLeft(offer.expires_at)}. `;
+  const expiry =
+    offer?.expires_at &&
+    offer.expires_at !== closes &&
+    `Step ${offer.step} expires in ${timeLeft(offer.expires_at)}. `;
   return [expiry, closes && `The sale closes in ${timeLeft(closes)}.`];
 }
 
@@ -74,10 +79,28 @@ export async function sessionPage(id, { signal }) {
       throw error;
     }
   });
-  const { open, history, allocation } = sessionLists(path, mechanism, send, () => session.status === "active");
-  const [stock, openCard] = [stockCard(path, show), card("Open offers", open.nodes)];
+  const { open, history, allocation } = sessionLists(
+    path,
+    mechanism,
+    send,
+    () => session.status === "active",
+  );
+  const save = (label, route) =>
+    row(
+      button(
+        `Download ${label} as CSV`,
+        action(area, () => download(`${path}/${route}`, `${id} ${label}.csv`)),
+        { class: "quiet" },
+      ),
+    );
+  const [stock, openCard] = [
+    stockCard(path, show),
+    card("Open offers", open.nodes, save("open offers", "offers?open=true")),
+  ];
 
-  const visitor = mechanism.arrivals && (await visitorCard(path, session, mechanism, async () => show(await getExactly(path))));
+  const visitor =
+    mechanism.arrivals &&
+    (await visitorCard(path, session, mechanism, async () => show(await getExactly(path))));
 
   async function show(latest) {
     const ends = session.status === "active" && latest.status !== "active";
@@ -85,11 +108,14 @@ export async function sessionPage(id, { signal }) {
     fill(question, prompt(session, mechanism));
     fill(clock, deadlines(session));
     const value = sessionValue(session.value, mechanism);
-    const revenue =
-      mechanism.kind === "pricing" && figure("Revenue", exact(session.revenue, mechanism.currency));
-    fill(totals, revenue, figure(revenue ? "After costs" : "Value", value));
+    const [label, total] = mechanism.side === "buy" ? ["Spend", session.spend] : ["Revenue", session.revenue];
+    const money = mechanism.kind === "pricing" && figure(label, exact(total, mechanism.currency));
+    fill(totals, money, figure(money ? wordsFor(mechanism).net : "Value", value));
     curl.show(session);
-    const [isActive, isSingle] = [session.status === "active", !mechanism.rounds && !mechanism.arrivals && session.open_offers === "1"];
+    const [isActive, isSingle] = [
+      session.status === "active",
+      !mechanism.rounds && !mechanism.arrivals && session.open_offers === "1",
+    ];
     [answers.hidden, erase.hidden, openCard.hidden] = [!isActive, isActive, !isActive || isSingle];
     if (visitor) visitor.hidden = !isActive;
     for (const each of single) each.hidden = !isSingle;
@@ -156,7 +182,12 @@ export async function sessionPage(id, { signal }) {
     visitor,
     openCard,
     stock.node,
-    h("div", { class: "pair" }, card("History", history.nodes), card("Allocation", allocation.nodes)),
+    h(
+      "div",
+      { class: "pair" },
+      card("History", history.nodes, save("history", "offers")),
+      card("Allocation", allocation.nodes, save("allocation", "allocation")),
+    ),
     curl.node,
   ];
 }

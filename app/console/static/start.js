@@ -4,18 +4,20 @@ import { get, request } from "./api.js";
 import { badge, button, go, h, hint, row } from "./dom.js";
 import { action, alertArea } from "./feedback.js";
 import { plural } from "./format.js";
-import { chooseFile, filePicker } from "./import.js";
+import { filePicker } from "./file-reading.js";
+import { chooseFile } from "./import.js";
+import { wordsFor } from "./words.js";
 import { recall } from "./storage.js";
 
-function size({ agents, elements, edges }) {
+function size({ agents, elements, edges, side }) {
   if (!agents) return elements ? plural(elements.length, "element") : plural(edges.length, "edge");
   const buyers = agents.reduce((total, agent) => total + (agent.count ?? 1), 0);
-  return `${plural(buyers, "buyer")} in ${plural(agents.length, "segment")}`;
+  return `${plural(buyers, wordsFor({ side }).buyer)} in ${plural(agents.length, "segment")}`;
 }
 
 function exampleLink({ file, problem }) {
   const content = [
-    badge(problem.kind ?? "pricing"),
+    badge(problem.side === "buy" ? "buying" : (problem.kind ?? "pricing")),
     h("strong", {}, problem.name ?? file),
     hint(size(problem)),
   ];
@@ -45,7 +47,7 @@ export async function startPage() {
       { class: "hero" },
       h("h1", { tabindex: -1 }, "Whom to approach next, and at what price"),
       hint(
-        "Describe your buyers and your stock, see what a policy would earn, then run the sale one offer at a time.",
+        "Describe your buyers and your stock, see what a policy would earn, then run the sale: one by one, in rounds, or as buyers come.",
       ),
     ),
     h(
@@ -55,7 +57,7 @@ export async function startPage() {
       hint(
         "Past bids, or a log of offers accepted and refused, as CSV, TSV or xlsx. You pick the columns next.",
       ),
-      row(filePicker(open), button("Try a sample file", sample)),
+      row(filePicker("Data file", open), button("Try a sample file", sample)),
       area,
     ),
     h("h2", { class: "divider" }, "Or start from an example"),

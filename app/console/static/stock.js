@@ -28,14 +28,20 @@ export function stockCard(path, onchange) {
   const area = alertArea();
   const change = action(area, async (_, limit) => {
     const input = h("input", { type: "number", min: 0, required: true, value: limit.capacity });
-    const note = hint(`Include the ${exact(limit.sold)} already used. Open offers that no longer fit are withdrawn.`);
-    if (!(await ask(`Change ${capacityLabel(limit)}`, "Change stock", field("New total", input), note))) return;
+    const note = hint(
+      `Include the ${exact(limit.sold)} already used. Open offers that no longer fit are withdrawn.`,
+    );
+    if (!(await ask(`Change ${capacityLabel(limit)}`, "Change stock", field("New total", input), note)))
+      return;
     const revised = withCapacity(await getText(`${path}/problem`), limit.pointer, input.valueAsNumber);
     await onchange((await postText(`${path}/revisions`, revised)).session);
   });
   function item(limit) {
     const label = capacityLabel(limit);
-    const edit = button("Change", (event) => change(event, limit), { class: "quiet", "aria-label": `Change ${label}` });
+    const edit = button("Change", (event) => change(event, limit), {
+      class: "quiet",
+      "aria-label": `Change ${label}`,
+    });
     const figures = [limit.capacity, limit.sold, limit.held, limit.left].map((count) => exact(count));
     return cells(label, ...figures, !limit.pointer.startsWith("/edges") && edit);
   }
@@ -47,6 +53,7 @@ export function stockCard(path, onchange) {
   });
   const node = card("Stock", list.nodes, area);
   // An ended session outlives its mechanism, and its stock is then unknown.
-  const refresh = () => list.refresh().catch((error) => (error.status === 409 ? node.remove() : Promise.reject(error)));
+  const refresh = () =>
+    list.refresh().catch((error) => (error.status === 409 ? node.remove() : Promise.reject(error)));
   return { node, refresh };
 }

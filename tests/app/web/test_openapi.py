@@ -1,6 +1,6 @@
 import jsonschema_rs
 
-from tests.support.sales import example
+from tests.support.sales import example, visitors
 
 
 def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
@@ -26,7 +26,7 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
         answer = reply.text if media_type == "text/plain" else reply.json()
         assert ("security" in operation) == path.startswith("/v1/")
         validate(described, media_type, answer)
-        assert reply.is_success == (name != "delete_mechanism")
+        assert reply.is_success == (not name.startswith("delete"))
         return answer
 
     ids["mechanism_id"] = call("create_mechanism", example("sponsorships"))["id"]
@@ -35,6 +35,16 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
     call("simulate_mechanism", {"runs": 10})
     call("fit_distributions", content=b"bid\n10\n12\n", params={"value": "bid"})
     call("list_columns", content=b"bid\n10\n12\n")
+    call("list_answers", content=b"a\nyes\nyy\n", params={"accepted": "a"})
+    call("read_customers", content=b"id\nann\n", params={"id": "id", "distributions": "all"})
+    call("correct_offer", {"step": 1, "outcome": "released"})
+    call("revise_session", example("sponsorships"))
+    selling, shop = ids.copy(), sqlite_server.design(visitors(2))
+    ids.update(mechanism_id=shop["id"], session_id=sqlite_server.start(shop)["id"])
+    call("quote_price", {"agent": "walk-in", "elapsed": 0.5})
+    call("list_price_paths")
+    ids.update(selling)
+    call("delete_session")
     call("delete_mechanism")  # refused, as a session is active
     for name in list(untried):
         call(name)

@@ -117,7 +117,7 @@ def test_the_column_or_an_option_settles_a_reading(text, options, expected):
         ("bid\n1\n", {"encoding": "zlib"}, "/encoding", "zlib"),
         (b"bid\n1\n\xff", {"encoding": "utf-8"}, "/encoding", "row 3"),
         ("a,bid\né,1\nü,2\nñö,3\nßäé,4\n".encode() + b"\x96,5", {}, "/encoding", "row 6"),
-        ("p,a\n1,maybe\n", {"value": None, "price": "p", "accepted": "a"}, "", "row 2, column 'a'"),
+        ("p,a\n1,maybe\n", {"value": None, "price": "p", "accepted": "a"}, "/yes", "row 2, column 'a'"),
         ("p,a\n1,1\n", {"value": None, "price": "p"}, "/accepted", "both price and accepted"),
         (workbook(A=[["bid"], [1]], B=[["bid"], [2]]), {}, "/sheet", "'A', 'B'"),
         (workbook(A=[[], [], [None, "bid"], [None, 1], [None, True]]), {}, "", "row 5, column 'bid'"),
@@ -131,9 +131,7 @@ def test_a_refusal_names_the_place_and_the_option(text, options, pointer, words)
     assert words in found.detail
 
 
-@pytest.mark.parametrize(
-    "cell", ["n/a", "nan", "inf", "1e999", "-5", "(5)", "5-", "5%", "1.2.3", "12 34", "1_0"]
-)
+@pytest.mark.parametrize("cell", ["lots", "inf", "1e999", "-5", "(5)", "5-", "5%", "1.2.3", "12 34", "1_0"])
 def test_a_bad_cell_is_reported_with_its_row_and_column(cell):
     assert f"row 5, column 'Bid': '{cell}'" in fault(f"Title\n\na;Bid\nx;1\nx;{cell}\n").detail
 

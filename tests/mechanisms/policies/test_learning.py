@@ -118,7 +118,12 @@ def test_only_agents_who_share_a_distribution_learn_from_each_other():
 )
 def test_it_resumes_to_the_same_offers_through_answers_in_any_order_and_changes(shape, manner):
     rng, drawn = random.Random(0), (random_problem(seed, *shape, size=7) for seed in range(4, 400))
-    problem = next(each for each in drawn if all("count" not in agent for agent in each["agents"]))
+    problem = next(
+        each
+        for each in drawn
+        if all("count" not in agent for agent in each["agents"])
+        and parse_problem(each).reduce().instance.most_served > 1
+    )
     for agent in problem["agents"]:
         agent.update(distribution="all", **({"arrivals": 5} if "order" in manner else {}))
     problem |= {"distributions": {"all": NO_DATA}, "learn": True, "policy": "auto", **manner}
