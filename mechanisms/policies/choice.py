@@ -22,7 +22,7 @@ from mechanisms.policies.exact.given_order import best_by_flats, best_by_tables
 from mechanisms.policies.exact.rounds import best_in_rounds
 from mechanisms.policies.fixed_prices import Model, best_fixed_prices
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
-from mechanisms.policies.learning.planning import learning_policy
+from mechanisms.policies.learning.planning import learning_policy, with_implied_costs
 from mechanisms.policies.lineups import HeldRounds, lineup_for
 from mechanisms.policies.lookahead.planning import lookahead_policy, with_hindsight_discounted
 from mechanisms.policies.matchings import Matchings
@@ -107,7 +107,10 @@ class Contest:
         if not self.instance.doubts or asked in ("single_price", "fixed_prices"):
             return entry
         if entry.name in ("single_price", "fixed_prices"):  # which tell nothing of the cost of a sale
-            entry = self.best_of(self._reacting)[0]
+            imitation = with_implied_costs(entry.policy, self.instance)
+            entry = self.best_of(
+                [*self._reacting, *([Entry("fixed_prices", imitation)] if imitation else [])]
+            )[0]
         return Entry("learning", learning_policy(entry.policy, self.solution, *known))
 
     def _too_large(self) -> ProblemError:

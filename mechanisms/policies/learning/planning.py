@@ -15,6 +15,7 @@ from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, st
 from mechanisms.policies.base import Heard, Policy
 from mechanisms.policies.bid_prices.blocks import implied_capacities
 from mechanisms.policies.learning.policy import Learning, blank_memory
+from mechanisms.policies.lineups import lineup_for, priorities_of
 from mechanisms.relaxation.solution import Solution
 
 _LEVELS = 32
@@ -45,6 +46,19 @@ def learning_policy(
     memory.counts[VISITORS_SEEN] = visitors[0]
     memory.counts[VISITORS_EXPECTED] = visitors[1] * (instance.whole_volume - instance.volume).sum()
     return Learning(base, scarcity, memory.flat).after(answers)
+
+
+def with_implied_costs(fixed: Policy, instance: Instance) -> Policy | None:
+    """The order and rounds of fixed prices, on the full menus, at costs for which those prices are best."""
+    if (priority := priorities_of(fixed)) is None:
+        return None
+    menus, own = instance.menus, fixed.instance.menus
+    by_menu = np.full(len(menus.start), 2 * menus.slope.max(initial=1))  # too high for any offer
+    for menu in np.intersect1d(menus.of[instance.candidates], np.flatnonzero(np.diff(own.start))).tolist():
+        offers = slice(*menus.start[menu : menu + 2])
+        nearest = np.abs(menus.chance[offers] - own.chance[own.start[menu]]).argmin()
+        by_menu[menu] = np.append(menus.slope[offers], 0)[nearest : nearest + 2].mean()
+    return lineup_for(instance).policy(menus, priority, by_menu[menus.of])
 
 
 def _limits(instance: Instance, solution: Solution) -> list[tuple[Ints, int, float]]:
