@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.numerics.arrays import Floats, floats
+from mechanisms import limits
+from mechanisms.numerics.arrays import Floats, floats, join_floats
 
 KNOTS = 8
 EIGHTY = 1.2816  # standard errors on each side of an 80% interval
@@ -18,6 +19,7 @@ _USUAL_MISFIT = 0.1  # chance alone passes it about one time in ten; there the c
 _POWERS = (0, 1 / 3, 2 / 3, 1, 1.5)  # of the value, one of which is taken to be about normal
 _VAGUE_ROWS, _VAGUE_LEVEL = 4, 0.7  # with no data: the worth of a straight line, and the doubt in its height
 _LOCAL_ROWS = 300  # past so many answers at a price, its own rate counts for more than the knots
+_LOWER, _HIGHER = floats([0.25, 0.45, 0.65, 0.85]), floats([1.15, 1.4, 1.8, 2.4])
 _MOST_ANSWERS = 1e9  # more would only strain the arithmetic
 
 
@@ -55,24 +57,29 @@ def from_sample(values: Floats, at_least: Floats, rows: float, answers: Answers 
     """`values` are distinct and rise. The sample's steps are partly noise, so a smooth curve is mixed in."""
     from scipy.special import ndtr, ndtri
 
-    prices = values if answers is None else np.union1d(values, answers.prices)
+    prices = np.unique(join_floats([values, _beyond(values), answers.prices if answers else []]))
     scores, weights = (
         ndtri(at_least - np.minimum(at_least, 1 / max(1, rows)) / 2),
         -np.diff(at_least, append=0),
     )
     smooth = ndtr(_fitted_scores(values, np.clip(scores, -6, 6), weights, prices))
     seen = np.append(at_least, 0)[values.searchsorted(prices)]
-    misfit = (
-        rows * weights @ (ndtr(scores) - smooth[prices.searchsorted(values)]) ** 2
-    )  # Cramér and von Mises'
+    # Cramér and von Mises' statistic.
+    misfit = rows * weights @ (ndtr(scores) - smooth[prices.searchsorted(values)]) ** 2
     trust = _SMOOTH_ROWS / (1 + (misfit / _USUAL_MISFIT) ** 2)
-    mean = np.clip((rows * seen + trust * smooth) / (rows + trust), 1e-12, 1 - 1e-12)
+    # The next value can lie outside the sample, and a sale must be able to find that out.
+    gap = np.abs(prices - np.clip(prices, values[0], values[-1])) / (np.abs(values).max() or 1)
+    outside = 0.5 / (rows + 1) / (1 + gap) ** 5
+    mean = (rows * seen + trust * smooth) / (rows + trust)
+    mean = np.where(prices > values[-1], np.maximum(mean, outside), mean)
+    mean = np.where(prices < values[0], np.minimum(mean, 1 - outside), mean)
+    mean = np.minimum.accumulate(np.clip(mean, 1e-12, 1 - 1e-12))
     probit = ndtri(mean)
     place = floats(np.arange(len(prices)))
     if len(prices) > KNOTS:
         depth = np.clip(probit[0], -3, 3) - np.clip(probit, -3, 3) + 1e-6 * place / len(prices)
         place = (KNOTS - 1) * depth / depth[-1]
-    prior = _prior(prices, mean, rows, 0.0, place)
+    prior = _prior(prices, mean, rows, _VAGUE_LEVEL * min(1, _VAGUE_ROWS / rows), place)
     return prior if answers is None else _updated(prior, answers, rows)
 
 
@@ -89,6 +96,15 @@ def from_answers(answers: Answers) -> Belief:
 def knot_weights(place: Floats, knots: int) -> Floats:
     """[price, knot]"""
     return floats(np.maximum(0, 1 - np.abs(place[:, None] - np.arange(knots))))
+
+
+def _beyond(values: Floats) -> Floats:
+    """A few round prices on both sides of the sample."""
+    least, most = np.abs(values).min(), np.abs(values).max()
+    sizes = [float(f"{each:.2g}") for each in (*(least * _LOWER), *(most * _HIGHER))]
+    return floats([each for each in sizes if each <= limits.MONEY and not least <= each <= most]) * (
+        -1 if values[0] < 0 else 1
+    )
 
 
 def _fitted_scores(values: Floats, scores: Floats, weights: Floats, prices: Floats) -> Floats:

@@ -121,9 +121,9 @@ class Samples(Steps):
         return np.ones(len(self.values)) if self.counts is None else floats(self.counts)
 
     def rows(self) -> float:
-        """The sum of survey weights says nothing of a sample's size, so Kish's effective size stands in."""
+        """Weights that sum to less than the values are shares. Kish's effective size then stands in."""
         masses = self._masses()
-        return float(masses.sum() if (masses % 1 == 0).all() else 1 / ((masses / masses.sum()) ** 2).sum())
+        return float(max(masses.sum(), 1 / ((masses / masses.sum()) ** 2).sum()))
 
     def belief(self) -> Belief:
         masses, rows = self._masses(), self.rows()

@@ -2,16 +2,28 @@
 
 from collections.abc import Collection, Sequence
 from functools import lru_cache
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from mechanisms import limits
 from mechanisms.distributions.mirror import Side
-from mechanisms.errors import ProblemError
+from mechanisms.errors import Fault, ProblemError
+from mechanisms.evidence.other_columns import currency_columns
 from mechanisms.spreadsheets.amounts import Amounts, BadCell
 from mechanisms.spreadsheets.cells import is_missing
 from mechanisms.spreadsheets.faults import Findings, cell_fault, too_wide
+from mechanisms.spreadsheets.footers import is_prose, is_summary
 from mechanisms.spreadsheets.headers import find_column, key_of
-from mechanisms.spreadsheets.reading import Cell, DecimalMark, Reading, is_blank, listed, quoted, text_of
+from mechanisms.spreadsheets.reading import (
+    TOP_ROWS,
+    Cell,
+    DecimalMark,
+    Reading,
+    is_blank,
+    listed,
+    quoted,
+    text_of,
+)
 from mechanisms.spreadsheets.sheet import Source, open_sheet
 
 
@@ -55,10 +67,22 @@ def read_customers(
         [str(each) for each in columns.values()],
     )
     places = {option: find_column(opened.header, str(name), option) for option, name in columns.items()}
-    reader = _Reader(opened.header[1], places, distributions, decimal)
-    for number, cells in opened.rows:
+    reader, top = (
+        _Reader(opened.header[1], places, distributions, decimal),
+        list(islice(opened.rows, TOP_ROWS)),
+    )
+    currencies = currency_columns(opened.header[1], top, places["cost"])[:1] if cost else []
+    for number, cells in chain(top, opened.rows):
         if not all(map(is_blank, cells)):
             reader.take(number, cells)
+            for column in currencies:
+                column.add(number, cells, 0)
+    for mixed in filter(None, (each.fault for each in currencies)):
+        reader.found.refuse(
+            Fault("/cost", f"{mixed.detail.partition('; keep one')[0]}; convert the amounts to one")
+        )
+    if "%" in reader.costs.currencies:
+        reader.found.refuse(Fault("/cost", f"column {quoted(str(cost))} holds percentages, not amounts"))
     reader.found.noted["left out, above the header (set header_row if that is wrong)"] = opened.passed_over
     reader.found.noted["with a quoted cell over several lines that may hide other rows"] = sorted(
         opened.swallowing
@@ -90,6 +114,7 @@ class _Reader:
         self._distribution = lru_cache(maxsize=4096)(self._match)
         self.found, self.costs = Findings(), Amounts(header[places.get("cost", 0)], decimal)
         self.agents: dict[str, tuple[dict[str, Any], int, Cell]] = {}
+        self._last_row = 0
         self.with_cost: list[dict[str, Any]] = []
 
     def _match(self, cell: Cell) -> str:
@@ -105,11 +130,12 @@ class _Reader:
             return
         own = {option: cells[at] if at < len(cells) else "" for option, at in self._places.items()}
         name, cost, option = text_of(own["id"]).replace("#", "№"), own.get("cost", ""), "segment"
-        if not name or cells == self._header:
-            self.found.noted["left out, with no id" if not name else "left out, repeating the header"].append(
-                number
-            )
+        if omission := self._omission(number, cells, own["id"]):
+            self.found.noted[f"left out, {omission}"].append(number)
             return
+        self._last_row = number
+        if isinstance(own["id"], float) and own["id"] >= 1e15:
+            self.found.noted["with an id so long that the workbook may have rounded it"].append(number)
         try:
             agent = {"id": name, "distribution": self._distribution(own.get("segment", ""))}
             option = "id"
@@ -129,6 +155,16 @@ class _Reader:
         self.agents[name] = agent, number, cost
         if "#" in text_of(own["id"]):
             self.found.noted["with a # in the id, which became №"].append(number)
+
+    def _omission(self, number: int, cells: Sequence[Cell], name: Cell) -> str | None:
+        if is_blank(name) or is_missing(name):
+            return "with no id"
+        is_after_gap = 0 < self._last_row < number - 1
+        if is_summary(name, False):
+            return "labelled as a total"
+        if is_after_gap and is_prose(name, 4) and sum(not is_blank(cell) for cell in cells) == 1:
+            return "as a note"
+        return "repeating the header" if cells == self._header else None
 
     def _is_new(self, number: int, agent: dict[str, str], cost: Cell) -> bool:
         if len(agent["id"]) > 200 or "\0" in agent["id"]:

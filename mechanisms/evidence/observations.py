@@ -1,7 +1,6 @@
 """The chosen columns of a sheet. Every filled row is used, counted in a warning, or refused."""
 
 import math
-import re
 import unicodedata
 from array import array
 from collections import defaultdict
@@ -13,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.errors import Fault, ProblemError
-from mechanisms.evidence.other_columns import Currencies, count_column, currency_columns
+from mechanisms.evidence.other_columns import count_column, currency_columns
 from mechanisms.evidence.words import Filter, Vocabulary
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.spreadsheets.amounts import Amounts, BadCell
 from mechanisms.spreadsheets.cells import is_missing, is_number
 from mechanisms.spreadsheets.faults import Findings, cell_fault, too_wide
+from mechanisms.spreadsheets.footers import is_prose, is_summary, may_be_summary
 from mechanisms.spreadsheets.headers import find_column, has_number, key_of
 from mechanisms.spreadsheets.reading import (
     SEGMENTS,
@@ -32,9 +32,6 @@ from mechanisms.spreadsheets.reading import (
 )
 from mechanisms.spreadsheets.sheet import Sheet
 
-_TOTAL = re.compile(r"\s*(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|totale|totaal|somme)[\s:]*", re.I)
-_PERHAPS_SUMMARY = re.compile(r"\b(?:total|average|mean|median)\b", re.I)  # or a segment's real name
-_PROSE = re.compile(r"\W*[^\W\d]{2}")
 _MOST_LABELS, _MOST_NOTES = 3, 50  # rows of words below the header, and below the data
 
 
@@ -78,10 +75,7 @@ class Observer:
         self._names: dict[str, int] = {}
         self._found = Findings()
         self._top = list(islice(sheet.rows, TOP_ROWS))
-        self._currencies = [
-            Currencies(self._header[at], at)
-            for at in currency_columns(self._header, self._top, self._amount_at)
-        ]
+        self._currencies = currency_columns(self._header, self._top, self._amount_at)
         self._maybe_notes: list[tuple[int, Fault]] = []  # faults that are none if no data follows
         self._last_row, self._is_after_gap = sheet.header[0], False
         self._segment_of = lru_cache(maxsize=SEGMENTS)(self._find_segment)
@@ -95,7 +89,9 @@ class Observer:
                 self._take(number, cells)
         found.noted["left out, as notes below the data"] = [number for number, _ in self._maybe_notes]
         unknown = self._answer_at is not None and self._words.fault(self._header[self._answer_at])
-        found.faults[:0] = [fault for fault in (unknown, *(each.fault for each in self._currencies)) if fault]
+        found.faults[:0] = [
+            fault for fault in (unknown, *(each.fault for each in self._currencies if each.is_sure)) if fault
+        ]
         found.raise_faults()
         found.noted["with a quoted cell over several lines that may hide other rows"] = sorted(
             sheet.swallowing
@@ -134,6 +130,11 @@ class Observer:
         if self._answer_at is None:
             return counts, answers
         numbers, cautions = self._column(self._answer_at)
+        if (numbers % 1).any() and numbers.max() <= 1 and not (counts % 1).any():
+            column = quoted(self._header[self._answer_at])
+            raise ProblemError.at(
+                "/accepted", f"column {column} holds shares; it must hold numbers of acceptances"
+            )
         accepted = answers * counts
         accepted[answers < 0] = numbers
         for at in np.flatnonzero(accepted > counts).tolist():
@@ -189,12 +190,12 @@ class Observer:
             return False
         if len(cells) < width or width < len(cells) != self._sheet.usual_width:
             noted[f"used, but without the header's {width} cells, so perhaps shifted"].append(number)
-        if isinstance(first, str) and _PERHAPS_SUMMARY.search(first):
+        if may_be_summary(first):
             noted["used, though the first cell reads like a total or an average"].append(number)
         return True
 
     def _omission(self, cells: Sequence[Cell], first: Cell) -> str | None:
-        if isinstance(first, str) and _TOTAL.fullmatch(first):
+        if is_summary(first, self._is_after_gap):
             return "labelled as a total"
         if self._where and not self._where.keeps(cells):
             return "not matching where"
@@ -206,27 +207,27 @@ class Observer:
                 return f"marked as missing in column {quoted(self._header[at])}"
         if cells == self._header:
             return "repeating the header"
-        if self._answer_at is not None and self._words.meaning(cells[self._answer_at]) == "skip":
+        if (
+            self._answer_at is not None
+            and self._words.meaning(answer := cells[self._answer_at]) == "skip"
+            and not self._is_dash(answer)
+        ):
             return f"with no final answer in column {quoted(self._header[self._answer_at])}"
         labels = self._found.noted["left out, as more of the header"]
         if (
             not self._rows
             and len(labels) < _MOST_LABELS
             and not has_number(cells)
-            and self._is_words(cells[self._amount_at], 2)
+            and is_prose(cells[self._amount_at], 2)
         ):
             return "as more of the header"
         return None
-
-    @staticmethod
-    def _is_words(cell: Cell, fewest: int) -> bool:
-        return isinstance(cell, str) and bool(_PROSE.match(cell)) and len(cell.split()) >= fewest
 
     def _refuse(self, number: int, fault: Fault, cell: Cell) -> None:
         if (
             self._rows
             and len(self._maybe_notes) < _MOST_NOTES
-            and self._is_words(cell, 1 if self._is_after_gap else 3)
+            and is_prose(cell, 1 if self._is_after_gap else 3)
         ):
             self._maybe_notes.append((number, fault))
         else:
@@ -262,7 +263,9 @@ class Observer:
 
     def _take_answer(self, number: int, at: int, cell: Cell) -> None:
         """-1 stands for a number of acceptances."""
-        if self._count_at is not None and self._numbers[at].can_read(cell):
+        if self._is_dash(cell):
+            raise BadCell("could be no acceptances or no data; write 0, or leave it empty")
+        if self._count_at is not None and not self._words.is_own(cell) and self._numbers[at].can_read(cell):
             if "%" in str(cell) or hasattr(cell, "unit"):
                 raise BadCell("must be a number of acceptances, not a share or an amount")
             self._numbers[at].add(number, cell)
@@ -271,6 +274,11 @@ class Observer:
             self._answers.append(meaning == "yes")
         else:
             self._words.note_unknown(number, cell)
+
+    def _is_dash(self, cell: Cell) -> bool:
+        return (
+            self._count_at is not None and text_of(cell) in ("-", "–", "—") and not self._words.is_own(cell)
+        )
 
     def _find_segment(self, cell: Cell) -> int:
         name = unicodedata.normalize("NFC", text_of(cell))
@@ -289,6 +297,7 @@ class Observer:
             for alike in spellings.values()
             if len(alike) > 1
         ]
+        cautions += [f"Check {each.fault.detail}." for each in self._currencies if each.fault]
         for seen in (self._numbers[self._amount_at].currencies, *(each.seen for each in self._currencies)):
             if len(seen) > 1:
                 cautions.append(

@@ -2,19 +2,25 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from mechanisms.errors import Fault
 from mechanisms.spreadsheets.cells import currency_key, is_currency, is_missing, read_amount
-from mechanisms.spreadsheets.reading import Cell, Row, is_blank, quoted, text_of
+from mechanisms.spreadsheets.reading import TOP_ROWS, Cell, Row, is_blank, quoted, text_of
 
-_CURRENCY_NAME = re.compile(r"currency|\b(ccy|curr?|währung|waehrung|devise|moneda|moeda|valuta|waluta)\b")
+_CURRENCY_NAME = re.compile(
+    r"currency|\b(ccy|curr?|währung|waehrung|devise|moneda|moeda|valuta|waluta)\b|通貨|货币|幣|币种|валюта|통화"
+)
+_AMOUNT_NAME = re.compile(r"\b(in|amount|rate|exchange)\b")
+_TIME_NAME = re.compile(r"\b(year|month|week|day|date|age|rank|index|row|zip|code)\b")
+_MOST_WATCHED = 20  # columns that begin empty
 _COUNT_NAME = re.compile(
     r"\b(n|num|number|counts?|cnt|freq|frequency|qty|quantity|weights?|buyers|bidders|customers|people|"
     r"respondents|responses|users|visitors|visits|views|impressions|offers|offered|quotes|quoted|tenders|"
-    r"trials|shown|sent|asked|times|anzahl|nombre)\b"
+    r"trials|shown|sent|asked|times|leads|orders|anzahl|nombre)\b"
 )
 _OFFERS_NAME = re.compile(
-    r"\b(n|count|offers|offered|quotes|tenders|trials|shown|sent|visitors|impressions)\b"
+    r"\b(n|count|offers|offered|quotes|tenders|leads|trials|shown|sent|visitors|impressions)\b"
 )
 _ID_NAME = re.compile(r"\bid\b|(?<!^)\b(no|number|num)$")
 
@@ -31,42 +37,54 @@ def _filled(top: Sequence[Row], at: int) -> list[Cell]:
     ]
 
 
-def currency_columns(header: Sequence[Cell], top: Sequence[Row], amount_at: int) -> list[int]:
-    """Of several, the one named for the amounts or nearest to them is taken to be theirs."""
-    found = []
-    for at, name in enumerate(header):
-        cells = _filled(top, at)
-        is_named = _CURRENCY_NAME.search(_words(name)) and not any(map(read_amount, cells[2:]))
-        if at != amount_at and (is_named or (cells and 10 * sum(map(is_currency, cells)) >= 9 * len(cells))):
-            found.append(at)
-    own = _words(header[amount_at])
-    return sorted(found, key=lambda at: (own not in _words(header[at]), abs(at - amount_at - 0.1)))[:1]
-
-
 class Currencies:
     """One column of currencies. A segment may have only one."""
 
-    def __init__(self, name: Cell, at: int) -> None:
-        self._name, self._at = name, at
+    def __init__(self, name: Cell, at: int, *, is_sure: bool, is_known: bool) -> None:
+        """Unless `is_sure` that they are the amounts' own, a second is only worth a warning."""
+        self._name, self._at, self.is_sure, self._is_known = name, at, is_sure, is_known
         self._first: dict[int, tuple[str, Cell, int]] = {}
         self.fault: Fault | None = None
 
     def add(self, row: int, cells: Sequence[Cell], segment: int) -> None:
         if self.fault or self._at >= len(cells) or is_blank(cell := cells[self._at]):
             return
-        key, first, first_row = self._first.get(segment) or self._first.setdefault(
-            segment, (currency_key(text_of(cell)), cell, row)
-        )
-        if cell != first and currency_key(text_of(cell)) != key and not is_missing(cell):
-            self.fault = Fault(
-                "/where",
-                f"row {row}, column {quoted(self._name)}: {quoted(cell)} is another currency than the "
-                f"{quoted(first)} of row {first_row}; keep one with where, or set by to that column",
-            )
+        if (segment in self._first and cell == self._first[segment][1]) or is_missing(cell):
+            return
+        if self._is_known or is_currency(cell):
+            key, first, first_row = self._first.setdefault(segment, (currency_key(text_of(cell)), cell, row))
+            if currency_key(text_of(cell)) != key:
+                self.fault = Fault(
+                    "/where",
+                    f"row {row}, column {quoted(self._name)}: {quoted(cell)} is another currency than the "
+                    f"{quoted(first)} of row {first_row}; keep one with where, or set by to that column",
+                )
 
     @property
     def seen(self) -> set[str]:
         return {key for key, _, _ in self._first.values()}
+
+
+def currency_columns(header: Sequence[Cell], top: Sequence[Row], amount_at: int) -> list[Currencies]:
+    """Of several, the amounts' own is named for them, or most plainly, or else is nearest."""
+    found, empty, own = [], [], _words(header[amount_at])
+    for at, name in enumerate(header):
+        cells, words = _filled(top, at), _words(name)
+        is_named = _CURRENCY_NAME.search(words) and not _AMOUNT_NAME.search(words.replace(own, ""))
+        holds_codes = all(re.fullmatch(r"\d{1,3}", text_of(cell)) for cell in cells if read_amount(cell))
+        if at == amount_at:
+            continue
+        if (is_named and holds_codes) or (cells and 10 * sum(map(is_currency, cells)) >= 8 * len(cells)):
+            found.append((own not in words, len(words.split()), abs(at - amount_at - 0.1), at))
+        elif not cells and len(top) == TOP_ROWS:
+            empty.append(at)
+    known = [
+        Currencies(header[at], at, is_sure=not rank, is_known=True)
+        for rank, (*_, at) in enumerate(sorted(found))
+    ]
+    return known + [
+        Currencies(header[at], at, is_sure=not known, is_known=False) for at in empty[:_MOST_WATCHED]
+    ]
 
 
 def count_column(
@@ -86,12 +104,13 @@ def count_column(
             and (is_whole or "weight" in _words(name))
         ):
             return name, is_whole and bool(_OFFERS_NAME.search(_words(name)))
+        is_running = all(after == before + 1 for before, after in pairwise(numbers))
         if (
             is_table
             and is_whole
             and max(numbers) > 1
-            and len(header) <= len(chosen) + 1
-            and numbers != sorted(set(numbers))
+            and not is_running
+            and not _TIME_NAME.search(_words(name))
         ):
             unnamed.append(name)
     return (unnamed[0], False) if unnamed else None

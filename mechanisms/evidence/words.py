@@ -1,6 +1,7 @@
 """Which words in a file mean yes and no, and which rows a fit is to keep."""
 
 import csv
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -27,12 +28,16 @@ class Vocabulary:
                     raise ProblemError.at(f"/{meaning}", f"{quoted(word)} is also under {own[word_of(word)]}")
         known: dict[str, Meaning] = {word: "yes" if is_yes else "no" for word, is_yes in ANSWERS.items()}
         self._meanings: dict[str, Meaning] = {**known, **dict.fromkeys(UNDECIDED, "skip"), **own}
+        self._own = own
         self.meaning = lru_cache(maxsize=256)(self._meaning)
         self._unknown: Counter[str] = Counter()
         self._first_unknown = self._unknown_rows = 0
 
     def _meaning(self, cell: Cell) -> Meaning | None:
         return self._meanings.get(word_of(cell), "skip" if is_missing(cell) else None)
+
+    def is_own(self, cell: Cell) -> bool:
+        return bool(self._own) and word_of(cell) in self._own
 
     def note_unknown(self, row: int, cell: Cell) -> None:
         self._first_unknown, self._unknown_rows = self._first_unknown or row, self._unknown_rows + 1
@@ -64,7 +69,7 @@ def _split(words: Words, option: str) -> Iterable[str]:
         )
     except csv.Error:
         raise ProblemError.at(f"/{option}", "must be words on one line, with commas between them") from None
-    return [word for word in parts if word.strip()]
+    return [word for word in map(str, parts) if word.strip()]
 
 
 def conditions(where: Where) -> list[tuple[str, str]]:
@@ -79,14 +84,21 @@ def conditions(where: Where) -> list[tuple[str, str]]:
     return pairs
 
 
+def _key(cell: Cell) -> str:
+    """The same in any case, and for 7, 7.0 and 7%. Leading zeros make a code."""
+    text = text_of(cell).casefold()
+    number = re.fullmatch(r"(0|[1-9]\d*)(?:\.0*|(\.\d*[1-9])0*)? ?%?", text)
+    return number[1] + (number[2] or "") if number else text
+
+
 class Filter:
     """A row must match in every column, and may match any of one column's values."""
 
     def __init__(self, header: Row, wanted: Sequence[tuple[str, str]]) -> None:
         self._wanted: defaultdict[int, set[str]] = defaultdict(set)
         for column, value in wanted:
-            self._wanted[find_column(header, column, "where")].add(word_of(value))
-        self._word = lru_cache(maxsize=4096)(word_of)
+            self._wanted[find_column(header, column, "where")].add(_key(str(value)))
+        self._word = lru_cache(maxsize=4096)(_key)
 
     def keeps(self, cells: Sequence[Cell]) -> bool:
         return all(

@@ -120,6 +120,8 @@ def best_fixed_prices(
     seed: int,
     effort: float,
 ) -> Policy:
+    if not len(instance.candidates):
+        return models[0].policy
     search = _Search(Segments(instance, curves), solution, draws.derive(seed, draws.SEARCH, 2))
     return search.policy(search.improved(search.best_start(models), effort * _SEARCH_WORK))
 

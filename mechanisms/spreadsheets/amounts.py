@@ -76,7 +76,7 @@ class Amounts:
         `others` are cells of other columns, which may show the mark where this one does not.
         """
         warnings = []
-        if self._doubt and not self._mark and len(shown := _marks_in(others)) == 1:
+        if self._doubt and not self._mark and len(shown := _marks_in(others, delimiter)) == 1:
             ((self._mark, witness),) = shown.items()
             warnings.append(
                 f"Column {quoted(self._name)} was read with a decimal {self._mark}, as {quoted(witness)} in "
@@ -97,10 +97,12 @@ class Amounts:
         return np.array(self._comma if self._mark == "comma" else self._point) + 0.0, warnings  # no -0.0
 
 
-def _marks_in(cells: Iterable[Cell]) -> dict[str, Cell]:
-    amounts = ((cell, read_amount(cell)) for cell in cells)
-    return {
-        "comma" if amount.point is None else "point": cell
-        for cell, amount in amounts
-        if amount and None in (amount.point, amount.comma)
-    }
+def _marks_in(cells: Iterable[Cell], delimiter: str | None) -> dict[str, Cell]:
+    """`1,2` may be a list, so it counts only where the delimiter points the same way."""
+    marks = {}
+    for cell in cells:
+        if (amount := read_amount(cell)) and None in (amount.point, amount.comma):
+            mark = "comma" if amount.point is None else "point"
+            if {".", ","} <= set(str(cell)) or (mark, delimiter) in (("point", ","), ("comma", ";")):
+                marks[mark] = cell
+    return marks

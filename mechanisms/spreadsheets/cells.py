@@ -44,6 +44,18 @@ _CURRENCY = (
     rf"[A-Z]{{0,2}}\$|[£¥₠-₿฿￥円元]|(?:kr|zł|kč|ft|fr|rs|lei|руб|euros?)\.?|{_CODES.replace(' ', '|')}"
 )
 _SAME_CURRENCY = {"EUR": "€", "EURO": "€", "EUROS": "€", "GBP": "£", "USD": "$", "US$": "$"}
+_SAME_CURRENCY |= dict.fromkeys(("JPY", "円", "￥"), "¥")
+# Beside a number these could be anything, but a column of them is one of currencies.
+_OTHER_CODES = (
+    "AFN ALL AMD AOA AZN BAM BDT BHD BOB BWP BYN CDF CRC DOP DZD ETB GEL GHS GTQ HNL HRK IQD IRR JMD JOD KHR "
+    "KWD KZT LBP LKR MAD MDL MKD MMK MNT MUR MZN NIO NPR OMR PAB PYG QAR RMB RSD RWF TND TTD TZS UGX UYU UZS "
+    "VES XAF XOF ZMW"
+)
+_CURRENCY_CELL = re.compile(
+    rf"(?i:{_CURRENCY})|{_OTHER_CODES.replace(' ', '|')}|ドル|ユーロ|美元|欧元|人民币"
+    r"|(?i:([\w.]+ ){0,2}(dollar|euro|pound|sterling|yen|yuan|"
+    r"franc|peso|rupee|kron[ae]|r[o]?uble|dirham|dinar)s?)"
+)
 _AMOUNT = re.compile(
     rf"'?(?P<sign>[-−+(]?) ?(?P<before>{_CURRENCY})? ?(?P<inner>[-−(]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,'’ ]*\d)?)(?:[.,][-–]{0,2})?(?P<power>e[-+]?\d{1,3})?"
@@ -104,7 +116,7 @@ def currency_key(text: str) -> str:
 
 
 def is_currency(cell: Cell) -> bool:
-    return re.fullmatch(_CURRENCY, _bare(cell), re.IGNORECASE) is not None
+    return len(text := _bare(cell)) < 40 and _CURRENCY_CELL.fullmatch(text) is not None
 
 
 def is_missing(cell: Cell) -> bool:

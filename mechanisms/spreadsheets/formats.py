@@ -12,7 +12,12 @@ from xml.parsers import expat
 from mechanisms.spreadsheets.cells import currency_key, is_currency
 
 _BUILT_IN = {**dict.fromkeys(("5", "6", "7", "8", "42", "44"), "$"), "9": "%", "10": "%"}
-_SIGNS = re.compile(r'\[\$([^\]-]+)[^\]]*\]|\[[^\]]*\]|"([^"]*)"|\\(.)|[_*].|([^\x00-\x7f]|[$%])')
+_BY_LOCALE = {  # where several currencies share a sign
+    **{"1009": "CAD", "C0C": "CAD", "C09": "AUD", "1409": "NZD", "4809": "SGD", "1004": "SGD", "80A": "MXN"},
+    **{"2C0A": "ARS", "340A": "CLP", "240A": "COP", "804": "CNY", "414": "NOK", "41D": "SEK", "406": "DKK"},
+    **{"EN-CA": "CAD", "EN-AU": "AUD", "EN-NZ": "NZD", "ES-MX": "MXN", "ZH-CN": "CNY", "SV-SE": "SEK"},
+}
+_SIGNS = re.compile(r'\[\$([^\]-]+)-?([^\]]*)\]|\[[^\]]*\]|"([^"]*)"|\\(.)|[_*].|([^\x00-\x7f]|[$%])')
 
 
 @cache
@@ -26,10 +31,12 @@ def in_unit(number: float, unit: str) -> float:
 
 
 def _unit_of(code: str) -> str:
-    for declared, text, escaped, bare in _SIGNS.findall(code):
+    for declared, locale, text, escaped, bare in _SIGNS.findall(code):
         if bare == "%":
             return "%"
-        if declared or is_currency(text or escaped or bare):
+        if declared in ("$", "¥", "￥", "kr", "kr.") and (own := _BY_LOCALE.get(locale.upper().lstrip("0"))):
+            return own
+        if declared or (text or escaped).strip() == "R" or is_currency(text or escaped or bare):
             return currency_key((declared or text or escaped or bare).strip()[:8])
     return ""
 

@@ -43,7 +43,7 @@ def adaptive_policies(
 ) -> list[Adaptive]:
     """A few good policies, for a simulation to choose among. `joint` follows all rules in a given order."""
     planner = _Planner(instance, rules, solution, joint, effort)
-    if instance.given_order:
+    if instance.given_order or not len(instance.candidates):
         return [planner.policy(instance.candidates, passes=1)]
     orders = planner.sorted_orders()[: 1 if planner.is_exact or planner.is_large or effort < 0.05 else 2]
     if (moved := planner.improved_by_moves(orders[0], seed)) is not None:

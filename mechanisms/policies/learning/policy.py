@@ -19,6 +19,7 @@ from mechanisms.policies.bid_prices.policy import BidPrices, Quoting
 from mechanisms.policies.bid_prices.quotes import learnt_quote, note_visit, survey
 
 _CURIOSITY = 0.55  # over made-up markets of 30 to 1,000 buyers, 0.3 to 0.7 earn within 0.3% of this
+_NEAR = 0.1  # an answer from before a revision counts at a price within this share of its own
 _STEP_WORK = 200.0
 _REVIEWING_WORK = 2e7  # in one sale
 _LEAST_A_STEP, _MOST_A_STEP = 100.0, 6e4  # of that; the second keeps a live step within ten plain ones
@@ -123,6 +124,8 @@ class Learning(Policy):
         if answer.accepted is not None and (own := self.doubts.list_of[answer.member]) >= 0:
             first, end = self.doubts.start[own : own + 2]
             entry = int(first + np.abs(self.doubts.price[first:end] - answer.price).argmin())
+            if abs(self.doubts.price[entry] - answer.price) > _NEAR * abs(answer.price):
+                entry = -1
         learning.hear(learner, answer.member, entry, bool(answer.accepted), answer.is_sale)
 
     def start(self, seed: int) -> Run:

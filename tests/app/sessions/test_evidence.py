@@ -11,7 +11,11 @@ PROBLEM = {
     },
     "agents": [
         {"id": "a", "count": 15, "distribution": "logged"},
-        {"id": "b", "distribution": {"type": "samples", "values": [10]}},
+        {
+            "id": "b",
+            "distribution": {"type": "samples", "values": [10], "counts": [9]},
+            "prices": {"values": [10]},
+        },
         {"id": "c", "distribution": "stated"},
     ],
 }

@@ -52,6 +52,10 @@ def formatted(*cells):
         (formatted((0.059, "0.0%"), (0.07, "0%")), [5.9, 7], "only 2 rows"),
         ('km,bid\n"1,204.50","2,400"\n9,650\n', [650, 2400], "'1,204.50' in another column"),
         ("km;bid\n4,5;2,400\n", [2.4], "decimal comma"),
+        ("id,bid\na,7\n\nMax,8\nMittelwert,7.5\n", [7], "labelled as a total: rows 4, 5"),
+        ("bid\n7\n3 rows exported\n", [7], "notes below the data"),
+        ("day,bid,units\nx,7,5\nx,8,50\nx,9,400\n", [7, 8, 9], "'units' looks like a count"),
+        ("bid,currency,paid_currency\n7,NA,USD\n9,USD,EUR\n", [7, 9], "Check row 3, column 'paid_currency'"),
         ("bid\n0\n0\n", [0], "every value is 0"),
         ("bid,Number of buyers\n7,90\n9,1\n", [7, 9], "'Number of buyers' looks like a count"),
         ("bid,x\n7,90\n8,3\n9,1\n", [7, 8, 9], "'x' looks like a count"),
@@ -74,6 +78,14 @@ def test_what_is_read_and_what_is_said_of_it(text, values, warning):
             "",
             "row 4, column 'bid': '8' is in another currency",
         ),
+        ("currency,bid,settlement_currency\nUSD,8,USD\nJPY,9,USD\n", {}, "/where", "column 'currency'"),
+        ("bid,currency_id\n8,840\n9,392\n", {}, "/where", "column 'currency_id'"),
+        ("bid,x\n8,US Dollar\n9,QAR\n", {}, "/where", "column 'x'"),
+        ("bid,x\n" + "8,\n" * 120 + "8,JPY\n9,EUR\n", {}, "/where", "row 123"),
+        (formatted((8, "[$$-409]0"), (8, "[$$-1009]0")), {}, "", "(CAD)"),
+        ('bid,zones\n"2,400","1,2"\n', {}, "/decimal", "ambiguous"),
+        ("p,n,a\n5,400,0.3\n", OFFERS | {"count": "n"}, "/accepted", "holds shares"),
+        ("p,n,a\n5,400,-\n", OFFERS | {"count": "n"}, "", "write 0"),
         ("bid\n5%\n0.07\n", {}, "", "no percentage"),
         ("bid\n7\n\nlots\n9\n", {}, "", "row 4"),
         ("bid\n" + "1\n1x\n" * 40, {}, "", "40 rows have a fault"),
@@ -106,6 +118,9 @@ def test_what_is_refused(text, options, pointer, words):
 def test_where_or_by_parts_currencies():
     text = "bid,currency,shop\n8,EUR,a\n9,€,b\n900,JPY,a\n7,EUR,c\n"
     assert fit(text, where=["Currency=eur", "shop=a", "shop=c"]).distributions["all"]["values"] == [7, 8]
+    assert fit("bid,s,y\n1,AB,2024.0\n2,A-B,2024\n", where=["s=ab", "y=2024"]).distributions["all"][
+        "values"
+    ] == [1]
     assert "different currencies" in fit(text, by="currency").warnings[0]
     assert list(fit("bid,s\n€8,a\n$9,b\n", by="s").distributions) == ["a", "b"]
 
@@ -114,6 +129,8 @@ def test_counts_and_words_for_answers():
     assert fit("bid,n\n7,90\n9,1.5\n7,1\n", count="n").distributions["all"]["counts"] == [91, 1.5]
     table = fit("p,n,a\n5,400,120\n6,30,yes\n6,10,no\n", **OFFERS, count="n").distributions["all"]
     assert (table["offered"], table["accepted"]) == ([400, 40], [120, 30])
+    coded = fit("p,n,a\n5,30,1\n5,20,2\n", **OFFERS, count="n", yes=[1], no="2").distributions["all"]
+    assert coded["accepted"] == [30]
     stages = [
         "Won",
         "Closed Won",
@@ -168,4 +185,7 @@ def test_a_list_of_customers_becomes_agents():
         in refusal("id,tier\na,plain\na,gold card\n", customers).detail
     )
     assert "row 2, column 'tier': 'silver'" in refusal("id,tier\na,silver\n", customers).detail
+    assert len(customers("id,tier\na,plain\nTotal,\n\nExported by the shop today\nNA,plain\n").agents) == 1
+    for text in ("id,tier,c\na,plain,10%\n", "id,tier,c,currency\na,plain,1,USD\nb,plain,200,JPY\n"):
+        assert refusal(text, customers, cost="c").pointer == "/cost"
     assert refusal("id\na\n", customers, segment=None).pointer == "/segment"

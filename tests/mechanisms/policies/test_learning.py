@@ -11,7 +11,7 @@ from benchmarks.learning import NO_DATA, PRICES, played, queue, thompson
 from mechanisms import Mechanism, ProblemError, design, parse_problem
 from mechanisms.core.learning.doubts import posterior
 from mechanisms.designer import design_with_effort
-from mechanisms.distributions.steps import Responses
+from mechanisms.distributions.steps import Responses, Samples
 from mechanisms.policies.base import Heard
 from tests.mechanisms.policies.planned import capacity
 from tests.reference.problems import SHAPES, random_problem, shape_name
@@ -192,6 +192,16 @@ def test_it_learns_how_busy_the_sale_is(busyness):
         earned(quickly(each)) for each in (shop(busyness), shop(1, learn=True), shop(1))
     )
     assert learning > max(stubborn, 0.95 * knowing)
+
+
+def test_it_finds_buyers_who_lie_outside_the_sample():
+    mechanism = quickly(queue({"type": "samples", "values": [10, 12, 15]}, 100, 100, learn=True))
+    assert played(mechanism, lambda: 8, 1) > 400 and played(mechanism, lambda: 40, 1) > 1500
+
+
+def test_one_fractional_count_changes_little():
+    whole, nearly = (Samples(values=[10, 20, 30], counts=[300, 200, each]).belief() for each in (100, 100.5))
+    assert nearly.spread == pytest.approx(whole.spread, rel=0.01)
 
 
 def test_no_data_needs_learn():
