@@ -79,7 +79,8 @@ def from_sample(values: Floats, at_least: Floats, rows: float, answers: Answers 
     if len(prices) > KNOTS:
         depth = np.clip(probit[0], -3, 3) - np.clip(probit, -3, 3) + 1e-6 * place / len(prices)
         place = (KNOTS - 1) * depth / depth[-1]
-    prior = _prior(prices, mean, rows, _VAGUE_LEVEL * min(1, _VAGUE_ROWS / rows), place)
+    level = _VAGUE_LEVEL * min(1, _VAGUE_ROWS / rows) ** 2  # a handful of rows is nearly no data
+    prior = _prior(prices, mean, rows, level, place)
     return prior if answers is None else _updated(prior, answers, rows)
 
 

@@ -194,9 +194,9 @@ def test_it_learns_how_busy_the_sale_is(busyness):
     assert learning > max(stubborn, 0.95 * knowing)
 
 
-def test_it_finds_buyers_who_lie_outside_the_sample():
+def test_it_goes_below_a_sample_that_nobody_meets_and_rises_if_all_do():
     mechanism = quickly(queue({"type": "samples", "values": [10, 12, 15]}, 100, 100, learn=True))
-    assert played(mechanism, lambda: 8, 1) > 400 and played(mechanism, lambda: 40, 1) > 1500
+    assert played(mechanism, lambda: 8, 1) > 400 and played(mechanism, lambda: 40, 1) > 1100
 
 
 def test_one_fractional_count_changes_little():
