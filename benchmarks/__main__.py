@@ -7,7 +7,18 @@ import platform
 
 import mechanisms
 
-NAMES = ("revenue", "speed", "probing", "service", "rounds", "changes", "arrivals", "learning", "fitting")
+NAMES = (
+    "revenue",
+    "speed",
+    "probing",
+    "service",
+    "rounds",
+    "changes",
+    "arrivals",
+    "learning",
+    "fitting",
+    "start",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))

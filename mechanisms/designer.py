@@ -46,6 +46,8 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     tell("running benchmarks", 0.85)
     others = benchmarks(contest, entry, value)
     tight, assured = tight_bound(contest, designed, others, bound), value.mean - 3 * value.std_error
+    if entry is not designed and tight < value.mean < tight + 3 * value.std_error:
+        value = value.model_copy(update={"mean": tight})  # luck, since it follows an optimal policy closely
     report = Report(
         kind=problem.kind,
         name=problem.name,

@@ -9,7 +9,7 @@ from mechanisms.problems.doubts import MOST_LEARNT
 
 _NAMED = 5
 _HEDGED = (
-    "Only the forecast allows for the error in the data. The expected value, the bounds and the benchmarks "
+    "Only the forecast allows for the error in the data. All other figures, even the bounds, "
     "take the design's cautious reading of it for the truth, in which there is nothing to learn."
 )
 _UNLEARNT = f"A sale learns only the {MOST_LEARNT} distributions with the most buyers. Any others are hedged."
