@@ -44,7 +44,7 @@ def designs() -> None:
 
 
 def long_sale() -> None:
-    session, times = mechanisms.design(MILLION).session(0), []
+    session, times = mechanisms.design(MILLION).session(0), list[float]()
 
     def visit_thousand() -> None:
         for number in range(1000):

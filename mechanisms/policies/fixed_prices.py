@@ -183,7 +183,9 @@ class _Search:
         )
         # Moving a whole segment is judged on plain differences, which need more runs than an influence.
         most_draws = _MOST_DRAWS * (
-            5 if segments.sizes.max(initial=0) > 4 or self._instance.has_arrivals else 1
+            min(5, max(1, size / 8))
+            if segments.sizes.max(initial=0) > 4 or self._instance.has_arrivals
+            else 1
         )
         for passes in range(_PASSES, 0, -1):
             runs = int(min(-(most_draws // -size), (budget / max(1, passes * calls) - _CALL_WORK) / work))
