@@ -11,7 +11,7 @@ run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
 kernels: $(VENV)/.kernels
 
 test: kernels $(VENV)/.development
-	$(BIN)/pytest -rfEs --numprocesses 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -rfEs --numprocesses 2 --dist worksteal $(ARGS)
 
 bench: kernels $(VENV)/.development  ## Revenue, speed and memory; pick some with ARGS="revenue speed"
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,6 +1,7 @@
 """Seeded walks of answers, repeats, expiries, corrections, revisions and restarts, against a plain model."""
 
 import random
+import time
 from collections import Counter
 from contextlib import ExitStack
 from datetime import UTC, datetime
@@ -11,7 +12,6 @@ from tests.app.sessions.model import ANSWERS, Model, two_cabins
 from tests.support.sales import events_of
 from tests.support.server import SteppingServer, wait_for
 
-OFFER_SECONDS, MARGIN = 3, 1.5
 MOVES = ["answer"] * 8 + ["repeat"] * 3 + ["correct"] * 4 + ["revise"] * 2
 SALES = {"one at a time": (None, True), "held": (30, True), "first come": (12, False)}
 
@@ -32,11 +32,23 @@ def request_for(move, model, rng, fields):
 
 @pytest.mark.parametrize(("rounds", "hold"), SALES.values(), ids=SALES)
 def test_a_walk_through_two_replicas(server, rounds, hold):
+    """A turn that outlasts the margin may cross a deadline unseen. The walk then runs again, slower."""
+    for margin in (1.5, 4, 10):
+        turns = []
+        try:
+            return walk(server, rounds, hold, margin, turns)
+        except AssertionError:
+            if margin == 10 or not turns or time.monotonic() - turns[-1] < margin:
+                raise
+
+
+def walk(server, rounds, hold, margin, turns):
+    """`turns` gets the time at which each stretch without a wait begins."""
     rng, fields, seen = random.Random(f"{rounds}"), {"rounds": rounds, "hold": hold}, Counter()
     mechanism, model = server.design(two_cabins(**fields)), Model(rounds, hold)
     with ExitStack() as stack:
         other = stack.enter_context(SteppingServer(server.database_url))
-        path = f"/v1/sessions/{server.start(mechanism, seed=1, offer_seconds=OFFER_SECONDS)['id']}"
+        path = f"/v1/sessions/{server.start(mechanism, seed=1, offer_seconds=2 * margin)['id']}"
 
         def check():
             model.check(server.get(path), server.everything(f"{path}/offers"))
@@ -44,6 +56,7 @@ def test_a_walk_through_two_replicas(server, rounds, hold):
         def let_expire():
             first = min(model.steps(None))
             wait_for(lambda: server.everything(f"{path}/offers")[first - 1]["outcome"])
+            turns.append(time.monotonic())
             model.expire()
             check()
             seen["expiry"] += 1
@@ -51,8 +64,9 @@ def test_a_walk_through_two_replicas(server, rounds, hold):
         check()
         for turn in range(70):
             # Near a deadline the model could not tell which side of it a request falls on.
+            turns.append(time.monotonic())
             left = model.time_left(datetime.now(UTC))
-            if left is not None and (left < MARGIN or turn == 2):
+            if left is not None and (left < margin or turn == 2):
                 let_expire()
             if turn == 35:
                 if model.steps(None):
@@ -66,6 +80,7 @@ def test_a_walk_through_two_replicas(server, rounds, hold):
             seen[move, reply.status_code] += 1
             check()
         server.post(f"{path}/cancel")
+        turns.clear()
     assert min(seen["expiry"], seen["answer", 200], seen["correct", 200], seen["revise", 201]) > 0
 
     told = {}
