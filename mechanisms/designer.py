@@ -40,11 +40,10 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     if (entry := contest.learning(designed, problem.policy)) is not designed:
         guarantee = basis = None
     tell("evaluating", 0.7)
-    value = contest.report(entry)
+    value, others = benchmarks(contest, entry)
     # Where the two are equal, rounding can leave the bound a hair short.
     bound = value.mean if relaxed.bound < value.mean < relaxed.bound * (1 + 1e-12) else relaxed.bound
-    tell("running benchmarks", 0.85)
-    others = benchmarks(contest, entry, value)
+    tell("tightening the bound", 0.95)
     tight, assured = tight_bound(contest, designed, others, bound), value.mean - 3 * value.std_error
     if entry is not designed and tight < value.mean < tight + 3 * value.std_error:
         value = value.model_copy(update={"mean": tight})  # luck, since it follows an optimal policy closely

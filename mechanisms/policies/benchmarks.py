@@ -1,12 +1,13 @@
 """The same problem under the mechanisms that a design is compared with."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from mechanisms.evaluation.auction import optimal_auction
 from mechanisms.evaluation.simulation import TARGET_ERROR, estimate
+from mechanisms.evaluation.threads import side_by_side
 from mechanisms.policies.base import Policy
 from mechanisms.policies.choice import Contest, Entry
 from mechanisms.relaxation.relax import relax
@@ -16,44 +17,43 @@ _BENCHMARK = 1.5e8  # for each: an error of 0.1% to 0.3%
 _HEADLINE_ERROR = 0.0003  # the gain over fixed prices is often under 2%, and is shown to 0.1%
 
 
-def benchmarks(contest: Contest, chosen: Entry, value: Estimate) -> Benchmarks:
-    """`value` is the chosen policy's, and stands for it wherever it is a benchmark too."""
-    if chosen.name == "rounding" or not contest.rounding_is_affordable():
-        return _others(contest, chosen, value).model_copy(
-            update={"rounding": value if chosen.name == "rounding" else None}
+def benchmarks(contest: Contest, chosen: Entry) -> tuple[Estimate, Benchmarks]:
+    """The chosen policy's value, which stands for it wherever it is a benchmark too, and the others'."""
+    instance, budget = contest.instance, contest.effort * _BENCHMARK
+    rivals: dict[str, Callable[[], Policy]] = {}
+    if contest.curves:
+        rivals["fixed_prices"] = lambda: contest.fixed_prices.policy
+        rivals["single_price"] = lambda: contest.single_price[0].policy
+    else:
+        rivals["greedy"] = lambda: contest.best_of(contest.greedy)[0].policy
+    if chosen.name == "rounding" or contest.rounding_is_affordable():
+        rivals["rounding"] = lambda: contest.rounding.policy
+
+    def measured(name: str) -> Estimate | None:
+        policy = rivals[name]()
+        is_headline = name == "fixed_prices" or (
+            name == "single_price" and policy is contest.fixed_prices.policy
         )
-    paper = partial(estimate, contest.rounding.policy, contest.effort * _BENCHMARK, contest.seed)
-    if contest.instance.calls_user_code:  # which may not bear a second thread
-        return _others(contest, chosen, value).model_copy(update={"rounding": paper()})
-    with ThreadPoolExecutor(1) as beside:  # kernels let go of the interpreter's lock
-        rounding = beside.submit(paper)
-        return _others(contest, chosen, value).model_copy(update={"rounding": rounding.result()})
-
-
-def _others(contest: Contest, chosen: Entry, value: Estimate) -> Benchmarks:
-    budget = contest.effort * _BENCHMARK
-
-    @cache
-    def measured(policy: Policy) -> Estimate:
-        is_headline = contest.curves and policy is contest.fixed_prices.policy
         error = _HEADLINE_ERROR if is_headline else TARGET_ERROR
-        return value if policy is chosen.policy else estimate(policy, budget, contest.seed, error)
+        return None if policy is chosen.policy else estimate(policy, budget, contest.seed, error)
 
-    common: dict[str, Any] = {}
-    if contest.instance.rounds:
-        is_same = not contest.instance.in_rounds and chosen.name not in ("single_price", "fixed_prices")
-        common["no_deadline"] = value if is_same else _without_rounds(contest)
-    if not contest.curves:
-        return Benchmarks(**common, greedy=measured(contest.best_of(contest.greedy)[0].policy))
-    single, price = contest.single_price
-    return Benchmarks(
-        **common,
-        fixed_prices=measured(contest.fixed_prices.policy),
-        single_price=SinglePriceEstimate(**measured(single.policy).model_dump(), price=price),
-        optimal_auction=None
-        if contest.instance.has_arrivals
-        else optimal_auction(contest.instance, contest.solution.inner_costs, budget, contest.seed),
-    )
+    jobs: dict[str, Callable[[], Estimate | None]] = {"value": partial(contest.report, chosen)}
+    if instance.rounds and (instance.in_rounds or chosen.name in ("single_price", "fixed_prices")):
+        jobs["no_deadline"] = partial(_without_rounds, contest)
+    jobs |= {name: partial(measured, name) for name in sorted(rivals)}
+    if contest.curves and not instance.has_arrivals:
+        jobs["optimal_auction"] = partial(
+            optimal_auction, instance, contest.solution.inner_costs, budget, contest.seed
+        )
+    found: dict[str, Any] = side_by_side(instance, jobs)
+    value = found.pop("value")
+    for name in (*rivals, *["no_deadline"] * bool(instance.rounds)):
+        found[name] = found.get(name) or value
+    if contest.curves:
+        found["single_price"] = SinglePriceEstimate(
+            **found["single_price"].model_dump(), price=contest.single_price[1]
+        )
+    return value, Benchmarks(**found)
 
 
 def _without_rounds(contest: Contest) -> Estimate:

@@ -5,13 +5,14 @@ Budgets are in units of `Policy.work`, roughly nanoseconds. They are counted, ne
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from mechanisms.core.flats import Flats, explore_flats
 from mechanisms.core.rules import Rule, binding_rules
 from mechanisms.errors import ProblemError
 from mechanisms.evaluation.simulation import FEWEST_RUNS, Trial, estimate, trial, trial_runs
+from mechanisms.evaluation.threads import side_by_side
 from mechanisms.numerics import draws
 from mechanisms.policies.adaptive.planning import adaptive_policies
 from mechanisms.policies.base import Policy
@@ -67,6 +68,7 @@ class Contest:
         self.solution, self._bound, self._ratio, self._proven = relaxed
         self.seed, self.effort = seed, effort
         self._trials: dict[Policy, Trial] = {}
+        self._reports: dict[Policy, Estimate] = {}
         self._reacting: list[Entry] = []
         self._flats: Flats | None = None
         # The paper's theorem is about a free order with no deadline.
@@ -86,7 +88,7 @@ class Contest:
             return Choice(optimum, self._ratio, "exact_value") if self._is_assured else Choice(optimum)
         if asked == "exact":
             raise self._too_large()
-        best, found = self.best_of(self.candidates())
+        best, found = self.best_of(self.candidates(reports_leader=not self.instance.doubts))
         if not self._is_assured:
             return Choice(best)
         if best.name != "rounding" and self._certifies(found):
@@ -125,6 +127,11 @@ class Contest:
         return ProblemError.at("/policy", detail)
 
     def report(self, entry: Entry) -> Estimate:
+        if entry.policy not in self._reports:
+            self._reports[entry.policy] = self._measure(entry)
+        return self._reports[entry.policy]
+
+    def _measure(self, entry: Entry) -> Estimate:
         if entry.exact_value is not None:
             return Estimate(mean=entry.exact_value, std_error=0.0, runs=None)
         if entry.name == "learning":  # the forecast matters more, and shares its time
@@ -158,7 +165,7 @@ class Contest:
             found = found or best_by_tables(instance, rules)
         return found and Entry("exact", *found)
 
-    def candidates(self, *, with_rounding: bool = True) -> list[Entry]:
+    def candidates(self, *, with_rounding: bool = True, reports_leader: bool = False) -> list[Entry]:
         instance, solution, flats, entries = self.instance, self.solution, self._flats, []
         if instance.has_arrivals:
             entries.append(Entry("bid_prices", self._bid_prices.policy))
@@ -176,6 +183,11 @@ class Contest:
                 variants = with_hindsight_discounted(lookahead) if instance.given_order else []
                 entries += [Entry("lookahead", each) for each in (lookahead, *variants)]
         self._reacting = entries[:]
+        if self.curves and reports_leader and entries:  # it nearly always wins, and a core is free meanwhile
+            leader = self.best_of(entries)[0]
+            side_by_side(
+                instance, {"leader": lambda: self.report(leader), "rival": lambda: self.fixed_prices}
+            )
         if self.curves:
             entries += [self.single_price[0], self.fixed_prices]
         elif instance.costs is None:
@@ -233,6 +245,8 @@ class Contest:
 
     def best_of(self, entries: Sequence[Entry]) -> tuple[Entry, Estimate]:
         """The best on common draws, which the report never uses. A noisy figure must win by its error."""
+        untried = (entry.policy for entry in entries if entry.policy not in self._trials)
+        side_by_side(self.instance, {policy: partial(self._trial, policy) for policy in untried})
         trials = [self._trial(entry.policy).value for entry in entries]
         return max(zip(entries, trials, strict=True), key=lambda pair: pair[1].mean - pair[1].std_error)
 
