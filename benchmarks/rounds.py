@@ -79,13 +79,8 @@ def open_offers(name: str, server: Any) -> None:
 def expiry(name: str, server: Any) -> None:
     for sessions, offers in ((1, 10_000), (10_000, 1)):
         mechanism = server.design(last_seats(offers, 1))
-        closes = datetime.now(UTC) + timedelta(
-            seconds=3
-            + 1.5
-            * sessions
-            * seconds(lambda: server.post(f"/v1/sessions/{server.start(mechanism)['id']}/cancel"), 9)
-            / 2
-        )
+        each = seconds(lambda: server.post(f"/v1/sessions/{server.start(mechanism)['id']}/cancel"), 9)
+        closes = datetime.now(UTC) + timedelta(seconds=3 + sessions * each)  # time to start them all
         for _ in range(sessions):
             server.start(mechanism, closes_at=closes.isoformat())
         time.sleep(max(0.0, (closes - datetime.now(UTC)).total_seconds()))
