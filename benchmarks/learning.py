@@ -130,7 +130,6 @@ def main() -> None:
     heading("Learning: shares of what knowing the demand earns", "Evidence", *columns)
     for buyers, units, sessions in ((30, 8, 400), (100, 25, 150), (100, 50, 150), (1000, 250, 15)):
         from_no_data(buyers, units, sessions)
-    for rows in (20, 50, 200):
-        from_sample(rows)
+    from_sample(50)
     heading("Learning: times, over those without it", "Problem", "Design", "Target", "Step", "Target")
     costs()
