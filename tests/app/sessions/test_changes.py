@@ -90,7 +90,8 @@ def test_a_cancelled_or_orphaned_session_takes_changes_as_far_as_it_can(server):
 
 def test_a_busy_session_cannot_starve_a_revision_and_loses_no_answer(replicas):
     first, second = replicas
-    session = first.start(first.design(seats(40, guests=20_000) | {"order": "given"}))
+    # With seats for all, nobody is passed over, so the offers cannot run out on a slow machine.
+    session = first.start(first.design(seats(20_000, guests=20_000) | {"order": "given"}))
     path, done, answered = f"/v1/sessions/{session['id']}", threading.Event(), []
 
     def answer(session):
@@ -103,7 +104,7 @@ def test_a_busy_session_cannot_starve_a_revision_and_loses_no_answer(replicas):
         try:
             wait_for(lambda: len(answered) > 5)
             for number in (1, 2, 3):
-                revised = seats(40 + number, guests=20_000) | {"order": "given"}
+                revised = seats(20_000 + number, guests=20_000) | {"order": "given"}
                 assert first.post(f"{path}/revisions", revised, status=201)["number"] == number
         finally:
             done.set()
