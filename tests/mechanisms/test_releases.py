@@ -7,10 +7,16 @@ from pathlib import Path
 import pytest
 
 import mechanisms
+from tests.fixtures.make_changed_sales import finish
 
 FILES = sorted((Path(__file__).parents[1] / "fixtures").glob("playthroughs-*.json.xz"))
 RELEASES = {path.name.split(".")[0]: json.loads(lzma.decompress(path.read_bytes())) for path in FILES}
 STORED = {f"{name}-{at}": each for name in RELEASES for at, each in enumerate(RELEASES[name]["mechanisms"])}
+CHANGED = {
+    f"{path.name.split('.')[0]}-{way}": stored
+    for path in sorted(FILES[0].parent.glob("changed-*.json.xz"))
+    for way, stored in json.loads(lzma.decompress(path.read_bytes())).items()
+}
 
 
 def as_stored(data):
@@ -29,6 +35,16 @@ def test_a_stored_sale_ends_the_same_from_its_start_and_from_any_checkpoint(stor
             assert session.offer is None
             ending = as_stored([session.history, session.allocation(), session.value])
             assert ending == [history, sale["allocation"], sale["value"]]
+
+
+@pytest.mark.parametrize("stored", CHANGED.values(), ids=CHANGED)
+def test_a_corrected_or_revised_sale_resumes_with_its_offers_and_ends_the_same(stored):
+    mechanism = mechanisms.Mechanism.from_json(stored["document"])
+    for sale in stored["sales"]:
+        session = mechanism.resume(sale["checkpoint"], sale["history"])
+        assert as_stored([session.history, session.offers]) == [sale["history"], sale["offers"]]
+        finish(session, mechanism.report.arrivals)
+        assert as_stored([session.history, session.allocation(), session.value]) == sale["ending"]
 
 
 def test_the_public_names_stay_and_the_named_tuples_keep_their_fields():
