@@ -5,9 +5,9 @@ from contextlib import closing
 from alembic import context
 from sqlalchemy import Connection
 
-from app.database import Database
-from app.schema import schema
 from app.settings import Settings
+from app.storage.database import Database
+from app.storage.schema import schema
 
 
 def is_ours(name: str | None, kind: str, _parents: object) -> bool:

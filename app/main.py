@@ -8,15 +8,12 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from app import health
-from app.chores import repeating
 from app.console import routes as console
-from app.database import Database
 from app.designs.designer import Designer
 from app.distributions import routes as distribution_routes
 from app.events import routes as event_routes
-from app.events.courier import running_courier
 from app.events.store import EventStore
+from app.events.webhook_process import running_webhook_process
 from app.mechanisms import routes as mechanism_routes
 from app.mechanisms import segments
 from app.mechanisms.intake import Intake
@@ -24,16 +21,19 @@ from app.mechanisms.relaxations import Relaxations
 from app.mechanisms.schemas import SimulationRequest
 from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
-from app.operations import install
-from app.retention import RETENTION_SECONDS, erase_old
+from app.monitoring import health
+from app.monitoring.middleware import install
+from app.runtime.periodic import repeating
 from app.sessions import evidence
 from app.sessions import routes as session_routes
 from app.sessions.expiry import SWEEP_SECONDS, expire_due
 from app.sessions.replanning import Replanner
-from app.sessions.sales import Sales
+from app.sessions.retention import RETENTION_SECONDS, erase_old
 from app.sessions.schemas import Correction, OfferResponse, QuoteRequest, SessionRequest
+from app.sessions.service import Sales
 from app.sessions.store import SessionStore
 from app.settings import Settings
+from app.storage.database import Database
 from app.web import reference
 from app.web.failures import handle_failures
 from app.web.openapi import ERROR_RESPONSES, add_schemas
@@ -98,9 +98,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
         erase = partial(asyncio.to_thread, erase_old, settings, sales.store, events)
         async with (
             Designer(database, events, pool, settings).running() as designer,
-            repeating("expire offers", partial(expire_due, sales.store, sales.desk), SWEEP_SECONDS),
+            repeating("expire offers", partial(expire_due, sales.store, sales.queue), SWEEP_SECONDS),
             repeating("erase old records", erase, RETENTION_SECONDS),
-            running_courier(settings),
+            running_webhook_process(settings),
         ):
             yield {
                 "database": database,
@@ -109,7 +109,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
                 "intake": Intake(designer),
                 "simulator": simulator,
                 "events": events,
-                "replanner": Replanner(store, sales.store, sales.desk, simulator),
+                "replanner": Replanner(store, sales.store, sales.queue, simulator),
                 "relaxations": Relaxations(store),
                 "sales": sales,
             }

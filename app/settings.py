@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 
 from sqlalchemy import URL
 
-from app.database_url import database_url
 from app.errors import SetupError
+from app.storage.database_url import database_url
 
 METRICS_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 OPEN_ACCESS_VARIABLE = "OFFERLINE_ALLOW_UNAUTHENTICATED"

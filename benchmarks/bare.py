@@ -6,8 +6,8 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from sqlalchemy import text
 
-from app.database import Database
-from app.database_url import database_url
+from app.storage.database import Database
+from app.storage.database_url import database_url
 
 ROWS = 16
 _UPDATE = text("UPDATE counters SET step = :step WHERE id = :id")

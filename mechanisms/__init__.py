@@ -8,10 +8,10 @@
 The names below are the whole public interface; the modules behind them are private.
 """
 
+from mechanisms.demand.fitting.customers import Customers, read_customers
+from mechanisms.demand.fitting.fit import Column, Fit, Preview, fit_distributions, preview_file
 from mechanisms.designer import design
 from mechanisms.errors import DocumentError, Fault, MechanismError, ProblemError, SessionError, SolverError
-from mechanisms.evidence.customers import Customers, read_customers
-from mechanisms.evidence.fit import Column, Fit, Preview, fit_distributions, preview_file
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems import Problem, parse_problem
 from mechanisms.problems.constraints import CustomConstraint

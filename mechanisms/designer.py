@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mechanisms.bounds.tight import tight_bound
+from mechanisms.demand.fitting.thinness import thin_data_notes
+from mechanisms.evaluation.benchmarks import benchmarks
 from mechanisms.evaluation.forecast import forecast
 from mechanisms.evaluation.notes import notes_on
-from mechanisms.evidence.thinness import thin_data_notes
 from mechanisms.mechanism import Mechanism
-from mechanisms.policies.benchmarks import benchmarks
-from mechanisms.policies.choice import Contest
 from mechanisms.problems import Problem, read_problem
 from mechanisms.relaxation.relax import relax
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report
+from mechanisms.search import PolicySearch
 
 Progress = Callable[[str, float], None]
 
@@ -35,18 +35,18 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     tell("solving the relaxation", 0.1)
     relaxed = relax(reduction, problem.seed)
     tell("searching for a policy", 0.25)
-    contest = Contest(reduction, relaxed, problem.seed, effort)
-    designed, guarantee, basis = contest.choose(problem.policy)
-    if (entry := contest.learning(designed, problem.policy)) is not designed:
+    search = PolicySearch(reduction, relaxed, problem.seed, effort)
+    designed, guarantee, basis = search.choose(problem.policy)
+    if (entry := search.learning(designed, problem.policy)) is not designed:
         guarantee = basis = None
     tell("evaluating", 0.7)
-    value, others = benchmarks(contest, entry)
+    value, others = benchmarks(search, entry)
     # Where the two are equal, rounding can leave the bound a hair short.
     bound = value.mean if relaxed.bound < value.mean < relaxed.bound * (1 + 1e-12) else relaxed.bound
     tell("tightening the bound", 0.95)
-    tight, assured = tight_bound(contest, designed, others, bound), value.mean - 3 * value.std_error
+    tight, assured = tight_bound(search, designed, others, bound), value.mean - 3 * value.std_error
     if entry is not designed and tight < value.mean < tight + 3 * value.std_error:
-        value = value.model_copy(update={"mean": tight})  # luck, since it follows an optimal policy closely
+        value = value.model_copy(update={"mean": tight})  # noise, since it follows an optimal policy closely
     report = Report(
         kind=problem.kind,
         name=problem.name,
@@ -64,8 +64,7 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
         tight_bound=tight,
         tight_ratio=assured / tight if tight else 1.0,
         benchmarks=others,
-        forecast=instance.doubts
-        and forecast(entry.policy, contest.fixed_prices.policy, effort, problem.seed),
+        forecast=instance.priors and forecast(entry.policy, search.fixed_prices.policy, effort, problem.seed),
         notes=notes_on(instance)
         + (thin_data_notes(problem) if problem.kind == "pricing" and problem.learn else []),
     )

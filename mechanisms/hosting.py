@@ -6,13 +6,13 @@ It is no promise to users: it changes with `app`, which import-linter keeps out 
 from collections.abc import Sequence
 from itertools import takewhile
 
-from mechanisms.distributions import Distribution
+from mechanisms.demand.distributions import Distribution
+from mechanisms.demand.evidence import Ended, Evidence, add_answers, evidence
+from mechanisms.demand.fitting.fit import answers_in
 from mechanisms.errors import pointer_to
 from mechanisms.evaluation import price_paths, segments
 from mechanisms.evaluation.price_paths import PricePaths
 from mechanisms.evaluation.segments import Segment
-from mechanisms.evidence.answers import Ended, Evidence, add_answers, evidence
-from mechanisms.evidence.fit import answers_in
 from mechanisms.limits import SIMULATION_RUNS
 from mechanisms.mechanism import FORMAT, Mechanism
 from mechanisms.numerics.arrays import Document
@@ -32,7 +32,7 @@ from mechanisms.sales.replanning import (
 )
 from mechanisms.sales.session import Session
 from mechanisms.spreadsheets.reading import FILE_BYTES
-from mechanisms.warming import is_warm, load_solver, rehearse
+from mechanisms.warming import is_warm, load_kernels, load_solver
 
 __all__ = [
     "FILE_BYTES",
@@ -61,6 +61,7 @@ __all__ = [
     "evidence",
     "has_rounds",
     "is_warm",
+    "load_kernels",
     "load_solver",
     "load_tallies",
     "offers_after",
@@ -73,7 +74,6 @@ __all__ = [
     "price_paths_of",
     "quote",
     "read_problem",
-    "rehearse",
     "require_kind",
     "segments_of",
     "session_bytes",

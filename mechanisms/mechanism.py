@@ -9,20 +9,20 @@ from pathlib import Path
 from typing import Self
 
 from mechanisms.core.instance import Functions, Instance
+from mechanisms.core.policy import Policy
 from mechanisms.documents import checksum, reading
 from mechanisms.errors import DocumentError, ProblemError
-from mechanisms.evaluation.simulation import simulate
+from mechanisms.evaluation.unit_gains import unit_gains
 from mechanisms.numerics.arrays import Document
-from mechanisms.policies.base import Policy
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.policies.registry import TYPES
-from mechanisms.policies.unit_gains import unit_gains
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report, Simulation, UnitGain
 from mechanisms.sales.checkpoints import read_checkpoint
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.records import Answer
 from mechanisms.sales.session import Session, start_session
+from mechanisms.simulation.runs import simulate
 
 FORMAT = "offerline-mechanism"
 _NAMES = {"ordered": "adaptive", "diagram": "exact", "exact_rounds": "exact"}  # of the saved types

@@ -75,7 +75,7 @@ class Report(Result):
     """(mean − 3 × std_error) / tight_bound, within [0, 1]."""
     benchmarks: Benchmarks
     forecast: Forecast | None = None
-    """Only with `learn`. All other figures then take the design's hedged demand for the truth."""
+    """Only with `learn`. All other figures then take the design's cautious demand for the truth."""
     notes: list[str] = []
     """Whatever makes these figures weaker than usual."""
 

@@ -8,23 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Observation
 from mechanisms.designer import design_with_effort
 from mechanisms.numerics.kernel_cache import cache_folder, fingerprint
-from mechanisms.policies.base import Heard
 from mechanisms.policies.bid_prices.policy import Quoting
 from mechanisms.policies.exact.few_members import best_for_few_members
 from mechanisms.problems import read_problem
 from mechanisms.sales.plan import Plan
 
 _EFFORT = 0.01  # nobody reads these designs' figures
-_rehearsed: set[tuple[object, ...]] = set()
+_loaded: set[tuple[object, ...]] = set()
 
 
 def warm_up() -> None:
     """Load the solver and the kernels: a minute or two on a new installation, then a few seconds."""
     for problem in _samples():
         mechanism = design_with_effort(read_problem(problem), _EFFORT)
-        rehearse(Plan.of(mechanism._policy))
+        load_kernels(Plan.of(mechanism._policy))
         mechanism.simulate(1)
     best_for_few_members(read_problem(_samples()[1]).reduce().instance, math.inf)
     with suppress(OSError):
@@ -35,7 +35,7 @@ def load_solver() -> None:
     """And the commonest kernels, unless they would have to be compiled."""
     importlib.import_module("mechanisms.relaxation.program")
     if os.path.exists(_mark()):
-        rehearse(Plan.of(design_with_effort(read_problem(_samples()[1]), _EFFORT)._policy))
+        load_kernels(Plan.of(design_with_effort(read_problem(_samples()[1]), _EFFORT)._policy))
 
 
 def _mark() -> Path:
@@ -54,7 +54,7 @@ def _variant(instance: Instance) -> tuple[bool, bool]:
     return instance.world.system.kinds is None, instance.objective is None
 
 
-def rehearse(plan: Plan) -> None:
+def load_kernels(plan: Plan) -> None:
     """Load the kernels that its sessions will call, once for each type of policy."""
     for policy in plan.branches:
         kind = (
@@ -63,7 +63,7 @@ def rehearse(plan: Plan) -> None:
             policy.instance.in_rounds,
             *_variant(policy.instance),
         )
-        if kind not in _rehearsed:
+        if kind not in _loaded:
             run, instance = policy.start(0), policy.instance
             if isinstance(run, Quoting):
                 run.offer_for(0, 1.0)
@@ -72,9 +72,9 @@ def rehearse(plan: Plan) -> None:
                 continue
             for step, member in enumerate(members, 1):
                 run.observe(step, member, False)
-                run.hear([Heard(step, member, 0.0, False, False)])
+                run.learn([Observation(step, member, 0.0, False, False)])
             run.propose_round(len(members) + 1)
-            _rehearsed.add(kind)
+            _loaded.add(kind)
 
 
 def _samples() -> list[dict[str, Any]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from app.cli.options import add_policy
 from app.cli.terminal import CommandError, say
-from app.garbage import loading_for_good
+from app.runtime.garbage import loading_for_good
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:

@@ -15,8 +15,8 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from app.migrations import migrate
     from app.settings import Settings
+    from app.storage.migrations import migrate
 
     before, after = migrate(Settings.from_environment().database_url)
     if before == after:

@@ -6,7 +6,7 @@ import argparse
 
 from app.cli.options import add_policy, between
 from app.cli.terminal import CommandError
-from app.garbage import loading_for_good
+from app.runtime.garbage import loading_for_good
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from app.cli.options import between
 from app.errors import SetupError
-from app.garbage import loading_for_good
+from app.runtime.garbage import loading_for_good
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -39,9 +39,9 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
 def run(arguments: argparse.Namespace) -> None:
     import uvicorn
 
-    from app import logs
-    from app.migrations import migrate
+    from app.runtime import logs
     from app.settings import OPEN_ACCESS_VARIABLE, Settings, is_loopback
+    from app.storage.migrations import migrate
 
     if arguments.allow_unauthenticated:
         os.environ[OPEN_ACCESS_VARIABLE] = "1"  # which is how the API processes learn of it

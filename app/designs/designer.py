@@ -9,14 +9,14 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.database import Database
 from app.designs.runner import BEAT_SECONDS, DATABASE_AWAY, Runner
 from app.designs.store import DesignStore, Order
 from app.errors import ApiError, Unavailable
 from app.events.store import EventStore
-from app.idempotency import Claim
-from app.schema import new_id
 from app.settings import Settings
+from app.storage.database import Database
+from app.storage.idempotency import Claim
+from app.storage.schema import new_id
 from app.workers.pool import WorkerPool
 
 POLL_SECONDS = 0.1

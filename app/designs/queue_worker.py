@@ -13,18 +13,19 @@ from procrastinate.exceptions import ConnectorException
 from procrastinate.jobs import Status
 from prometheus_client import start_http_server
 
-from app import logs, metrics
-from app.backlog import Backlog
-from app.database import Database
-from app.database_url import connection_settings
 from app.designs.queue import DESIGN_TASK, QUEUE, require_postgresql
 from app.designs.runner import Runner
 from app.designs.store import LEASE_SECONDS, DesignStore
 from app.errors import SetupError
 from app.events.store import EventStore
 from app.events.webhook import Poster
-from app.migrations import migrate
+from app.monitoring import metrics
+from app.monitoring.backlog import Backlog
+from app.runtime import logs
 from app.settings import Settings
+from app.storage.database import Database
+from app.storage.database_url import connection_settings
+from app.storage.migrations import migrate
 from app.workers.pool import WorkerPool
 from app.workers.process import Caps
 from app.workers.warmer import filling_kernel_cache

@@ -15,8 +15,8 @@ from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from app.designs.store import WAITING, DesignStore
 from app.errors import ApiError, WorkerLost
-from app.metrics import record_design
-from app.schema import new_id
+from app.monitoring.metrics import record_design
+from app.storage.schema import new_id
 from app.workers import jobs
 from app.workers.pool import WorkerPool
 from app.workers.process import Progress, tell_parent

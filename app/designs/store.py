@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, literal, select, update
 
-from app import idempotency
-from app.database import Database, patience_for
 from app.errors import ApiError, Conflict, QueueFull, encodable
 from app.events.store import Event, EventStore
-from app.idempotency import Claim
-from app.schema import designs, documents, mechanisms, new_id
+from app.storage import idempotency
+from app.storage.database import Database, patience_for
+from app.storage.idempotency import Claim
+from app.storage.schema import designs, documents, mechanisms, new_id
 from app.workers.jobs import Design
 from app.workers.process import Progress
 
@@ -49,7 +49,9 @@ class DesignStore:
         """The mechanism's id, and whether it is new: an earlier request with the key may have made it."""
         mechanism_id = new_id("mech")
         with self._database.write(patience=patience_for(order.problem)) as connection:
-            first = idempotency.stake(connection, order.claim, mechanism_id) if order.claim else mechanism_id
+            first = (
+                idempotency.reserve(connection, order.claim, mechanism_id) if order.claim else mechanism_id
+            )
             if first != mechanism_id:
                 if connection.scalar(select(designs.c.awaited_until).filter_by(mechanism_id=first)):
                     raise Conflict(f"The first request with this {idempotency.HEADER} is still running.")

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import msgspec
 from sqlalchemy import Connection, Row, bindparam, delete, insert, select, update
 
-from app.database import Database
-from app.schema import events, feed, new_id, sessions
+from app.storage.database import Database
+from app.storage.schema import events, feed, new_id, sessions
 
 _PLACED_AT_ONCE = 2000  # more than a page, so that a short page means that the reader has caught up
 _encoder = msgspec.json.Encoder(decimal_format="number")
@@ -26,7 +26,7 @@ class Event(NamedTuple):
     time: datetime
 
 
-class Letter(NamedTuple):
+class Delivery(NamedTuple):
     """An event on its way to the webhook."""
 
     serial: int
@@ -83,7 +83,7 @@ class EventStore:
                 )
                 connection.execute(update(feed).values(last_position=serials[-1] + shift))
 
-    def take_due(self, limit: int, lease: timedelta) -> list[Letter]:
+    def take_due(self, limit: int, lease: timedelta) -> list[Delivery]:
         """Events to post. If `settle` does not follow within the lease, they are due again."""
         with self._database.read() as connection:
             due = select(events.c.serial).where(events.c.post_at <= (now := self._database.now(connection)))
@@ -102,7 +102,7 @@ class EventStore:
             rows = connection.execute(
                 _SHOWN.add_columns(events.c.serial, events.c.attempts).where(ours).order_by(events.c.serial)
             )
-            return [Letter(row.serial, row.id, _body(row), row.attempts) for row in rows]
+            return [Delivery(row.serial, row.id, _body(row), row.attempts) for row in rows]
 
     def settle(self, waits: Sequence[tuple[int, timedelta | None]]) -> None:
         """By serial: how long until the next attempt, or None for an event that has arrived."""

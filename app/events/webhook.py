@@ -9,7 +9,7 @@ from datetime import timedelta
 
 import httpx
 
-from app.events.store import EventStore, Letter
+from app.events.store import Delivery, EventStore
 from app.settings import Webhook
 
 TIMEOUT_SECONDS = 5
@@ -32,12 +32,12 @@ class Poster:
 
     async def post_due(self) -> bool:
         """Post one batch. Returns whether to go on at once, which a receiver that is down does not earn."""
-        if not (letters := await asyncio.to_thread(self._events.take_due, _AT_ONCE, _LEASE)):
+        if not (deliveries := await asyncio.to_thread(self._events.take_due, _AT_ONCE, _LEASE)):
             return False
-        faults = await asyncio.gather(*map(self._post, letters))
+        faults = await asyncio.gather(*map(self._post, deliveries))
         waits = [
-            (letter.serial, _wait(letter) if fault else None)
-            for letter, fault in zip(letters, faults, strict=True)
+            (delivery.serial, _wait(delivery) if fault else None)
+            for delivery, fault in zip(deliveries, faults, strict=True)
         ]
         await asyncio.to_thread(self._events.settle, waits)
         if any(faults) and not self._is_failing:
@@ -45,20 +45,22 @@ class Poster:
         self._is_failing = any(faults)
         return not all(faults)
 
-    async def _post(self, letter: Letter) -> str | None:
+    async def _post(self, delivery: Delivery) -> str | None:
         """What went wrong, in words that hold nothing of the address: it may be a secret too."""
         stamp = str(int(time.time()))
-        digest = hmac.digest(self._webhook.key, f"{letter.id}.{stamp}.".encode() + letter.body, "sha256")
+        digest = hmac.digest(self._webhook.key, f"{delivery.id}.{stamp}.".encode() + delivery.body, "sha256")
         headers = {
             "content-type": "application/json",
-            "webhook-id": letter.id,
+            "webhook-id": delivery.id,
             "webhook-timestamp": stamp,
             "webhook-signature": f"v1,{base64.b64encode(digest).decode()}",
         }
         try:
             async with (
                 asyncio.timeout(TIMEOUT_SECONDS),
-                self._client.stream("POST", self._webhook.url, content=letter.body, headers=headers) as reply,
+                self._client.stream(
+                    "POST", self._webhook.url, content=delivery.body, headers=headers
+                ) as reply,
             ):
                 async for _ in reply.aiter_raw():
                     if reply.num_bytes_downloaded > _READ_BYTES:
@@ -68,5 +70,5 @@ class Poster:
         return None if reply.is_success else f"status {reply.status_code}"
 
 
-def _wait(letter: Letter) -> timedelta:
-    return timedelta(seconds=_RETRY_SECONDS[min(letter.attempts, len(_RETRY_SECONDS)) - 1])
+def _wait(delivery: Delivery) -> timedelta:
+    return timedelta(seconds=_RETRY_SECONDS[min(delivery.attempts, len(_RETRY_SECONDS)) - 1])

@@ -6,7 +6,7 @@ import msgspec
 
 from app.mechanisms.cache import BoundedCache
 from app.mechanisms.store import MechanismStore
-from app.members import member_body
+from app.payloads.members import member_body
 from app.web.pages import PageRequest
 
 _OBJECT_BYTES = 48  # what Python adds to each item

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 from sqlalchemy import delete, func, select
 from sqlalchemy.exc import IntegrityError
 
-from app import idempotency
-from app.database import Database
 from app.errors import Conflict, NotFound
 from app.mechanisms.cache import BoundedCache
-from app.schema import could_be_id, designs, documents, mechanisms
+from app.storage import idempotency
+from app.storage.database import Database
+from app.storage.schema import could_be_id, designs, documents, mechanisms
 from mechanisms import Mechanism, hosting
 
 LOADED_MECHANISMS = 32
@@ -93,5 +93,7 @@ class MechanismStore:
 
     def _load(self, mechanism_id: str) -> tuple[Mechanism, int]:
         policy = self.document(mechanism_id, "policy")
-        hosting.rehearse(hosting.plan_of(mechanism := Mechanism.from_json(policy)))  # now, with no row locked
+        hosting.load_kernels(
+            hosting.plan_of(mechanism := Mechanism.from_json(policy))
+        )  # now, with no row locked
         return mechanism, len(policy)

@@ -5,7 +5,7 @@ import logging
 import random
 
 from app.sessions.batches import Busy
-from app.sessions.desk import LARGEST_BATCH, Desk
+from app.sessions.request_queue import LARGEST_BATCH, RequestQueue
 from app.sessions.sale import Sale
 from app.sessions.store import SessionStore
 
@@ -14,7 +14,7 @@ _AT_ONCE = 8 * LARGEST_BATCH
 log = logging.getLogger(__name__)
 
 
-async def expire_due(store: SessionStore, desk: Desk) -> bool:
+async def expire_due(store: SessionStore, queue: RequestQueue) -> bool:
     """One sweep. Returns whether more may be due."""
     due = [session_id for session_id, _ in await asyncio.to_thread(store.due, _AT_ONCE)]
     random.shuffle(due)  # so that replicas share the work
@@ -22,7 +22,7 @@ async def expire_due(store: SessionStore, desk: Desk) -> bool:
     for first in range(0, len(due), LARGEST_BATCH):  # requests get in between the batches
         ids = due[first : first + LARGEST_BATCH]
         results = await asyncio.gather(
-            *(desk.do(each, _expire, patient=False) for each in ids), return_exceptions=True
+            *(queue.do(each, _expire, patient=False) for each in ids), return_exceptions=True
         )
         errors = [(each, result) for each, result in zip(ids, results, strict=True) if result is not None]
         failed += len(errors)

@@ -6,8 +6,8 @@ from typing import Literal
 from sqlalchemy import Connection, delete, insert, select
 
 from app.errors import Conflict
-from app.schema import plans, revisions
-from mechanisms.hosting import Plan, rehearse
+from app.storage.schema import plans, revisions
+from mechanisms.hosting import Plan, load_kernels
 
 Role = Literal["plan", "problem"]
 
@@ -19,7 +19,7 @@ def no_plan() -> Conflict:
 
 
 def read_plan(content: bytes) -> Plan:
-    rehearse(plan := Plan.from_document(json.loads(content), {}))
+    load_kernels(plan := Plan.from_document(json.loads(content), {}))
     return plan
 
 

@@ -13,19 +13,19 @@ from typing import NamedTuple
 
 from starlette.concurrency import run_in_threadpool
 
-from app import idempotency
-from app.chores import repeating
 from app.errors import ApiError, Conflict, NotFound
-from app.idempotency import Claim
 from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
-from app.schema import new_id
+from app.runtime.periodic import repeating
 from app.sessions import plans
-from app.sessions.desk import Desk
 from app.sessions.live import Live
 from app.sessions.records import OfferRecord, SessionRecord
+from app.sessions.request_queue import RequestQueue
 from app.sessions.sale import Sale
 from app.sessions.store import SessionStore
+from app.storage import idempotency
+from app.storage.idempotency import Claim
+from app.storage.schema import new_id
 from app.workers import jobs
 from mechanisms import Answer, Offer, SessionError, hosting
 
@@ -51,9 +51,9 @@ class _Overtaken(ApiError):
 
 class Replanner:
     def __init__(
-        self, mechanisms: MechanismStore, store: SessionStore, desk: Desk, solvers: Simulator
+        self, mechanisms: MechanismStore, store: SessionStore, queue: RequestQueue, solvers: Simulator
     ) -> None:
-        self._mechanisms, self._store, self._desk, self._solvers = mechanisms, store, desk, solvers
+        self._mechanisms, self._store, self._queue, self._solvers = mechanisms, store, queue, solvers
 
     async def correct(
         self, session_id: str, step: int, outcome: hosting.Correction
@@ -71,7 +71,7 @@ class Replanner:
 
         with suppress(_Settled):
             # A repeat or a refusal need not wait for a solver.
-            if await self._desk.do(
+            if await self._queue.do(
                 session_id, lambda sale: _corrected(sale.record, step, outcome, sale.offer)
             ):
                 return False, (await self._replan(session_id, job, None, None))[0]
@@ -94,7 +94,7 @@ class Replanner:
         first = await run_in_threadpool(self._store.claimed, claim) if claim else None
         if first is None:
             with suppress(_Settled):
-                await self._desk.do(session_id, lambda sale: None)  # a 404 need not wait for a solver
+                await self._queue.do(session_id, lambda sale: None)  # a 404 need not wait for a solver
                 return await self._replan(session_id, job, problem, claim)
         assert claim is not None
         return await run_in_threadpool(self._first_revision, session_id, claim)
@@ -129,7 +129,7 @@ class Replanner:
                     live, changed = await run_in_threadpool(_session_after, basis, planned)
                     install = partial(_install, basis.record.version, planned, live, changed, problem, claim)
                     with suppress(_Overtaken):
-                        return await self._desk.do(session_id, install, fence=token), planned.figures
+                        return await self._queue.do(session_id, install, fence=token), planned.figures
                 is_busy = True
 
     async def _fence(self, fences: AsyncExitStack, session_id: str, token: str) -> None:
@@ -147,11 +147,11 @@ class Replanner:
 
         async def let_go() -> None:
             with suppress(Exception):  # then the lease runs out instead
-                await self._desk.do(session_id, lift, fence=token, patient=False)
+                await self._queue.do(session_id, lift, fence=token, patient=False)
 
-        await self._desk.do(session_id, hold)
+        await self._queue.do(session_id, hold)
         fences.push_async_callback(let_go)
-        keep = partial(self._desk.do, session_id, renew, fence=token)
+        keep = partial(self._queue.do, session_id, renew, fence=token)
         await fences.enter_async_context(repeating("keep a session fenced", keep, FENCE.total_seconds() / 4))
 
     def _read(self, session_id: str, with_plan: bool) -> _Basis:
@@ -212,7 +212,7 @@ def _install(
     if sale.record.version != version:
         raise _Overtaken("The session changed while it was being planned.")
     if claim:
-        idempotency.stake(connection, claim, session_id)
+        idempotency.reserve(connection, claim, session_id)
     sale.adopt(live, changed, is_revision=problem is not None)
     plans.replace(connection, session_id, "plan", planned.plan)
     if problem is not None:

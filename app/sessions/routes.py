@@ -10,7 +10,7 @@ from app.mechanisms.routes import store_of
 from app.sessions import schemas
 from app.sessions.records import OfferRecord, SessionRecord
 from app.sessions.replanning import Replanner
-from app.sessions.sales import Sales, Terms
+from app.sessions.service import Sales, Terms
 from app.web.bodies import Json, created, read_model
 from app.web.claims import IdempotencyKey, claim_of
 from app.web.openapi import content, takes

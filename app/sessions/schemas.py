@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, field_validator
 from pydantic_core import PydanticCustomError
 
 import mechanisms
-from app.members import member_key
+from app.payloads.members import member_key
 from app.sessions.records import OfferRecord, SessionRecord, Status
 from app.web.bodies import Amount, Body, Seed
 from app.web.pages import Page, PageRequest

@@ -7,14 +7,14 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
-from app.database import LONG_WORK_SECONDS, Database
 from app.errors import Conflict, NotFound
 from app.events.store import EventStore
-from app.idempotency import Claim, claimed_resource, release, stake
 from app.mechanisms.store import no_such_mechanism
-from app.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
 from app.sessions.events import events_of
 from app.sessions.records import Change, OfferRecord, SessionRecord, Status
+from app.storage.database import LONG_WORK_SECONDS, Database
+from app.storage.idempotency import Claim, claimed_resource, release, reserve
+from app.storage.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
 from mechanisms.hosting import Ended
 
 _CHANGING = SessionRecord._fields[SessionRecord._fields.index("status") :]
@@ -78,7 +78,7 @@ class SessionStore:
     def add(self, session_id: str, claim: Claim | None, begin: Callable[[Connection], Change]) -> str:
         """Store a new session, unless its key already made one. Returns the id of the one that stands."""
         with self.database.write() as connection:
-            if claim and (first := stake(connection, claim, session_id)) != session_id:
+            if claim and (first := reserve(connection, claim, session_id)) != session_id:
                 return first
             record = (change := begin(connection)).record
             try:

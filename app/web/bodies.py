@@ -11,8 +11,8 @@ from fastapi import Request, Response
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
 from starlette.concurrency import run_in_threadpool
 
-from app.decoding import check_nesting, decode_json
 from app.errors import BodyStalled, InvalidInput, MalformedJson, TooLarge, WrongMediaType
+from app.payloads.decoding import check_nesting, decode_json
 from mechanisms import faults_of
 
 SMALL_BODY_BYTES = 64 * 1024

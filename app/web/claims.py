@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Header, Request
 
-from app.idempotency import HEADER, KEY_LENGTH, Claim, claim_for
+from app.storage.idempotency import HEADER, KEY_LENGTH, Claim, claim_for
 
 IdempotencyKey = Annotated[
     str | None,

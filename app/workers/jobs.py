@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 import mechanisms
-from app.decoding import decode_json
 from app.errors import Conflict, InvalidInput, SolverFailed
-from app.garbage import without_full_collections
-from app.members import member_body
+from app.payloads.decoding import decode_json
+from app.payloads.members import member_body
+from app.runtime.garbage import without_full_collections
 from mechanisms import hosting
 from mechanisms.hosting import read_problem, segments_of
 
@@ -29,7 +29,7 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
     with _as_api_errors(), without_full_collections():
         problem = read_problem(decode_json(body))  # first, so that the decoded JSON is freed
         mechanism = mechanisms.design(problem, progress=progress)
-        hosting.rehearse(hosting.plan_of(mechanism))  # so that no API process has to compile for it
+        hosting.load_kernels(hosting.plan_of(mechanism))  # so that no API process has to compile for it
     report = mechanism.report
     return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
 
@@ -59,7 +59,7 @@ def revise(body: bytes, manner: tuple[str, bool, bool], standing: hosting.Standi
 
 def _planned(replanned: hosting.Replanned) -> Planned:
     plan, answers, figures = replanned
-    hosting.rehearse(plan)
+    hosting.load_kernels(plan)
     return Planned(
         msgspec.json.encode(plan.document), answers, figures.model_dump_json() if figures else "{}"
     )

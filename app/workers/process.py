@@ -13,9 +13,9 @@ from typing import NamedTuple, TypeVar, cast
 import psutil
 from numba.core import event
 
-from app.children import become_child
 from app.errors import ApiError, WorkerLost
-from app.garbage import without_full_collections
+from app.runtime.children import become_child
+from app.runtime.garbage import without_full_collections
 from mechanisms.hosting import load_solver
 
 WATCH_SECONDS = 0.05

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from app.children import become_child
+from app.runtime.children import become_child
 from mechanisms import hosting, warm_up
 
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offers, virtual_values
 from mechanisms.core.rules import binding_rules
-from mechanisms.evaluation.simulation import FEWEST_RUNS, Sample, measure, unseen_effect
+from mechanisms.demand.menus import best_offers, virtual_values
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of, totals
 from mechanisms.numerics.compiled import copy_into, kernel
 from mechanisms.relaxation.solution import Solution
 from mechanisms.results import Estimate
+from mechanisms.simulation.runs import FEWEST_RUNS, Sample, measure, unseen_effect
 
 _STEPS, _COOLING = 60, 0.92  # twice the steps lower the bound by under 0.3%
 _LINK_WORK = 2.5
@@ -64,7 +64,9 @@ def hindsight_bound(instance: Instance, solution: Solution, budget: float, seed:
             # A control variate with a known mean; it takes out the noise of rare high values.
             part += expected_surplus - np.maximum(0, values - costs).sum(axis=1)
         chances = instance.menus.chance
-        return Sample(bounds, unseen_effect(chances, np.full(len(chances), runs * 1.0), runs, instance.stake))
+        return Sample(
+            bounds, unseen_effect(chances, np.full(len(chances), runs * 1.0), runs, instance.top_unit_value)
+        )
 
     return measure(sample, instance.size, work, budget, seed)
 

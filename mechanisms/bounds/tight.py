@@ -3,40 +3,40 @@
 import numpy as np
 
 from mechanisms.bounds.hindsight import hindsight_bound
-from mechanisms.policies.choice import Contest, Entry
 from mechanisms.results import Benchmarks
+from mechanisms.search import Entry, PolicySearch
 
 _HINDSIGHT_WORK = 1.2e8  # an error of about 0.1%, for a tenth of a design's time
 _TAIL = 1e-3  # of the most that one price earns
 
 
-def tight_bound(contest: Contest, chosen: Entry, others: Benchmarks, upper_bound: float) -> float:
-    instance, sampled = contest.instance, others.optimal_auction
-    bounds = [contest.lagrangian_bound]
+def tight_bound(search: PolicySearch, chosen: Entry, others: Benchmarks, upper_bound: float) -> float:
+    instance, sampled = search.instance, others.optimal_auction
+    bounds = [search.lagrangian_bound]
     if chosen.exact_value is not None:
         bounds.append(chosen.exact_value)
     elif sampled is None and not instance.objective and not instance.has_arrivals:
-        sampled = hindsight_bound(instance, contest.solution, contest.effort * _HINDSIGHT_WORK, contest.seed)
+        sampled = hindsight_bound(instance, search.solution, search.effort * _HINDSIGHT_WORK, search.seed)
     if sampled and chosen.exact_value is None:
         bounds.append(sampled.mean + 3 * sampled.std_error)
     if others.no_deadline and others.no_deadline.runs is None:
         bounds.append(others.no_deadline.mean)
     return (
-        upper_bound if min(bounds) >= upper_bound else min(upper_bound, _with_unlisted(contest, min(bounds)))
+        upper_bound if min(bounds) >= upper_bound else min(upper_bound, _with_unlisted(search, min(bounds)))
     )
 
 
-def _with_unlisted(contest: Contest, bound: float) -> float:
+def _with_unlisted(search: PolicySearch, bound: float) -> float:
     """Those bounds know only the listed prices, of which a thinned grid has fewer than are allowed.
 
     A lottery over the two listed prices around any other sells as often, and earns a little less. Revenue is
     concave in the chance there, so what it loses at one price between them bounds what it loses at any.
     """
-    if not any(curve.best_surplus for curve in contest.curves):
+    if not any(curve.best_surplus for curve in search.curves):
         return bound
-    copies = np.bincount(contest.instance.menus.of, contest.instance.volume, len(contest.curves))
+    copies = np.bincount(search.instance.menus.of, search.instance.volume, len(search.curves))
     share = amount = 0.0
-    for curve, count in zip(contest.curves, copies.tolist(), strict=True):
+    for curve, count in zip(search.curves, copies.tolist(), strict=True):
         if curve.best_surplus and len(curve.prices) > 1:
             between = (curve.prices[1:] + curve.prices[:-1]) / 2
             chance, earned = curve.acceptance(between), curve.chances * (curve.prices - curve.cost)

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mechanisms.core.learning.doubts import Doubts
-from mechanisms.core.menus import Menus, chance_steps
 from mechanisms.core.state import World, open_members
+from mechanisms.demand.learning.priors import Priors
+from mechanisms.demand.menus import Menus, chance_steps
 from mechanisms.errors import DocumentError
 from mechanisms.matroids.base import Matroid
 from mechanisms.matroids.laminar import merge
@@ -58,8 +58,8 @@ class Instance:
     """[stretch, member]: how many copies of it are expected to arrive. Empty if nobody comes unasked."""
     since: float = 0.0
     """The share of such a sale that has passed."""
-    doubts: Doubts | None = None
-    """Set if the sale learns. The menus then hold hedged chances."""
+    priors: Priors | None = None
+    """Set if the sale learns. The menus then hold cautious chances."""
     buying: bool = False
     """Whether prices and costs are negated. See `distributions.mirror`."""
 
@@ -70,7 +70,7 @@ class Instance:
     @property
     def is_plain(self) -> bool:
         """Whether the first release would read it rightly."""
-        return not (self.rounds or self.has_arrivals or self.doubts or self.buying)
+        return not (self.rounds or self.has_arrivals or self.priors or self.buying)
 
     @property
     def size(self) -> int:
@@ -137,7 +137,7 @@ class Instance:
             world=self.world._replace(menus=menus),
             matroids=self.matroids,
             test_work=self.test_work,
-            stake=self.stake,
+            top_unit_value=self.top_unit_value,
             possible=self.possible,
             **({"most_served": self.most_served} if self.rounds or self.has_arrivals else {}),
         )
@@ -190,7 +190,7 @@ class Instance:
         return ints([numbers.setdefault(tuple(each), len(numbers)) for each in traits])
 
     @cached_property
-    def stake(self) -> float:
+    def top_unit_value(self) -> float:
         """The most that one unit could earn if all were rivals for it: the scale of one answer's effect."""
         menus = self.menus
         copies = np.bincount(menus.of[self.candidates], self.volume[self.candidates], len(menus.start) - 1)
@@ -220,7 +220,7 @@ class Instance:
             "hold": self.hold,
             "pending": self.pending.tolist(),
             **({"rates": encode(self.rates), "since": repr(self.since)} if self.has_arrivals else {}),
-            **({"doubts": encode_all(self.doubts)} if self.doubts else {}),
+            **({"doubts": encode_all(self.priors)} if self.priors else {}),
             **({"buying": True} if self.buying else {}),
         }
 
@@ -253,7 +253,7 @@ class Instance:
             pending,
             rates,
             float(document.get("since", 0)),
-            decode_all(Doubts, document["doubts"]) if "doubts" in document else None,
+            decode_all(Priors, document["doubts"]) if "doubts" in document else None,
             document.get("buying", False),
         )
 

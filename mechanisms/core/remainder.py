@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus
+from mechanisms.demand.menus import Menus
 from mechanisms.matroids.base import Matroid
 from mechanisms.numerics.arrays import Flags, floats, ints, join_floats, join_ints
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.core.learning.learner import Learner, simulate_hearing, simulated_terms
-from mechanisms.core.menus import Menus
+from mechanisms.demand.learning.learner import Learner, simulate_learning, simulated_terms
+from mechanisms.demand.menus import Menus
 from mechanisms.matroids.system import System, allows, contract, empty_state
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Flags, Floats, Ints
@@ -36,14 +36,14 @@ class Tally(NamedTuple):
 
     value: Floats
     smoothed: Floats
-    """The value, less the luck of each answer."""
-    windfall: Floats
-    """The luck of the rare sales alone. No affordable sample averages that out, so no figure includes it."""
+    """The value, less the noise of each answer."""
+    rare_noise: Floats
+    """The noise of the rare sales alone. No affordable sample averages that out, so no figure includes it."""
     approached: Floats
     served: Floats
     paid: Floats
     made: Floats  # per offer
-    stake: float
+    top_unit_value: float
     """A sale is rare if it is worth more than this, and its chance is under `rare_below`."""
     rare_below: float
     forced: int
@@ -52,15 +52,15 @@ class Tally(NamedTuple):
     learner: Learner | None = None
 
     def steadied(self, blend: float) -> Floats:
-        """Luck has a mean of 0, so any blend of it keeps the mean of the value."""
-        return self.smoothed + blend * (self.value - self.windfall - self.smoothed)
+        """Noise has a mean of 0, so any blend of it keeps the mean of the value."""
+        return self.smoothed + blend * (self.value - self.rare_noise - self.smoothed)
 
     def best_blend(self) -> float:
-        luck = self.value - self.windfall - self.smoothed
-        square = float(np.sum(luck * luck))
+        noise = self.value - self.rare_noise - self.smoothed
+        square = float(np.sum(noise * noise))
         if not square:
             return 0.0
-        return float(np.clip(np.sum((self.smoothed.mean() - self.smoothed) * luck) / square, 0, 1))
+        return float(np.clip(np.sum((self.smoothed.mean() - self.smoothed) * noise) / square, 0, 1))
 
 
 def new_state(world: World) -> RunState:
@@ -68,9 +68,9 @@ def new_state(world: World) -> RunState:
     return RunState(status, empty_state(world.system), np.zeros(len(world.gains.limit)), held)
 
 
-def new_tally(world: World, offers: int, runs: int, stake: float) -> Tally:
+def new_tally(world: World, offers: int, runs: int, top_unit_value: float) -> Tally:
     per_run, per_member = np.zeros((3, runs)), np.zeros((3, len(world.menus.of)))
-    return Tally._make([*per_run, *per_member, np.zeros(offers), stake, 1.0, -1, False, None])
+    return Tally._make([*per_run, *per_member, np.zeros(offers), top_unit_value, 1.0, -1, False, None])
 
 
 def open_members(world: World) -> Flags:
@@ -143,12 +143,12 @@ def answer(
         tally.learner, world.menus, run, member, offer, weight, cost
     )
     accepted: bool = draws.uniform(seed, draws.BUYERS, member) < chance
-    simulate_hearing(tally.learner, member, offer - len(world.menus.price), accepted)
-    cost = min(cost, tally.stake)
+    simulate_learning(tally.learner, member, offer - len(world.menus.price), accepted)
+    cost = min(cost, tally.top_unit_value)
     tally.smoothed[run] += chance * (weight - cost)
     tally.made[offer] += 1
-    if weight - cost > tally.stake and chance < tally.rare_below:
-        tally.windfall[run] += (accepted - chance) * (weight - cost)
+    if weight - cost > tally.top_unit_value and chance < tally.rare_below:
+        tally.rare_noise[run] += (accepted - chance) * (weight - cost)
     if accepted:
         tally.smoothed[run] += cost
         tally.value[run] += weight

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offers, virtual_values
 from mechanisms.core.state import RunState, World, is_open, new_state, restart, settle
-from mechanisms.evaluation.simulation import FEWEST_RUNS, Sample, measure, unseen_effect
+from mechanisms.demand.menus import best_offers, virtual_values
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.numerics.compiled import kernel, raise_callback_error
 from mechanisms.results import Estimate
+from mechanisms.simulation.runs import FEWEST_RUNS, Sample, measure, unseen_effect
 
 _BATCH_CELLS = 200_000  # members × runs drawn at once, which stays in the processor's cache
 
@@ -38,7 +38,7 @@ def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int)
             part += expected_surplus - np.maximum(0, worth - costs[members]).sum(axis=1)
         chances = instance.menus.chance
         return Sample(
-            revenue, unseen_effect(chances, np.full(len(chances), runs * 1.0), runs, instance.stake)
+            revenue, unseen_effect(chances, np.full(len(chances), runs * 1.0), runs, instance.top_unit_value)
         )
 
     return measure(sample, instance.size, work, budget, seed)

@@ -1,7 +1,7 @@
 """What a policy earns under the true demand: its mean over curves drawn from the belief, and their spread.
 
 The design's own figures flatter it, because it picked the prices at which the sample happens to look good.
-The belief's mean has been smoothed, and is not hedged, which takes that out.
+The belief's mean has been smoothed, and is not cautious, which takes that out.
 """
 
 import math
@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mechanisms.core.learning.doubts import Doubts
-from mechanisms.distributions.belief import EIGHTY, HEDGE, KNOTS, knot_weights
-from mechanisms.evaluation.simulation import FEWEST_RUNS, play_runs
+from mechanisms.core.policy import Policy
+from mechanisms.demand.distributions.belief import CAUTION, EIGHTY, KNOTS, knot_weights
+from mechanisms.demand.learning.priors import Priors
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, owners_of
-from mechanisms.policies.base import Policy
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.results import Forecast
+from mechanisms.simulation.runs import FEWEST_RUNS, play_runs
 
 _WORK = 2.5e8
 _MOST_CURVES, _MOST_DRAWS = (
@@ -30,27 +30,27 @@ def forecast(policy: Policy, rival: Policy, effort: float, seed: int) -> Forecas
     """`rival` has fixed prices, and meets the same curves. So may `policy`."""
     from scipy.special import ndtri
 
-    doubts, budget = policy.instance.doubts, effort * _WORK
-    assert doubts is not None
-    each = _CURVE_WORK + _ENTRY_WORK * (len(doubts.price) + len(policy.prices)) + 2 * policy.work
+    priors, budget = policy.instance.priors, effort * _WORK
+    assert priors is not None
+    each = _CURVE_WORK + _ENTRY_WORK * (len(priors.price) + len(policy.prices)) + 2 * policy.work
     curves = 2 * int(np.clip(budget / each, FEWEST_RUNS // 2, _MOST_CURVES) // 2)
     runs = max(2, int(min(_MOST_DRAWS / policy.instance.crowd, budget / policy.work) / curves))
-    facing, (means, noise) = [_facing(each, doubts) for each in (policy, rival)], np.zeros((2, 2, curves))
+    facing, (means, noise) = [_facing(each, priors) for each in (policy, rival)], np.zeros((2, 2, curves))
     for curve in range(curves):
         # In mirrored pairs, so that the mean is steady.
         normals = ndtri(
             1e-12
             + (1 - 2e-12)
-            * draws.table(draws.derive(seed, draws.REPORTING, 2), curve // 2, len(doubts.belief), KNOTS)
+            * draws.table(draws.derive(seed, draws.REPORTING, 2), curve // 2, len(priors.belief), KNOTS)
         )
-        errors = _errors(doubts, normals * (-1) ** curve)
+        errors = _errors(priors, normals * (-1) ** curve)
         for side, against in enumerate(facing):
             figures = play_runs(
                 against(errors), runs, draws.derive(seed, draws.REPORTING, 3 + curve)
             ).smoothed
             means[side, curve], noise[side, curve] = figures.mean(), figures.var(ddof=1) / runs
     mean, spread = float(means[0].mean()), float(means[0].var())
-    # Each curve's mean holds the luck of its few runs, which is no doubt about the demand.
+    # Each curve's mean holds the noise of its few runs, which is no doubt about the demand.
     kept = max(spread - noise[0].mean(), noise[0].mean() / curves)
     low, high = -EIGHTY * math.sqrt(kept), EIGHTY * math.sqrt(kept)
     if curves >= _MOST_CURVES // 2 and spread:
@@ -63,34 +63,34 @@ def forecast(policy: Policy, rival: Policy, effort: float, seed: int) -> Forecas
     )
 
 
-def _errors(doubts: Doubts, normals: Floats) -> Floats:
+def _errors(priors: Priors, normals: Floats) -> Floats:
     """Each entry's error in units of its spread. A belief that gets one answer needs only one number."""
-    correlation = doubts.correlation.reshape(-1, KNOTS, KNOTS)
+    correlation = priors.correlation.reshape(-1, KNOTS, KNOTS)
     on_knots = np.repeat(normals[:, :1], KNOTS, axis=1)
     roots = np.linalg.cholesky(correlation + 1e-7 * np.eye(KNOTS))
     on_knots[: len(roots)] = np.einsum("bij,bj->bi", roots, normals[: len(roots)])
     return floats(
-        (on_knots[doubts.belief[owners_of(doubts.start)]] * knot_weights(doubts.place, KNOTS)).sum(axis=1)
+        (on_knots[priors.belief[owners_of(priors.start)]] * knot_weights(priors.place, KNOTS)).sum(axis=1)
     )
 
 
-def _facing(policy: Policy, doubts: Doubts) -> Callable[[Floats], Policy]:
+def _facing(policy: Policy, priors: Priors) -> Callable[[Floats], Policy]:
     from scipy.special import ndtr, ndtri
 
     if isinstance(policy, Learning):
-        return lambda errors: policy.facing(ndtr(doubts.score + doubts.spread * errors))
+        return lambda errors: policy.facing(ndtr(priors.score + priors.spread * errors))
     menus, document = policy.instance.menus, policy.to_document()
     list_of = np.full(len(menus.start) - 1, -1)
-    list_of[menus.of] = doubts.list_of
+    list_of[menus.of] = priors.list_of
     lists = list_of[owners_of(menus.start)]
     offers = np.flatnonzero(lists >= 0)
     entries = np.zeros(len(offers), np.int64)
     for at, (own, price) in enumerate(zip(lists[offers], menus.price[offers], strict=True)):
-        first, end = doubts.start[own : own + 2]
-        entries[at] = first + np.abs(doubts.price[first:end] - price).argmin()
-    # A fixed price may be on no list. It takes its neighbour's doubt, about its own chance without the hedge.
-    spread = doubts.spread[entries]
-    score = ndtri(menus.chance[offers]) * np.hypot(1, spread) + HEDGE * spread
+        first, end = priors.start[own : own + 2]
+        entries[at] = first + np.abs(priors.price[first:end] - price).argmin()
+    # A fixed price may be on no list. It takes its neighbour's spread, about its chance without the caution.
+    spread = priors.spread[entries]
+    score = ndtri(menus.chance[offers]) * np.hypot(1, spread) + CAUTION * spread
 
     def against(errors: Floats) -> Policy:
         chance = menus.chance.copy()

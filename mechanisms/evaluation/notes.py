@@ -3,16 +3,18 @@
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.distributions.belief import KNOTS
+from mechanisms.demand.distributions.belief import KNOTS
+from mechanisms.demand.learning.price_lists import MOST_LEARNT
 from mechanisms.numerics.arrays import Flags
-from mechanisms.problems.doubts import MOST_LEARNT
 
 _NAMED = 5
-_HEDGED = (
+_CAUTIOUS = (
     "Only the forecast allows for the error in the data. All other figures, even the bounds, "
     "take the design's cautious reading of it for the truth, in which there is nothing to learn."
 )
-_UNLEARNT = f"A sale learns only the {MOST_LEARNT} distributions with the most buyers. Any others are hedged."
+_UNLEARNT = (
+    f"A sale learns only the {MOST_LEARNT} distributions with the most buyers. Any others are cautious."
+)
 _SAMPLED = (
     "The objective is your own function, so its multilinear extension was sampled. upper_bound is a true "
     "bound but may be loose. Unless its basis is exact_value, guarantee holds to three standard errors, and "
@@ -28,10 +30,10 @@ def notes_on(instance: Instance) -> list[str]:
         worthless = f"no allowed price {limit} has a chance of being accepted"
     return [
         *([_SAMPLED] if instance.objective and instance.objective.is_sampled else []),
-        *([_HEDGED] if instance.doubts else []),
+        *([_CAUTIOUS] if instance.priors else []),
         *(
             [_UNLEARNT]
-            if instance.doubts and len(instance.doubts.correlation) == MOST_LEARNT * KNOTS**2
+            if instance.priors and len(instance.priors.correlation) == MOST_LEARNT * KNOTS**2
             else []
         ),
         *_never_offered(instance, ~has_offers, worthless),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mechanisms.policies.base import Policy
+from mechanisms.core.policy import Policy
 from mechanisms.policies.bid_prices.policy import BidPrices
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.results import Result

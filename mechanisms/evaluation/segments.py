@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mechanisms.distributions.curve import Curve
-from mechanisms.evaluation.simulation import play_runs, trial_runs
+from mechanisms.core.policy import Policy
+from mechanisms.demand.distributions.curve import Curve
 from mechanisms.numerics.arrays import Floats, floats
-from mechanisms.policies.base import Policy
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.problems.pricing import PricingProblem
 from mechanisms.results import Result
+from mechanisms.simulation.runs import play_runs, trial_runs
 
 _POINTS = 200
 _FAINTEST_PLOTTED = 0.005  # of the highest chance on offer
@@ -83,11 +83,11 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
 def _offers_of(policy: Policy, menu: int) -> tuple[range, float]:
     """Their numbers, and the segment's share of those made: segments that differ in cost learn one list."""
     menus, members = policy.instance.menus, policy.instance.menus.of == menu
-    if isinstance(policy, Learning) and (own := policy.doubts.list_of[members][0]) >= 0:
-        first, end = len(menus.price) + policy.doubts.start[own : own + 2]
+    if isinstance(policy, Learning) and (own := policy.priors.list_of[members][0]) >= 0:
+        first, end = len(menus.price) + policy.priors.start[own : own + 2]
         volume = policy.instance.volume
         return range(first, end), float(
-            volume[members].sum() / (volume[policy.doubts.list_of == own].sum() or 1)
+            volume[members].sum() / (volume[policy.priors.list_of == own].sum() or 1)
         )
     return range(menus.start[menu], menus.start[menu + 1]), 1.0
 

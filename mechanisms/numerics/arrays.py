@@ -15,6 +15,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Document: TypeAlias = dict[str, Any]
 Arrays = TypeVar("Arrays")
+_STORED_AS = {"stock_limit": "gauge"}  # released documents keep the names that fields had then
 
 
 def ints(values: Any) -> Ints:
@@ -79,11 +80,11 @@ def decode(document: Document) -> NDArray[Any]:
 
 def encode_all(arrays: Any) -> Document:
     """A named tuple of arrays."""
-    return {name: encode(array) for name, array in arrays._asdict().items()}
+    return {_STORED_AS.get(name, name): encode(array) for name, array in arrays._asdict().items()}
 
 
 def decode_all(shape: type[Arrays], document: Document) -> Arrays:
-    return shape(*(decode(document[name]) for name in shape._fields))  # type: ignore[attr-defined]
+    return shape(*(decode(document[_STORED_AS.get(name, name)]) for name in shape._fields))  # type: ignore[attr-defined]
 
 
 def _narrowest(array: NDArray[Any]) -> np.dtype[Any]:

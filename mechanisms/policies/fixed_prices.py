@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_offers, fixed_offers
-from mechanisms.distributions.curve import Curve
-from mechanisms.evaluation.influence import influence
-from mechanisms.evaluation.simulation import play_runs
+from mechanisms.core.policy import Policy
+from mechanisms.demand.distributions.curve import Curve
+from mechanisms.demand.menus import Menus, best_offers, fixed_offers
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, owners_of, totals
-from mechanisms.policies.base import Policy
-from mechanisms.policies.lineups import lineup_for, priorities_of
+from mechanisms.policies.orderings import ordering_for, priorities_of
 from mechanisms.relaxation.solution import Solution
+from mechanisms.simulation.influence import influence
+from mechanisms.simulation.runs import play_runs
 
 _SCALES = (1 - 1e-6, 0.9, 1.1, 0.75, 0.55, 0.0)  # of the dual prices, which ignore that demand varies
 _START_DRAWS = 20_000  # members × runs for each start: tells them 0.3% apart
@@ -30,7 +30,7 @@ _FEWEST_DRAWS, _MOST_DRAWS = 2_000, 40_000  # members × runs; with fewer, a mov
 _CALL_WORK = 1.5e5  # the Python around one simulation
 
 
-class Tariff(NamedTuple):
+class PriceList(NamedTuple):
     """Per segment, a price and its chance, which is 0 for no offer. Per member, a priority and a cost."""
 
     price: Floats
@@ -38,7 +38,7 @@ class Tariff(NamedTuple):
     priority: Floats
     cost: Floats  # a guess at what a sale displaces; it only steadies simulations
 
-    def priced(self, segment: int, price: float, chance: float) -> "Tariff":
+    def priced(self, segment: int, price: float, chance: float) -> "PriceList":
         prices, chances = self.price.copy(), self.chance.copy()
         prices[segment], chances[segment] = price, chance
         return self._replace(price=prices, chance=chances)
@@ -134,49 +134,51 @@ class _Search:
             solution,
             seed,
         )
-        self._lineup = lineup_for(self._instance)
-        self._dearest_first = self._lineup.dearest_first
+        self._ordering = ordering_for(self._instance)
+        self._dearest_first = self._ordering.dearest_first
         self._values: dict[tuple[bytes, int, int], float] = {}
 
-    def policy(self, tariff: Tariff) -> Policy:
-        costs = np.clip(tariff.cost, 0, 0.99 * np.abs(self._margins(tariff)))
-        return self._lineup.policy(self._segments.menus(tariff.price, tariff.chance), tariff.priority, costs)
+    def policy(self, price_list: PriceList) -> Policy:
+        costs = np.clip(price_list.cost, 0, 0.99 * np.abs(self._margins(price_list)))
+        return self._ordering.policy(
+            self._segments.menus(price_list.price, price_list.chance), price_list.priority, costs
+        )
 
-    def _margins(self, tariff: Tariff) -> Floats:
-        return (tariff.price - self._segments.costs)[self._instance.menus.of]
+    def _margins(self, price_list: PriceList) -> Floats:
+        return (price_list.price - self._segments.costs)[self._instance.menus.of]
 
-    def _value(self, tariff: Tariff, runs: int) -> float:
+    def _value(self, price_list: PriceList, runs: int) -> float:
         """A pattern search often steps back to where it was."""
-        key = hashlib.blake2b(np.concatenate(tariff).tobytes()).digest(), runs, self._seed
+        key = hashlib.blake2b(np.concatenate(price_list).tobytes()).digest(), runs, self._seed
         if key not in self._values:
-            tally = play_runs(self.policy(tariff), runs, self._seed)
+            tally = play_runs(self.policy(price_list), runs, self._seed)
             self._values[key] = float(tally.steadied(tally.best_blend()).mean())
         return self._values[key]
 
-    def _sorted(self, tariff: Tariff) -> Tariff:
-        return tariff._replace(priority=self._margins(tariff)) if self._dearest_first else tariff
+    def _sorted(self, price_list: PriceList) -> PriceList:
+        return price_list._replace(priority=self._margins(price_list)) if self._dearest_first else price_list
 
-    def _starts(self, models: Sequence[Model]) -> Iterator[Tariff]:
+    def _starts(self, models: Sequence[Model]) -> Iterator[PriceList]:
         serving, approaching = self._solution.inner_costs, self._solution.outer_costs
         prices = [self._segments.prices_at(scale * serving) for scale in _SCALES]
         for model in models:
             prices.append(self._segments.usual_prices(model))
             if (priority := priorities_of(model.policy)) is not None and not self._dearest_first:
-                yield Tariff(*prices[-1], priority, serving)
+                yield PriceList(*prices[-1], priority, serving)
         for price, chance in prices:
-            tariff, chances = Tariff(price, chance, serving, serving), chance[self._instance.menus.of]
-            margins, divisor = np.maximum(self._margins(tariff), 1e-300), np.maximum(chances, 1e-100)
-            for index in self._lineup.indices:
+            price_list, chances = PriceList(price, chance, serving, serving), chance[self._instance.menus.of]
+            margins, divisor = np.maximum(self._margins(price_list), 1e-300), np.maximum(chances, 1e-100)
+            for index in self._ordering.indices:
                 score = index(margins, divisor, serving + approaching / divisor)
-                yield tariff._replace(priority=self._lineup.arranged(score, chances))
+                yield price_list._replace(priority=self._ordering.arranged(score, chances))
 
-    def best_start(self, models: Sequence[Model]) -> Tariff:
+    def best_start(self, models: Sequence[Model]) -> PriceList:
         runs = max(1 if self._instance.has_arrivals else 2, _START_DRAWS // max(40, self._instance.crowd))
-        return max(self._starts(models), key=lambda tariff: self._value(tariff, runs))
+        return max(self._starts(models), key=lambda price_list: self._value(price_list, runs))
 
-    def improved(self, tariff: Tariff, budget: float) -> Tariff:
+    def improved(self, price_list: PriceList, budget: float) -> PriceList:
         """Pass over the segments as often as the budget allows."""
-        segments, size, work = self._segments, self._instance.crowd, self.policy(tariff).work
+        segments, size, work = self._segments, self._instance.crowd, self.policy(price_list).work
         calls = sum(
             4 if segments.is_one(each) else 2 + 3 * len(segments.strides(each))
             for each in segments.in_play.tolist()
@@ -192,61 +194,61 @@ class _Search:
             if runs * size >= _FEWEST_DRAWS * (10 if self._instance.has_arrivals else 1):
                 break
         else:
-            return tariff
-        start = tariff
+            return price_list
+        start = price_list
         for _ in range(passes):
             self._seed = draws.derive(self._seed, draws.SEARCH, 0)
-            before = tariff
+            before = price_list
             for segment in segments.in_play.tolist():
                 move = self._move_member if segments.is_one(segment) else self._move_segment
-                tariff = move(tariff, segment, runs)
-            if tariff is before:
+                price_list = move(price_list, segment, runs)
+            if price_list is before:
                 break
-        if tariff is start:
+        if price_list is start:
             return start
         self._seed = draws.derive(self._seed, draws.SEARCH, 0)
-        return max((tariff, start), key=lambda each: self._value(each, 8 * runs))
+        return max((price_list, start), key=lambda each: self._value(each, 8 * runs))
 
-    def _move_member(self, tariff: Tariff, segment: int, runs: int) -> Tariff:
+    def _move_member(self, price_list: PriceList, segment: int, runs: int) -> PriceList:
         """Try its own place and two others, each at the best price for what it displaces there."""
         segments, member = self._segments, int(self._segments.first[segment])
-        asked = tariff.priced(segment, *segments.best_price(segment, float(tariff.cost[member])))
+        asked = price_list.priced(segment, *segments.best_price(segment, float(price_list.cost[member])))
         options, refused = [], None
-        for priority in self._lineup.places(tariff.priority, member, self._seed):
+        for priority in self._ordering.places(price_list.priority, member, self._seed):
             placed = asked._replace(priority=asked.priority.copy(), cost=asked.cost.copy())
             placed.priority[member] = priority
             found = influence(self.policy(placed), member, runs, self._seed, refused)
-            refused = found.refused if self._lineup.refusal_is_free else None
+            refused = found.refused if self._ordering.refusal_is_free else None
             if found.reach:
                 price, chance = segments.best_price(segment, found.cost)
                 placed.cost[member] = found.cost
                 value = found.value(chance, price - segments.costs[segment])
                 options.append((value, placed.priced(segment, price, chance)))
-        if self._lineup.may_pay_to_skip:
-            left_out = tariff.priced(segment, 0.0, 0.0)
+        if self._ordering.may_pay_to_skip:
+            left_out = price_list.priced(segment, 0.0, 0.0)
             options.append((refused if refused is not None else self._smoothed(left_out, runs), left_out))
-        return self._sorted(max(options, key=lambda option: option[0])[1]) if options else tariff
+        return self._sorted(max(options, key=lambda option: option[0])[1]) if options else price_list
 
-    def _smoothed(self, tariff: Tariff, runs: int) -> float:
-        return float(play_runs(self.policy(tariff), runs, self._seed).smoothed.mean())
+    def _smoothed(self, price_list: PriceList, runs: int) -> float:
+        return float(play_runs(self.policy(price_list), runs, self._seed).smoothed.mean())
 
-    def _move_segment(self, tariff: Tariff, segment: int, runs: int) -> Tariff:
+    def _move_segment(self, price_list: PriceList, segment: int, runs: int) -> PriceList:
         """Many members at one price are rivals, so a pattern search stands in for the best response."""
-        best, members = self._value(tariff, runs), self._instance.menus.of == segment
+        best, members = self._value(price_list, runs), self._instance.menus.of == segment
         for stride in self._segments.strides(segment):
             for steps in (stride, -stride):
                 for _ in range(8):
-                    price, chance = self._segments.neighbour(segment, float(tariff.price[segment]), steps)
-                    moved = self._sorted(tariff.priced(segment, price, chance))
+                    price, chance = self._segments.neighbour(segment, float(price_list.price[segment]), steps)
+                    moved = self._sorted(price_list.priced(segment, price, chance))
                     if (value := self._value(moved, runs)) <= best:
                         break
-                    best, tariff = value, moved
+                    best, price_list = value, moved
         if not self._dearest_first:
             member = int(self._segments.first[segment])
-            for priority in self._lineup.places(tariff.priority, member, self._seed)[1:]:
-                moved = tariff._replace(
-                    priority=tariff.priority + members * (priority - tariff.priority[member])
+            for priority in self._ordering.places(price_list.priority, member, self._seed)[1:]:
+                moved = price_list._replace(
+                    priority=price_list.priority + members * (priority - price_list.priority[member])
                 )
                 if (value := self._value(moved, runs)) > best:
-                    best, tariff = value, moved
-        return tariff
+                    best, price_list = value, moved
+        return price_list

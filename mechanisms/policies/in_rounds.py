@@ -3,10 +3,10 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
+from mechanisms.core.open_round import OpenRound, new_round
+from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import RunState, new_state, record
-from mechanisms.core.waves import Wave, new_wave
 from mechanisms.numerics.arrays import Document
-from mechanisms.policies.base import Policy, Run
 
 
 class InRounds(Policy):
@@ -14,8 +14,8 @@ class InRounds(Policy):
     """How many it plans, after any that is open already."""
 
     @abstractmethod
-    def choose(self, state: RunState, wave: Wave, number: int) -> int:
-        """Fill the wave with this round's offers, counting rounds from 0. Returns how many there are."""
+    def choose(self, state: RunState, this_round: OpenRound, number: int) -> int:
+        """Fill in the offers of this round, counting rounds from 0. Returns how many there are."""
 
     def start(self, seed: int) -> Run:
         return _RoundsRun(self)
@@ -32,12 +32,12 @@ class _RoundsRun(Run):
         for _, member, accepted in sorted(self._answers):
             record(self._policy.instance.world, self._state, member, accepted)
         self._answers.clear()
-        wave, count = new_wave(self._policy.instance), 0
+        this_round, count = new_round(self._policy.instance), 0
         while not count and self._next_round < self._policy.rounds:
-            count = self._policy.choose(self._state, wave, self._next_round)
+            count = self._policy.choose(self._state, this_round, self._next_round)
             self._next_round += 1
-        members = wave.members[:count]
-        return list(zip(members.tolist(), wave.offer[members].tolist(), strict=True))
+        members = this_round.members[:count]
+        return list(zip(members.tolist(), this_round.offer[members].tolist(), strict=True))
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
         self._answers.append((step, member, accepted))

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import (
     RunState,
     Tally,
@@ -21,7 +22,6 @@ from mechanisms.core.state import (
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, Floats, Ints, decode, encode, ints
 from mechanisms.numerics.compiled import kernel
-from mechanisms.policies.base import Policy, Run
 
 
 class Matchings(Policy):

@@ -1,7 +1,7 @@
 """The policy types that a saved mechanism can name."""
 
+from mechanisms.core.policy import Policy
 from mechanisms.policies.adaptive.policy import Adaptive
-from mechanisms.policies.base import Policy
 from mechanisms.policies.bid_prices.policy import BidPrices
 from mechanisms.policies.exact.policy import Exact
 from mechanisms.policies.exact.rounds_policy import ExactRounds

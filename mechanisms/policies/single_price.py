@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import fixed_offers
-from mechanisms.distributions.curve import Curve, chances_at
-from mechanisms.distributions.mirror import AnyGrid
-from mechanisms.evaluation.simulation import play_runs
+from mechanisms.core.policy import Policy
+from mechanisms.demand.distributions.curve import Curve, chances_at
+from mechanisms.demand.distributions.mirror import AnyGrid
+from mechanisms.demand.menus import fixed_offers
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, ints, join_floats
-from mechanisms.policies.base import Policy
-from mechanisms.policies.lineups import lineup_for
+from mechanisms.policies.orderings import ordering_for
+from mechanisms.simulation.runs import play_runs
 
 _ROUNDS, _BATCH = 4, 16  # of prices: enough to narrow a grid of thousands to neighbours
 _FINALISTS = 5  # tried again on ten times the runs, since the first ones are noisy
@@ -71,15 +71,17 @@ def _with_shared(prices: Floats, grids: Sequence[AnyGrid], least_cost: float) ->
 class _Trial:
     def __init__(self, instance: Instance, curves: Sequence[Curve], seed: int) -> None:
         self._instance, self._curves, self._seed = instance, curves, seed
-        self._lineup = lineup_for(instance)
+        self._ordering = ordering_for(instance)
         self._costs = floats([curve.cost for curve in curves])
 
     def policy(self, price: float, chances: Floats) -> Policy:
         of, margins = self._instance.menus.of, price - self._costs
         menus = fixed_offers(of, np.full(len(chances), price), margins, chances)
         # Where a refusal uses something up, an unlikely sale wastes it.
-        score = margins if self._lineup.refusal_is_free else margins * chances
-        return self._lineup.policy(menus, self._lineup.arranged(score[of], chances[of]), np.zeros(len(of)))
+        score = margins if self._ordering.refusal_is_free else margins * chances
+        return self._ordering.policy(
+            menus, self._ordering.arranged(score[of], chances[of]), np.zeros(len(of))
+        )
 
     def measure(self, prices: Floats, runs: int) -> tuple[Floats, Floats]:
         """The mean value and number of sales at each price, on the same buyers."""

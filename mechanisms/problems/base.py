@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from mechanisms.core.instance import Instance
-from mechanisms.distributions.curve import Curve
+from mechanisms.demand.distributions.curve import Curve
 from mechanisms.errors import ProblemError
 from mechanisms.fields import Rounds, Seed, Spec, Text
 from mechanisms.numerics.arrays import Ints

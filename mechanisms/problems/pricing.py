@@ -10,13 +10,14 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from mechanisms import limits
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import build_menus
-from mechanisms.distributions import Distribution
-from mechanisms.distributions.belief import HEDGE, Belief
-from mechanisms.distributions.curve import Curve
-from mechanisms.distributions.mirror import AnyGrid, MirroredGrid, Side
-from mechanisms.distributions.prices import PriceRule
-from mechanisms.distributions.steps import Demand, Responses, Samples, step_curve
+from mechanisms.demand.distributions import Distribution
+from mechanisms.demand.distributions.belief import CAUTION, Belief
+from mechanisms.demand.distributions.curve import Curve
+from mechanisms.demand.distributions.mirror import AnyGrid, MirroredGrid, Side
+from mechanisms.demand.distributions.prices import PriceRule
+from mechanisms.demand.distributions.steps import Demand, Responses, Samples, step_curve
+from mechanisms.demand.learning.price_lists import priors_of
+from mechanisms.demand.menus import build_menus
 from mechanisms.errors import ProblemError
 from mechanisms.fields import Copies, FieldFault, Id, Items, Money, Name, Spec, Text
 from mechanisms.matroids.base import Matroid
@@ -25,7 +26,6 @@ from mechanisms.numerics.arrays import Floats, floats
 from mechanisms.problems.arrivals import Arrivals, arrival_rates
 from mechanisms.problems.base import BaseProblem, Reduction
 from mechanisms.problems.constraints import Constraints, build_matroids
-from mechanisms.problems.doubts import doubts_of
 from mechanisms.problems.roster import Roster
 
 
@@ -71,7 +71,7 @@ class PricingProblem(BaseProblem):
     """`given` approaches the agents in the order listed. With `arrival`, copies of them come unasked."""
     policy: Literal["auto", "rounding", "exact", "single_price", "fixed_prices"] = "auto"
     learn: Annotated[bool, Field(strict=True)] = False
-    """Whether `samples` and `responses` are only evidence: prices then hedge, and follow the answers."""
+    """Whether `samples` and `responses` are only evidence, so that prices are cautious and follow answers."""
 
     @model_validator(mode="after")
     def _check_against_side_and_learn(self) -> Self:
@@ -133,7 +133,7 @@ class PricingProblem(BaseProblem):
             answers = (
                 np.full(instance.size, 2.0) + instance.volume if instance.has_arrivals else instance.volume
             )
-            instance = replace(instance, doubts=doubts_of(curves, menus, answers))
+            instance = replace(instance, priors=priors_of(curves, menus, answers))
         return Reduction(instance, curves)
 
     def _structure(self) -> tuple[Roster, list[Matroid], list[Matroid]]:
@@ -196,7 +196,7 @@ class PricingProblem(BaseProblem):
             if source not in beliefs:
                 assert isinstance(given, Samples | Responses)
                 belief = (given.mirrored() if self.side == "buy" else given).belief()
-                beliefs[source] = belief, belief.chances(HEDGE)
+                beliefs[source] = belief, belief.chances(CAUTION)
             belief, chances = beliefs[source]
             return step_curve(belief.prices, chances, grid, cost)._replace(belief=belief)
 

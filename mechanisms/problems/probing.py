@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mechanisms import limits
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import single_offers
+from mechanisms.demand.menus import single_offers
 from mechanisms.fields import Chance, Id, Items, Money, Spec
 from mechanisms.matroids.base import Matroid
 from mechanisms.numerics.arrays import Ints, floats

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, chance_steps
+from mechanisms.demand.menus import Menus, chance_steps
 from mechanisms.matroids.base import Matroid
 from mechanisms.relaxation.solution import Classes, Solution
 

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_offers
-from mechanisms.distributions.curve import Curve
+from mechanisms.demand.distributions.curve import Curve
+from mechanisms.demand.menus import Menus, best_offers
 from mechanisms.matroids.laminar import merge
 from mechanisms.matroids.projection import greedy, span_ranks
 from mechanisms.numerics.arrays import Floats, ints

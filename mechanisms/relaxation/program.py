@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_offers
+from mechanisms.demand.menus import Menus, best_offers
 from mechanisms.errors import SolverError
 from mechanisms.matroids.base import Capacity, Inequalities, inequalities_of
 from mechanisms.matroids.laminar import Laminar

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus
+from mechanisms.demand.menus import Menus
 from mechanisms.errors import SolverError
 from mechanisms.matroids.base import Inequalities
 from mechanisms.numerics import draws

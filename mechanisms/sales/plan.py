@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Self
 
 from mechanisms.core.instance import Functions, Instance
+from mechanisms.core.policy import Observation, Policy, Run
 from mechanisms.documents import checksum, reading
 from mechanisms.errors import DocumentError
 from mechanisms.numerics.arrays import Document, Floats
-from mechanisms.policies.base import Heard, Policy, Run
 from mechanisms.policies.registry import TYPES
 
 VERSION = 1
@@ -109,10 +109,10 @@ class _Fork(Run):
         else:
             self._run, self._step = self._branches[accepted].start(self._seed), step
 
-    def hear(self, answers: Iterable[Heard]) -> None:
+    def learn(self, answers: Iterable[Observation]) -> None:
         if self._run:
             # Its branch was planned with that sale made.
-            self._run.hear(
+            self._run.learn(
                 each._replace(is_sale=False) if each.step == self._step else each for each in answers
             )
 

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Observation
 from mechanisms.core.remainder import OpenOffer, later_visitors, remainder
 from mechanisms.errors import ProblemError, SessionError
 from mechanisms.numerics.arrays import Document
-from mechanisms.policies.base import Heard
-from mechanisms.policies.choice import Contest, Entry
 from mechanisms.problems import Problem
 from mechanisms.problems.base import Reduction
 from mechanisms.relaxation.relax import Relaxed, relax
@@ -20,6 +19,7 @@ from mechanisms.results import Estimate, Revision
 from mechanisms.sales.book import Book
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.records import SAID_YES, Answer, Correction, Offer
+from mechanisms.search import Entry, PolicySearch
 
 # Of a design's budgets, for each branch. A correction has someone waiting at a till.
 _REVISING_EFFORT, _CORRECTING_EFFORT = 0.1, 0.02
@@ -56,10 +56,10 @@ def visits_of(state: Document | None) -> tuple[float, tuple[float, float]]:
     return (state or {}).get("elapsed", 0.0), (seen, share)
 
 
-def heard_of(instance: Instance, answers: Iterable[Answer]) -> Iterator[Heard]:
+def observations_of(instance: Instance, answers: Iterable[Answer]) -> Iterator[Observation]:
     for step, name, price, outcome in answers:
         if name in instance.index_of:
-            yield Heard(
+            yield Observation(
                 step,
                 instance.index_of[name],
                 instance.sign * float(price or 0),
@@ -93,7 +93,7 @@ def plan_correction(plan: Plan, standing: Standing, answer: Answer) -> Replanned
             f"the stock for step {answer.step} is held by the offer at step {withdrawn[0].step}"
         )
     learns = plan.branches[0].type == "learning"  # fixed prices stay fixed
-    whole = plan.instance if learns or not plan.instance.doubts else replace(plan.instance, doubts=None)
+    whole = plan.instance if learns or not plan.instance.priors else replace(plan.instance, priors=None)
     planner = _Planner(Reduction(whole), standing, withdrawn, plan, 0, _CORRECTING_EFFORT)
     return Replanned(planner.plan("auto", plan.revisions), [answer, *planner.withdrawals])
 
@@ -127,7 +127,7 @@ class _Branch(NamedTuple):
     chance: float
     gain: float
     """What the open offer adds on the way there."""
-    contest: Contest
+    search: PolicySearch
     entry: Entry
     bound: float
 
@@ -209,12 +209,12 @@ class _Planner:
     def _branch(self, rest: Instance, asked: str, chance: float, gain: float) -> _Branch:
         reduction = Reduction(rest, ends=self._reduction.ends)
         relaxed = self._relax(reduction)
-        contest = Contest(reduction, relaxed, self._seed, self._effort)
+        search = PolicySearch(reduction, relaxed, self._seed, self._effort)
         bound, last = relaxed.bound, slice(len(rest.menus.price) - len(rest.pending), None)
         if rest.has_arrivals:  # whose relaxation knows only of those still to come
             bound += float(rest.menus.chance[last] @ rest.menus.slope[last])
-        known = heard_of(rest, self._standing.ended), self._standing.visitors
-        return _Branch(chance, gain, contest, contest.learning(contest.best(asked), asked, *known), bound)
+        known = observations_of(rest, self._standing.ended), self._standing.visitors
+        return _Branch(chance, gain, search, search.learning(search.best(asked), asked, *known), bound)
 
     def _relax(self, reduction: Reduction) -> Relaxed:
         """With the curves behind the menus, so that the bound allows for a thinned grid."""
@@ -228,13 +228,15 @@ class _Planner:
         """The whole problem, with only the prices that are best for those not yet approached."""
         rest, curves = self._rest([], [offer.member for offer in self._open.values()]), self._reduction.curves
         reduction = Reduction(rest, [*curves, curves[0].without_offers()])
-        policy = Contest(reduction, relax(reduction, self._seed), self._seed, self._effort).best(asked).policy
+        policy = (
+            PolicySearch(reduction, relax(reduction, self._seed), self._seed, self._effort).best(asked).policy
+        )
         return replace(
-            self._whole, menus=policy.instance.menus._replace(of=self._whole.menus.of), doubts=None
+            self._whole, menus=policy.instance.menus._replace(of=self._whole.menus.of), priors=None
         )
 
     def figures(self, number: int) -> Revision:
-        parts = [(each, each.contest.report(each.entry)) for each in self._branches if each.chance > 0]
+        parts = [(each, each.search.report(each.entry)) for each in self._branches if each.chance > 0]
         value = Estimate(
             mean=sum(each.chance * (each.gain + found.mean) for each, found in parts),
             # The branches share their draws, so their errors add.

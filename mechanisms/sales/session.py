@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any, get_args
 
+from mechanisms.core.policy import Policy, Run
 from mechanisms.errors import DocumentError, ProblemError, SessionError
 from mechanisms.numerics.arrays import Document
 from mechanisms.numerics.compiled import raise_callback_error
 from mechanisms.numerics.money import to_decimal
-from mechanisms.policies.base import Policy, Run
 from mechanisms.policies.bid_prices.policy import Quoting
 from mechanisms.problems import Problem, read_problem
 from mechanisms.results import Revision, Stock
@@ -21,7 +21,7 @@ from mechanisms.sales.replanning import (
     Replanned,
     Standing,
     corrected,
-    heard_of,
+    observations_of,
     plan_correction,
     plan_revision,
     require_kind,
@@ -225,7 +225,9 @@ class Session:
                     if plan.hears(each.step)
                 ]
                 self._run.restore(position.state, heard)
-                self._run.hear(heard_of(plan.instance, (each for each in answers if plan.hears(each.step))))
+                self._run.learn(
+                    observations_of(plan.instance, (each for each in answers if plan.hears(each.step)))
+                )
         except (KeyError, TypeError, ValueError, SessionError) as error:
             raise DocumentError(f"the checkpoint or its history is damaged: {error}") from error
         raise_callback_error()
@@ -270,7 +272,7 @@ class Session:
             if self._run:
                 member = self._plan.instance.index_of[answer.member]
                 self._run.observe(answer.step, member, answer.outcome == "accepted")
-                self._run.hear(heard_of(self._plan.instance, [answer]))
+                self._run.learn(observations_of(self._plan.instance, [answer]))
 
     def _shut(self, outcome: Ending) -> None:
         self._rebuild()

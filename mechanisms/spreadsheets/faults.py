@@ -1,4 +1,4 @@
-"""What a reader has to say of a file's rows: those that it refuses, leaves out or doubts."""
+"""What a reader has to say of a file's rows: those that it refuses, leaves out or priors."""
 
 from collections import defaultdict
 

@@ -14,8 +14,8 @@ import pytest
 from psycopg.conninfo import conninfo_to_dict
 
 from app.cli import main
-from app.database_url import connection_settings, database_url
 from app.errors import SetupError
+from app.storage.database_url import connection_settings, database_url
 from tests.support.sales import everyone_is_asked
 from tests.support.server import COMMAND, Server, queue_worker, wait_for
 from tests.support.tools import require_tool

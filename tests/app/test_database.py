@@ -5,14 +5,14 @@ import pytest
 from alembic import command
 from sqlalchemy.exc import IntegrityError
 
-from app import schema
-from app.database import Database
-from app.database_url import database_url
 from app.events.store import EventStore
-from app.migrations import alembic_config, migrate
-from app.schema import new_id
 from app.sessions.records import Change, OfferRecord, SessionRecord
 from app.sessions.store import SessionStore
+from app.storage import schema
+from app.storage.database import Database
+from app.storage.database_url import database_url
+from app.storage.migrations import alembic_config, migrate
+from app.storage.schema import new_id
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import pytest
 from sqlalchemy import text
 
 from app.cli import main
-from app.database import Database
-from app.database_url import database_url
+from app.storage.database import Database
+from app.storage.database_url import database_url
 from tests.support.server import COMMAND
 
 

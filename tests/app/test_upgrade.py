@@ -10,9 +10,9 @@ import pytest
 from alembic import command
 from sqlalchemy import MetaData, create_engine, text
 
-from app.database import Database
-from app.database_url import database_url
-from app.migrations import alembic_config
+from app.storage.database import Database
+from app.storage.database_url import database_url
+from app.storage.migrations import alembic_config
 from mechanisms.policies.registry import TYPES
 from tests.fixtures.make_mid_sale import play_out
 from tests.support.server import SteppingServer

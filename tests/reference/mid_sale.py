@@ -29,18 +29,20 @@ def best_rest(problem, ended=(), served=(), offers=(), rounds_used=0):
             return [terms(member, None)]
         return [(margin, chance) for _, margin, chance in literal.offers(problem, member) if margin > 0]
 
-    def play(wave, asked, sold, left):
-        """`wave` maps each member to its (margin, chance)."""
+    def play(this_round, asked, sold, left):
+        """`this_round` maps each member to its (margin, chance)."""
         total = 0.0
-        for accepting in literal.subsets(wave):
-            mass = prod(chance if each in accepting else 1 - chance for each, (_, chance) in wave.items())
+        for accepting in literal.subsets(this_round):
+            mass = prod(
+                chance if each in accepting else 1 - chance for each, (_, chance) in this_round.items()
+            )
             orders = [accepting] if hold else list(permutations(accepting))
             for order in orders:
                 now = sold
                 for member in order:
                     now = now | {member} if may_serve(now | {member}) else now
-                gain = sum(wave[each][0] for each in now - sold) + objective(now) - objective(sold)
-                total += mass * (gain + value(asked | set(wave), now, left)) / len(orders)
+                gain = sum(this_round[each][0] for each in now - sold) + objective(now) - objective(sold)
+                total += mass * (gain + value(asked | set(this_round), now, left)) / len(orders)
         return total
 
     @cache
@@ -57,10 +59,10 @@ def best_rest(problem, ended=(), served=(), offers=(), rounds_used=0):
         return max(
             [0.0]
             + [
-                play(dict(zip(wave, prices, strict=True)), asked, sold, left and left - 1)
-                for wave in waves
-                if may_approach(asked | wave) and (not hold or may_serve(sold | wave))
-                for prices in product(*map(menu, wave))
+                play(dict(zip(this_round, prices, strict=True)), asked, sold, left and left - 1)
+                for this_round in waves
+                if may_approach(asked | this_round) and (not hold or may_serve(sold | this_round))
+                for prices in product(*map(menu, this_round))
             ]
         )
 

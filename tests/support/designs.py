@@ -7,9 +7,9 @@ from contextlib import closing, suppress
 import psutil
 from sqlalchemy import select
 
-from app.database import Database
-from app.database_url import database_url
-from app.schema import designs
+from app.storage.database import Database
+from app.storage.database_url import database_url
+from app.storage.schema import designs
 from tests.support.sales import everyone_is_asked
 from tests.support.server import wait_for
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mechanisms.core.automaton import Automaton
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offers
 from mechanisms.core.rules import Rule, components
+from mechanisms.demand.menus import best_offers
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, Ints, totals
 from mechanisms.policies.adaptive.blocks import LEVELS, Block, split_blocks, whole_blocks

@@ -11,8 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offer
+from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import RunState, Tally, World, answer, is_open, new_state, restart, settle
+from mechanisms.demand.menus import best_offer
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import (
     Document,
@@ -27,7 +28,6 @@ from mechanisms.numerics.arrays import (
 )
 from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.adaptive.tables import Tables, move_blocks, no_tables, table_costs
-from mechanisms.policies.base import Policy, Run
 
 
 class _Plan(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_offer, best_offers
+from mechanisms.demand.menus import Menus, best_offer, best_offers
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of
 from mechanisms.numerics.compiled import copy_into, inline, kernel
 from mechanisms.policies.adaptive.blocks import Block

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offers
+from mechanisms.demand.menus import best_offers
 from mechanisms.numerics.arrays import Floats, floats, ints, join_floats, join_ints, starts_of, totals
 from mechanisms.policies.bid_prices.blocks import Block, build_blocks
 from mechanisms.policies.bid_prices.policy import BidPrices

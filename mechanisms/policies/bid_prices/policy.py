@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import Tally, new_state
 from mechanisms.numerics.arrays import (
     Document,
@@ -18,7 +19,6 @@ from mechanisms.numerics.arrays import (
     ints,
     owners_of,
 )
-from mechanisms.policies.base import Policy, Run
 from mechanisms.policies.bid_prices.quotes import Links, Values, compiled_move, quote
 from mechanisms.policies.bid_prices.visits import Visitors, simulate
 
@@ -75,8 +75,8 @@ class BidPrices(Policy):
             instance.since,
             instance.pending,
         )
-        standing = np.zeros(len(self.links.stride), np.int64)
-        simulate(world, self.links, self.values, visitors, new_state(world), standing, tally, seed)
+        block_states = np.zeros(len(self.links.stride), np.int64)
+        simulate(world, self.links, self.values, visitors, new_state(world), block_states, tally, seed)
         tally.made[: len(kept)] /= kept
         tally.approached[:] /= by_menu[menus.of]
 
@@ -90,15 +90,15 @@ class BidPrices(Policy):
 
 class Quoting(Run):
     def __init__(self, policy: BidPrices) -> None:
-        self._policy, self._standing = policy, np.zeros(len(policy.links.stride), np.int64)
+        self._policy, self._block_states = policy, np.zeros(len(policy.links.stride), np.int64)
         self.elapsed = policy.instance.since
         """The latest moment at which it has made an offer."""
         for member in policy.instance.pending.tolist():
-            compiled_move(policy.links, self._standing, member, False)
+            compiled_move(policy.links, self._block_states, member, False)
 
     @property
     def tables(self) -> tuple[Links, Values, Ints]:
-        return self._policy.links, self._policy.values, self._standing
+        return self._policy.links, self._policy.values, self._block_states
 
     def offer_for(self, member: int, elapsed: float) -> int:
         """-1 if the stock is worth more than the member can pay. Asking changes nothing."""
@@ -106,20 +106,20 @@ class Quoting(Run):
 
     def offered(self, member: int, elapsed: float) -> None:
         self.elapsed = max(self.elapsed, elapsed)
-        compiled_move(self._policy.links, self._standing, member, False)
+        compiled_move(self._policy.links, self._block_states, member, False)
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
         if accepted:
-            compiled_move(self._policy.links, self._standing, member, True)
+            compiled_move(self._policy.links, self._block_states, member, True)
 
     def snapshot(self) -> Document:
-        return {"standing": self._standing.tolist(), "elapsed": self.elapsed}
+        return {"standing": self._block_states.tolist(), "elapsed": self.elapsed}
 
     def restore(self, snapshot: Document, answers: Sequence[tuple[int, int, bool]]) -> None:
-        links, standing = self._policy.links, ints(snapshot["standing"])
+        links, block_states = self._policy.links, ints(snapshot["standing"])
         if (
-            standing.shape != links.stride.shape
-            or not ((standing >= 0) & (standing / links.stride < np.diff(links.first_state))).all()
+            block_states.shape != links.stride.shape
+            or not ((block_states >= 0) & (block_states / links.stride < np.diff(links.first_state))).all()
         ):
             raise ValueError("its stock is out of range")
-        self._standing, self.elapsed = standing, float(snapshot["elapsed"])
+        self._block_states, self.elapsed = block_states, float(snapshot["elapsed"])

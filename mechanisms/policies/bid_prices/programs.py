@@ -7,7 +7,7 @@ stay stable however many visitors come in one.
 
 from typing import NamedTuple
 
-from mechanisms.core.menus import Menus, best_offer
+from mechanisms.demand.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.numerics.compiled import copy_into, inline, kernel
 from mechanisms.policies.bid_prices.quotes import Links

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.core.learning.learner import (
+from mechanisms.demand.learning.learner import (
     DUE,
     LEFT,
     MADE,
@@ -16,7 +16,7 @@ from mechanisms.core.learning.learner import (
     change_of_cost,
     review,
 )
-from mechanisms.core.menus import Menus, best_offer
+from mechanisms.demand.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints
 from mechanisms.numerics.compiled import inline, kernel
 
@@ -53,13 +53,13 @@ def _worth(links: Links, values: Values, elapsed: float, block: int, state: int)
 
 @kernel
 def quote(
-    menus: Menus, links: Links, values: Values, standing: Ints, member: int, elapsed: float
+    menus: Menus, links: Links, values: Values, block_states: Ints, member: int, elapsed: float
 ) -> tuple[int, float]:
     """The offer or -1, and the cost of a sale."""
     serving, approaching = values.fixed[member], 0.0
     for link in range(links.start[member], links.start[member + 1]):
         block, stride = links.block[link], links.stride[links.block[link]]
-        state = int(standing[block] / stride)
+        state = int(block_states[block] / stride)
         offered = links.on_offer[links.moves[link] + state]
         sold = links.on_sale[links.moves[link] + offered] if offered >= 0 else -1
         if sold < 0:
@@ -73,15 +73,15 @@ def quote(
 
 
 @inline
-def move(links: Links, standing: Ints, member: int, is_sale: bool) -> None:
-    """`standing` holds each block's state, or for a block with a stride its units used."""
+def move(links: Links, block_states: Ints, member: int, is_sale: bool) -> None:
+    """`block_states` holds each block's state, or for a block with a stride its units used."""
     for link in range(links.start[member], links.start[member + 1]):
         block = links.block[link]
-        state = int(standing[block] / links.stride[block])
+        state = int(block_states[block] / links.stride[block])
         reached = (
             links.on_sale[links.moves[link] + state] if is_sale else links.on_offer[links.moves[link] + state]
         )
-        standing[block] += max(0, reached - state)
+        block_states[block] += max(0, reached - state)
 
 
 compiled_move = kernel(move)
@@ -89,9 +89,15 @@ compiled_move = kernel(move)
 
 @kernel
 def learnt_quote(
-    learner: Learner, menus: Menus, links: Links, values: Values, standing: Ints, member: int, elapsed: float
+    learner: Learner,
+    menus: Menus,
+    links: Links,
+    values: Values,
+    block_states: Ints,
+    member: int,
+    elapsed: float,
 ) -> tuple[int, float]:
-    offer, cost = quote(menus, links, values, standing, member, elapsed)
+    offer, cost = quote(menus, links, values, block_states, member, elapsed)
     if offer < 0 and (cost <= 0 or best_offer(menus, member, cost) >= 0):
         return -1, cost  # it is not the price of the stock that stands in the way
     # The change fades with the time left, or a quiet spell could keep the stock saved to the end.
@@ -115,7 +121,7 @@ def _due_by(arrived: Floats, member: int, elapsed: float) -> float:
 
 @kernel
 def survey(
-    learner: Learner, menus: Menus, links: Links, values: Values, standing: Ints, elapsed: float
+    learner: Learner, menus: Menus, links: Links, values: Values, block_states: Ints, elapsed: float
 ) -> None:
     """If a review is due, first count who should have come. A visitor who got no offer left no trace."""
     scarcity, memory, counts = learner.scarcity, learner.memory, learner.memory.counts
@@ -130,7 +136,7 @@ def survey(
         left = (
             (total - due)
             * learner.scarcity.reach[member]
-            / max(1e-300, total - _due_by(learner.arrived, member, learner.habits.since))
+            / max(1e-300, total - _due_by(learner.arrived, member, learner.settings.since))
         )
         counts[LEFT] += left
         for link in range(scarcity.link_start[member], scarcity.link_start[member + 1]):
@@ -139,5 +145,5 @@ def survey(
     review(learner)
     for member in range(len(memory.is_quoted)):
         memory.is_quoted[member] = (
-            learnt_quote(learner, menus, links, values, standing, member, elapsed)[0] >= 0
+            learnt_quote(learner, menus, links, values, block_states, member, elapsed)[0] >= 0
         )

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.core.learning.learner import Learner, begin_learning
-from mechanisms.core.menus import Menus
 from mechanisms.core.state import RunState, Tally, World, answer, restart
+from mechanisms.demand.learning.learner import Learner, begin_learning
+from mechanisms.demand.menus import Menus
 from mechanisms.matroids.system import allows, contract
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Flags, Floats, Ints
@@ -41,12 +41,12 @@ def _whose(cumulative: Floats, share: float) -> int:
 
 @inline
 def _conclude(
-    world: World, links: Links, state: RunState, standing: Ints, member: int, accepted: bool
+    world: World, links: Links, state: RunState, block_states: Ints, member: int, accepted: bool
 ) -> None:
     contract(world.system, state.contracted, member, accepted)
-    move(links, standing, member, False)
+    move(links, block_states, member, False)
     if accepted:
-        move(links, standing, member, True)
+        move(links, block_states, member, True)
 
 
 @inline
@@ -55,13 +55,13 @@ def _offer(
     menus: Menus,
     links: Links,
     values: Values,
-    standing: Ints,
+    block_states: Ints,
     member: int,
     elapsed: float,
 ) -> tuple[int, float]:
     if learner is not None:
-        return learnt_quote(learner, menus, links, values, standing, member, elapsed)
-    return quote(menus, links, values, standing, member, elapsed)
+        return learnt_quote(learner, menus, links, values, block_states, member, elapsed)
+    return quote(menus, links, values, block_states, member, elapsed)
 
 
 @inline
@@ -70,13 +70,13 @@ def _learn(
     menus: Menus,
     links: Links,
     values: Values,
-    standing: Ints,
+    block_states: Ints,
     member: int,
     elapsed: float,
 ) -> None:
     if learner is not None:
         note_visit(learner, member)
-        survey(learner, menus, links, values, standing, elapsed)
+        survey(learner, menus, links, values, block_states, elapsed)
 
 
 @kernel
@@ -86,7 +86,7 @@ def simulate(
     values: Values,
     visitors: Visitors,
     state: RunState,
-    standing: Ints,
+    block_states: Ints,
     tally: Tally,
     seed: int,
 ) -> None:
@@ -95,7 +95,7 @@ def simulate(
         run_seed, visit, wasted = draws.derive(seed, draws.RUNS, run), 0, 0
         restart(state)
         begin_learning(tally.learner, run)
-        standing[:] = 0
+        block_states[:] = 0
         visitors.is_shut_out[:] = False
         for at, member in enumerate(visitors.pending):
             if allows(world.system, state.contracted, member):
@@ -107,7 +107,7 @@ def simulate(
                     world,
                     links,
                     state,
-                    standing,
+                    block_states,
                     member,
                     answer(world, state, tally, run, own_seed, member, offer, 0.0),
                 )
@@ -125,7 +125,7 @@ def simulate(
                         cumulative, wasted = visitors.current, 0
                     continue
                 elapsed = (stretch + passed) / stretches
-                offer, cost = _offer(tally.learner, world.menus, links, values, standing, member, elapsed)
+                offer, cost = _offer(tally.learner, world.menus, links, values, block_states, member, elapsed)
                 if offer >= 0:
                     accepted = answer(
                         world,
@@ -137,6 +137,6 @@ def simulate(
                         offer,
                         cost,
                     )
-                    _conclude(world, links, state, standing, member, accepted)
-                    _learn(tally.learner, world.menus, links, values, standing, member, elapsed)
+                    _conclude(world, links, state, block_states, member, accepted)
+                    _learn(tally.learner, world.menus, links, values, block_states, member, elapsed)
             wait -= cumulative[-1] * (1 - passed)

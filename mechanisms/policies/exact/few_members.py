@@ -6,8 +6,8 @@ Each member is waiting, has refused or has accepted, so there are 3ⁿ states: 1
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_move
 from mechanisms.core.subsets import Subsets, list_subsets, listing_work
+from mechanisms.demand.menus import Menus, best_move
 from mechanisms.numerics.arrays import Floats, ints
 from mechanisms.numerics.compiled import kernel
 from mechanisms.policies.exact.policy import Exact, Nodes

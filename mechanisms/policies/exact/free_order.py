@@ -12,8 +12,8 @@ import numpy as np
 
 from mechanisms.core.automaton import build_automaton
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_move, best_offers
 from mechanisms.core.rules import Rule, components, members_of
+from mechanisms.demand.menus import Menus, best_move, best_offers
 from mechanisms.matroids.base import Capacity
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of
 from mechanisms.numerics.compiled import inline, kernel

@@ -6,8 +6,8 @@ import numpy as np
 
 from mechanisms.core.flats import Flats
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offers
 from mechanisms.core.rules import Rule
+from mechanisms.demand.menus import best_offers
 from mechanisms.numerics.arrays import Ints, ints
 from mechanisms.policies.adaptive.blocks import whole_blocks
 from mechanisms.policies.adaptive.policy import Adaptive

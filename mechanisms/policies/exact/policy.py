@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import RunState, Tally, World, answer, is_open, new_state, restart, settle
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, Ints, decode_all, encode_all
 from mechanisms.numerics.compiled import kernel
-from mechanisms.policies.base import Policy, Run
 
 MOST_NODES = 1_000_000  # a saved mechanism of about 16 MB
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus, best_move
 from mechanisms.core.subsets import Subsets, list_subsets, listing_work
+from mechanisms.demand.menus import Menus, best_move
 from mechanisms.numerics.arrays import Floats, Ints, ints
 from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.exact.rounds_policy import Decisions, ExactRounds

@@ -3,9 +3,9 @@
 from typing import NamedTuple, Self
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import Menus
+from mechanisms.core.open_round import OpenRound, answer_round, begin_run, join_round, new_round
 from mechanisms.core.state import RunState, Tally, World, new_state
-from mechanisms.core.waves import Wave, answer_wave, begin_run, join_wave, new_wave
+from mechanisms.demand.menus import Menus
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, Ints, decode, encode
 from mechanisms.numerics.compiled import kernel
@@ -27,12 +27,12 @@ class ExactRounds(InRounds):
         self.instance, self.decisions, self.rounds = instance, decisions, len(decisions.table)
         self.work = (3 + self.rounds) * instance.test_work
 
-    def choose(self, state: RunState, wave: Wave, number: int) -> int:
-        return _choose(self.instance.menus, self.decisions, state, wave, number)
+    def choose(self, state: RunState, this_round: OpenRound, number: int) -> int:
+        return _choose(self.instance.menus, self.decisions, state, this_round, number)
 
     def simulate(self, tally: Tally, seed: int) -> None:
         world = self.instance.world
-        _simulate(world, self.decisions, new_state(world), new_wave(self.instance), tally, seed)
+        _simulate(world, self.decisions, new_state(world), new_round(self.instance), tally, seed)
 
     def to_document(self) -> Document:
         return {name: encode(array) for name, array in self.decisions._asdict().items()}
@@ -44,24 +44,24 @@ class ExactRounds(InRounds):
 
 
 @kernel
-def _choose(menus: Menus, decisions: Decisions, state: RunState, wave: Wave, number: int) -> int:
+def _choose(menus: Menus, decisions: Decisions, state: RunState, this_round: OpenRound, number: int) -> int:
     here = count = 0
     for member in decisions.members[::-1]:
         here = 3 * here + state.status[member]
     for bit, member in enumerate(decisions.members):
         place = decisions.table[number, here] % decisions.radix[bit + 1] // decisions.radix[bit]
         if place:
-            count = join_wave(wave, count, member, menus.start[menus.of[member]] + place - 1, 0.0)
+            count = join_round(this_round, count, member, menus.start[menus.of[member]] + place - 1, 0.0)
     return count
 
 
 @kernel
 def _simulate(
-    world: World, decisions: Decisions, state: RunState, wave: Wave, tally: Tally, seed: int
+    world: World, decisions: Decisions, state: RunState, this_round: OpenRound, tally: Tally, seed: int
 ) -> None:
     for run in range(len(tally.value)):
         run_seed = draws.derive(seed, draws.RUNS, run)
-        begin_run(world, state, wave, tally, run, run_seed)
+        begin_run(world, state, this_round, tally, run, run_seed)
         for number in range(len(decisions.table)):
-            count = _choose(world.menus, decisions, state, wave, number)
-            answer_wave(world, state, wave, count, tally, run, run_seed)
+            count = _choose(world.menus, decisions, state, this_round, number)
+            answer_round(world, state, this_round, count, tally, run, run_seed)

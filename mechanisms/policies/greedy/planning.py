@@ -3,9 +3,9 @@
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Policy
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.policies.adaptive.policy import Adaptive
-from mechanisms.policies.base import Policy
 from mechanisms.policies.greedy.policy import Greedy, Scoring
 from mechanisms.policies.matchings import Matchings, matching_work
 from mechanisms.relaxation.solution import Solution

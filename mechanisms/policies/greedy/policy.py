@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import (
     RunState,
     Tally,
@@ -20,7 +21,6 @@ from mechanisms.core.state import (
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, Floats, decode_all, encode_all
 from mechanisms.numerics.compiled import kernel
-from mechanisms.policies.base import Policy, Run
 
 
 class Scoring(NamedTuple):

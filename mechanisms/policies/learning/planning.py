@@ -5,17 +5,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.learning.learner import LEFT, SURVEYED_AT, VISITORS_EXPECTED, VISITORS_SEEN
-from mechanisms.core.learning.scarcity import Scarcity
-from mechanisms.core.menus import best_offers
+from mechanisms.core.policy import Observation, Policy
 from mechanisms.core.rules import binding_rules
-from mechanisms.distributions.belief import KNOTS
+from mechanisms.demand.distributions.belief import KNOTS
+from mechanisms.demand.learning.learner import LEFT, SURVEYED_AT, VISITORS_EXPECTED, VISITORS_SEEN
+from mechanisms.demand.learning.scarcity import Scarcity
+from mechanisms.demand.menus import best_offers
 from mechanisms.matroids.laminar import Laminar
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of, totals
-from mechanisms.policies.base import Heard, Policy
 from mechanisms.policies.bid_prices.blocks import implied_capacities
 from mechanisms.policies.learning.policy import Learning, blank_memory
-from mechanisms.policies.lineups import lineup_for, priorities_of
+from mechanisms.policies.orderings import ordering_for, priorities_of
 from mechanisms.relaxation.solution import Solution
 
 _LEVELS = 32
@@ -26,15 +26,15 @@ _SAMPLED = 64  # members, whose mean stands for a kind
 def learning_policy(
     base: Policy,
     solution: Solution,
-    answers: Iterable[Heard] = (),
+    answers: Iterable[Observation] = (),
     visitors: tuple[float, float] = (0.0, 0.0),
 ) -> Learning:
     """`answers` and `visitors` are what the sale knew before this plan, as a `Standing` has them."""
     instance = base.instance
-    assert instance.doubts is not None
+    assert instance.priors is not None
     scarcity, room = _scarcity(instance, solution)
     memory = blank_memory(instance, scarcity)
-    memory.covariance[:] = instance.doubts.correlation.reshape(-1, KNOTS, KNOTS)
+    memory.covariance[:] = instance.priors.correlation.reshape(-1, KNOTS, KNOTS)
     memory.left[:] = totals(
         scarcity.pair, np.repeat(scarcity.reach, np.diff(scarcity.link_start)), len(memory.left)
     )
@@ -58,7 +58,7 @@ def with_implied_costs(fixed: Policy, instance: Instance) -> Policy | None:
         offers = slice(*menus.start[menu : menu + 2])
         nearest = np.abs(menus.chance[offers] - own.chance[own.start[menu]]).argmin()
         by_menu[menu] = np.append(menus.slope[offers], 0)[nearest : nearest + 2].mean()
-    return lineup_for(instance).policy(menus, priority, by_menu[menus.of])
+    return ordering_for(instance).policy(menus, priority, by_menu[menus.of])
 
 
 def _limits(instance: Instance, solution: Solution) -> list[tuple[Ints, int, float]]:
@@ -89,16 +89,16 @@ def _scarcity(instance: Instance, solution: Solution) -> tuple[Scarcity, Floats]
     if not instance.has_arrivals:
         reach[instance.pending] = 0
     members, duals = join_ints(each[0] for each in limits), floats([each[2] for each in limits])
-    gauge = np.repeat(np.arange(len(limits)), ints([len(each[0]) for each in limits]))
-    share = duals[gauge] + (0.1 * duals.max(initial=0) or 1.0)  # with no dual price, a limit may yet bind
+    limit = np.repeat(np.arange(len(limits)), ints([len(each[0]) for each in limits]))
+    share = duals[limit] + (0.1 * duals.max(initial=0) or 1.0)  # with no dual price, a limit may yet bind
     share /= totals(members, share, instance.size)[members]
     kind_of, kind_list = _kinds(instance)
-    pairs, pair = np.unique(gauge * len(kind_list) + kind_of[members], return_inverse=True)
+    pairs, pair = np.unique(limit * len(kind_list) + kind_of[members], return_inverse=True)
     order, edges = np.argsort(members, kind="stable"), _edges(instance)
     assert instance.costs is not None
     scarcity = Scarcity(
         starts_of(np.bincount(members, minlength=instance.size)),
-        ints(gauge[order]),
+        ints(limit[order]),
         ints(pair[order]),
         floats(share[order]),
         floats(reach),
@@ -114,10 +114,10 @@ def _scarcity(instance: Instance, solution: Solution) -> tuple[Scarcity, Floats]
 
 def _kinds(instance: Instance) -> tuple[Ints, Ints]:
     """Each member's kind, and each kind's learnt list or -1."""
-    doubts, costs, everyone = instance.doubts, instance.costs, np.arange(instance.size)
-    assert doubts is not None and costs is not None
-    learnt_lists = np.count_nonzero(doubts.belief < len(doubts.correlation) // KNOTS**2)
-    own = np.where(doubts.list_of < learnt_lists, doubts.list_of, -1)
+    priors, costs, everyone = instance.priors, instance.costs, np.arange(instance.size)
+    assert priors is not None and costs is not None
+    learnt_lists = np.count_nonzero(priors.belief < len(priors.correlation) // KNOTS**2)
+    own = np.where(priors.list_of < learnt_lists, priors.list_of, -1)
     revenue = best_offers(instance.menus, everyone, np.zeros(instance.size))[1]
     band = np.where(own < 0, _bands(revenue, _KNOWN_KINDS), _bands(costs, _COST_KINDS))
     keys, kind_of = np.unique((own + 1) * _KNOWN_KINDS + band, return_inverse=True)

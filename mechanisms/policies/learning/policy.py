@@ -8,17 +8,17 @@ from typing import Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.learning import learner as learning
-from mechanisms.core.learning.learner import Habits, Learner, Memory, Scratch
-from mechanisms.core.learning.scarcity import Scarcity
+from mechanisms.core.policy import Observation, Policy, Run
 from mechanisms.core.state import Tally
-from mechanisms.distributions.belief import HEDGE, KNOTS
+from mechanisms.demand.distributions.belief import CAUTION, KNOTS
+from mechanisms.demand.learning import learner as learning
+from mechanisms.demand.learning.learner import Learner, Memory, Scratch, Settings
+from mechanisms.demand.learning.scarcity import Scarcity
 from mechanisms.numerics.arrays import Document, Floats, decode, decode_all, encode, encode_all, floats, ints
-from mechanisms.policies.base import Heard, Policy, Run
 from mechanisms.policies.bid_prices.policy import BidPrices, Quoting
 from mechanisms.policies.bid_prices.quotes import learnt_quote, note_visit, survey
 
-_CURIOSITY = 0.55  # over made-up markets of 30 to 1,000 buyers, 0.3 to 0.7 earn within 0.3% of this
+_EXPLORATION = 0.55  # over made-up markets of 30 to 1,000 buyers, 0.3 to 0.7 earn within 0.3% of this
 _NEAR = 0.1  # an answer from before a revision counts at a price within this share of its own
 _STEP_WORK = 200.0
 _REVIEWING_WORK = 2e7  # in one sale
@@ -27,20 +27,20 @@ _LEAST_A_STEP, _MOST_A_STEP = 100.0, 6e4  # of that; the second keeps a live ste
 
 def _learnt(instance: Instance) -> tuple[int, int]:
     """How many beliefs the sale learns, and how many entries their lists have."""
-    assert instance.doubts is not None
-    beliefs = len(instance.doubts.correlation) // KNOTS**2
-    return beliefs, int(instance.doubts.start[np.count_nonzero(instance.doubts.belief < beliefs)])
+    assert instance.priors is not None
+    beliefs = len(instance.priors.correlation) // KNOTS**2
+    return beliefs, int(instance.priors.start[np.count_nonzero(instance.priors.belief < beliefs)])
 
 
 def blank_memory(instance: Instance, scarcity: Scarcity) -> Memory:
-    (beliefs, entries), gauges = _learnt(instance), len(scarcity.pair_start) - 1
+    (beliefs, entries), stock_limits = _learnt(instance), len(scarcity.pair_start) - 1
     shapes = [
         (8,),
         (beliefs, KNOTS),
         (beliefs, KNOTS, KNOTS),
         (entries,),
         (len(scarcity.kind),),
-        *[(gauges,)] * 3,
+        *[(stock_limits,)] * 3,
     ]
     shapes.append((instance.size * instance.has_arrivals,))
     ends = np.cumsum([math.prod(shape) for shape in shapes])
@@ -57,12 +57,12 @@ class Learning(Policy):
         """`first` is the memory at the start."""
         self.base, self.scarcity, self.first = base, scarcity, first
         self.instance = instance = base.instance
-        assert instance.doubts is not None
-        self.doubts, self.truth = instance.doubts, instance.doubts.chance
-        self._prices = np.concatenate([instance.menus.price, self.doubts.price])
+        assert instance.priors is not None
+        self.priors, self.truth = instance.priors, instance.priors.chance
+        self._prices = np.concatenate([instance.menus.price, self.priors.price])
         beliefs, entries = _learnt(instance)
         users = np.bincount(
-            np.append(self.doubts.belief, -1)[self.doubts.list_of] + 1, scarcity.reach, beliefs + 1
+            np.append(self.priors.belief, -1)[self.priors.list_of] + 1, scarcity.reach, beliefs + 1
         )
         self._shares = floats(users[1 : beliefs + 1] / (scarcity.reach.sum() or 1))
         rates = instance.rates if instance.has_arrivals else np.zeros((0, 0))
@@ -74,7 +74,9 @@ class Learning(Policy):
         pause = max(1.0, review / np.clip(_REVIEWING_WORK / steps, _LEAST_A_STEP, _MOST_A_STEP))
         mode = learning.GIVEN_ORDER if instance.given_order else learning.ONE_AT_A_TIME
         mode = learning.ARRIVALS if instance.has_arrivals else learning.ROUNDS if instance.in_rounds else mode
-        self._habits = Habits(mode, len(instance.pending), instance.since, HEDGE, _CURIOSITY, float(pause))
+        self._settings = Settings(
+            mode, len(instance.pending), instance.since, CAUTION, _EXPLORATION, float(pause)
+        )
         reviews = instance.rounds if instance.in_rounds else min(steps / pause, 64 * math.log(1 + steps))
         self.work = base.work + _STEP_WORK * steps + review * (reviews or 1) + len(first)
 
@@ -100,13 +102,15 @@ class Learning(Policy):
         assert self.instance.costs is not None
         memory, scarcity = blank_memory(self.instance, self.scarcity), self.scarcity
         memory.flat[:] = self.first
-        hull = np.zeros((int(np.diff(self.doubts.start).max(initial=0)) + 1, 3))
+        hull = np.zeros((int(np.diff(self.priors.start).max(initial=0)) + 1, 3))
         sums = np.zeros((2, len(scarcity.edges)))
-        scratch = Scratch(np.zeros(KNOTS), np.zeros(len(memory.appeal)), hull, scarcity.designed.copy(), sums)
-        parts = self.doubts, scarcity, self.instance.costs, self._shares, self._arrived
-        return Learner(self._habits, *parts, memory, self.first, scratch, self.truth)
+        scratch = Scratch(
+            np.zeros(KNOTS), np.zeros(len(memory.optimistic)), hull, scarcity.designed.copy(), sums
+        )
+        parts = self.priors, scarcity, self.instance.costs, self._shares, self._arrived
+        return Learner(self._settings, *parts, memory, self.first, scratch, self.truth)
 
-    def after(self, answers: Iterable[Heard]) -> "Learning":
+    def after(self, answers: Iterable[Observation]) -> "Learning":
         """From a fresh memory: the policy that starts out knowing these answers, whose sales are made."""
         learner = self.learner()
         learning.review(learner)  # which gives the learnt kinds' levels under the design's belief
@@ -119,14 +123,14 @@ class Learning(Policy):
         learner.memory.counts[learning.DUE] = 0
         return Learning(self.base, self.scarcity, learner.memory.flat)
 
-    def tell(self, learner: Learner, answer: Heard) -> None:
+    def tell(self, learner: Learner, answer: Observation) -> None:
         entry = -1
-        if answer.accepted is not None and (own := self.doubts.list_of[answer.member]) >= 0:
-            first, end = self.doubts.start[own : own + 2]
-            entry = int(first + np.abs(self.doubts.price[first:end] - answer.price).argmin())
-            if abs(self.doubts.price[entry] - answer.price) > _NEAR * abs(answer.price):
+        if answer.accepted is not None and (own := self.priors.list_of[answer.member]) >= 0:
+            first, end = self.priors.start[own : own + 2]
+            entry = int(first + np.abs(self.priors.price[first:end] - answer.price).argmin())
+            if abs(self.priors.price[entry] - answer.price) > _NEAR * abs(answer.price):
                 entry = -1
-        learning.hear(learner, answer.member, entry, bool(answer.accepted), answer.is_sale)
+        learning.learn(learner, answer.member, entry, bool(answer.accepted), answer.is_sale)
 
     def start(self, seed: int) -> Run:
         return _LearningQuotes(self) if isinstance(self.base, BidPrices) else _LearningRun(self, seed)
@@ -161,23 +165,23 @@ class _LearningRun(Run):
     def __init__(self, policy: Learning, seed: int) -> None:
         self._policy, self._base, self._learner = policy, policy.base.start(seed), policy.learner()
         self._through = 0  # the last step that the memory holds
-        self._unheard: list[Heard] = []
+        self._unlearnt: list[Observation] = []
 
     def propose_round(self, step: int) -> list[tuple[int, int]]:
         # By step, so that the belief is the same on a replica that heard the answers in another order.
-        for answer in sorted(self._unheard):
+        for answer in sorted(self._unlearnt):
             self._policy.tell(self._learner, answer)
-        self._through, self._unheard = step - 1, []
+        self._through, self._unlearnt = step - 1, []
         learner, menus, proposals = self._learner, self._policy.instance.menus, self._base.propose_round(step)
-        if proposals and learner.habits.mode == learning.ROUNDS:
+        if proposals and learner.settings.mode == learning.ROUNDS:
             learning.open_round(learner, ints([member for member, _ in proposals]))
         return [(member, learning.approach(learner, menus, member, offer)[0]) for member, offer in proposals]
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
         self._base.observe(step, member, accepted)
 
-    def hear(self, answers: Iterable[Heard]) -> None:
-        self._unheard += [answer for answer in answers if answer.step > self._through]
+    def learn(self, answers: Iterable[Observation]) -> None:
+        self._unlearnt += [answer for answer in answers if answer.step > self._through]
 
     def snapshot(self) -> Document:
         return {
@@ -190,7 +194,7 @@ class _LearningRun(Run):
         self._base.restore(snapshot["base"], answers)
         _restore(self._learner, snapshot)
         self._through = int(snapshot["through"])
-        self._unheard = [answer for answer in self._unheard if answer.step > self._through]
+        self._unlearnt = [answer for answer in self._unlearnt if answer.step > self._through]
 
 
 class _LearningQuotes(Quoting):
@@ -210,7 +214,7 @@ class _LearningQuotes(Quoting):
         super().observe(step, member, accepted)
         self._has_observed = True
 
-    def hear(self, answers: Iterable[Heard]) -> None:
+    def learn(self, answers: Iterable[Observation]) -> None:
         """After `restore` there is nothing new: the memory takes each answer at once."""
         for answer in answers if self._has_observed else ():
             self._learning.tell(self._learner, answer)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.core.menus import Menus, best_offer
 from mechanisms.core.state import RunState, World, is_open
+from mechanisms.demand.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Flags, Floats, Ints
 from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.lookahead.thresholds import Scenarios, Scratch, add_thresholds

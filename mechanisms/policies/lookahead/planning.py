@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offers, revenue_at
 from mechanisms.core.rules import Rule
+from mechanisms.demand.menus import best_offers, revenue_at
 from mechanisms.matroids.laminar import Laminar
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, ints

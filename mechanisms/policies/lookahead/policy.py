@@ -11,12 +11,12 @@ from typing import Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import RunState, Tally, World, answer, new_state, record, restart, settle
 from mechanisms.matroids.exchange import workspace
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, decode, encode, encode_all
 from mechanisms.numerics.compiled import kernel
-from mechanisms.policies.base import Policy, Run
 from mechanisms.policies.lookahead.agenda import Agenda, Pacing, next_on_agenda
 from mechanisms.policies.lookahead.thresholds import Scenarios, Scratch
 

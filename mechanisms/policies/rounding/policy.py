@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import (
     ACCEPTED,
     REJECTED,
@@ -32,7 +33,6 @@ from mechanisms.numerics.arrays import (
     totals,
 )
 from mechanisms.numerics.compiled import kernel
-from mechanisms.policies.base import Policy, Run
 from mechanisms.policies.rounding.step import Fractional, advance, draw_probe
 from mechanisms.policies.rounding.supports import Supports, build_supports
 from mechanisms.relaxation.solution import Point, Solution

@@ -1,7 +1,7 @@
 """The search for a schedule, on common draws.
 
-A few dials that act on everyone are turned first. Where the budget allows, each member then tries other
-places, at the cost that it really puts on the rest there, and the dials are turned again.
+A few parameters that act on everyone are turned first. Where the budget allows, each member then tries other
+places, at the cost that it really puts on the rest there, and the parameters are turned again.
 """
 
 from typing import NamedTuple
@@ -9,52 +9,52 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offer, best_offers
-from mechanisms.evaluation.influence import influence
-from mechanisms.evaluation.simulation import play_runs
+from mechanisms.demand.menus import best_offer, best_offers
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats
-from mechanisms.policies.lineups import FirstComeRounds, HeldRounds, Lineup
-from mechanisms.policies.schedule.gauges import build_gauges
+from mechanisms.policies.orderings import FirstComeRounds, HeldRounds, Ordering
 from mechanisms.policies.schedule.policy import Schedule
+from mechanisms.policies.schedule.pressure import build_stock_limits
 from mechanisms.relaxation.solution import Solution
+from mechanisms.simulation.influence import influence
+from mechanisms.simulation.runs import play_runs
 
-_TURNING_WORK = 4e8  # for the dials: at 1,000 members, enough runs to see 0.05%
+_TURNING_WORK = 4e8  # for the parameters: at 1,000 members, enough runs to see 0.05%
 _TURNING_WORK_IF_SMALL, _SMALL = 2e9, 400  # fewer members vary more from run to run
 _MOVING_WORK = 3e9  # for the members: at 40, four passes, which gain up to 5%
 _TURNING_TRIALS = 100  # 250 gain under 0.05%
 _MOST_DRAWS, _FEWEST_DRAWS = 400_000, 4_000  # members × runs; with fewer, a move would follow the noise
 _PASSES = 4
-_FIRST_STEP = 0.25  # of a dial
+_FIRST_STEP = 0.25  # of a parameter
 _KNOTS = 4  # the rounds' factors are interpolated between this many
-_MOST_REACTING_ROUNDS = 64  # reading the gauges costs a pass over everyone in each round
+_MOST_REACTING_ROUNDS = 64  # reading the stock_limits costs a pass over everyone in each round
 _LEVEL, _REACTION, _SKEW, _FIRST_KNOT = range(4)
 
 
 class _Draft(NamedTuple):
-    dials: Floats  # logarithms, but for the reaction
+    parameters: Floats  # logarithms, but for the reaction
     cost: Floats
     ordering: int  # which of the scores sorts the members
     priority: Floats | None = None
-    """Set once members move one by one. Until then it follows from the index and the dials."""
+    """Set once members move one by one. Until then it follows from the index and the parameters."""
 
 
-def best_schedule(lineup: HeldRounds, solution: Solution, seed: int, effort: float) -> Schedule:
-    if not lineup.rounds:  # only the open offers are left
-        return greedy_schedules(lineup)[0]
-    search = _Search(lineup, solution, draws.derive(seed, draws.SEARCH, 3))
+def best_schedule(ordering: HeldRounds, solution: Solution, seed: int, effort: float) -> Schedule:
+    if not ordering.rounds:  # only the open offers are left
+        return greedy_schedules(ordering)[0]
+    search = _Search(ordering, solution, draws.derive(seed, draws.SEARCH, 3))
     draft = search.turned(search.start(effort), effort)
     if moved := search.moved(draft, effort * _MOVING_WORK):
         draft = search.better(search.turned(moved, effort), draft, effort)
     return search.policy(draft)
 
 
-def greedy_schedules(lineup: Lineup) -> list[Schedule]:
+def greedy_schedules(ordering: Ordering) -> list[Schedule]:
     """For probing and matching: by falling weight, and by falling chance × weight."""
-    instance = lineup.instance
+    instance = ordering.instance
     weight, chance = _offers_at(instance, np.zeros(instance.size))
-    priorities = (lineup.arranged(score, chance) for score in (weight, chance * weight))
-    return [lineup.policy(instance.menus, each, np.zeros(instance.size)) for each in priorities]  # type: ignore[misc]
+    priorities = (ordering.arranged(score, chance) for score in (weight, chance * weight))
+    return [ordering.policy(instance.menus, each, np.zeros(instance.size)) for each in priorities]  # type: ignore[misc]
 
 
 def _offers_at(instance: Instance, costs: Floats) -> tuple[Floats, Floats]:
@@ -67,24 +67,29 @@ def _offers_at(instance: Instance, costs: Floats) -> tuple[Floats, Floats]:
 
 
 class _Search:
-    def __init__(self, lineup: HeldRounds, solution: Solution, seed: int) -> None:
-        self._lineup, self._instance, self._solution, self._seed = lineup, lineup.instance, solution, seed
-        self._gauges = build_gauges(self._instance, solution)
-        self._reacts = 1 < lineup.rounds <= _MOST_REACTING_ROUNDS
+    def __init__(self, ordering: HeldRounds, solution: Solution, seed: int) -> None:
+        self._ordering, self._instance, self._solution, self._seed = (
+            ordering,
+            ordering.instance,
+            solution,
+            seed,
+        )
+        self._stock_limits = build_stock_limits(self._instance, solution)
+        self._reacts = 1 < ordering.rounds <= _MOST_REACTING_ROUNDS
         self._turning_work = _TURNING_WORK_IF_SMALL if self._instance.size <= _SMALL else _TURNING_WORK
-        self._knots = min(_KNOTS, lineup.rounds - self._instance.hold)
+        self._knots = min(_KNOTS, ordering.rounds - self._instance.hold)
         # A sale ends its unit's chances in all later rounds, so with holds it costs nothing in the last.
-        left = np.arange(lineup.rounds)[::-1] / max(1, lineup.rounds - 1)
+        left = np.arange(ordering.rounds)[::-1] / max(1, ordering.rounds - 1)
         self._shape = left**0.6 if self._instance.hold else 0.7 + 0.3 * (left > 0)
 
     def _priority(self, draft: _Draft) -> Floats:
         if draft.priority is not None:
             return draft.priority
-        instance, lineup = self._instance, self._lineup
-        cost = draft.cost * np.exp(draft.dials[_LEVEL])
+        instance, ordering = self._instance, self._ordering
+        cost = draft.cost * np.exp(draft.parameters[_LEVEL])
         weight, chance = _offers_at(instance, cost * (0.8 if instance.hold else 1))
         # The relaxation knows what the other indices cannot see: overlap, and limits on offers.
-        scores = [*(index(weight + 1e-300, chance, cost) for index in lineup.indices), chance * weight]
+        scores = [*(index(weight + 1e-300, chance, cost) for index in ordering.indices), chance * weight]
         approached = self._solution.point.approached(instance)
         scores.append(approached * scores[-1])
         if instance.hold:
@@ -92,25 +97,28 @@ class _Search:
             rank = np.argsort(
                 np.argsort(self._solution.outer_costs - chance * (weight - 0.6 * cost), kind="stable")
             )
-            picked = rank < 0.7 * np.exp(draft.dials[_SKEW]) * approached.sum()
+            picked = rank < 0.7 * np.exp(draft.parameters[_SKEW]) * approached.sum()
             scores += [
                 np.where(picked, each, -1.0 - rank)
                 for each in (weight, weight / (cost + 0.05 * weight.mean()))
             ]
         score = scores[draft.ordering]
-        if not isinstance(lineup, FirstComeRounds):
+        if not isinstance(ordering, FirstComeRounds):
             return score
-        return lineup.spread(score, self._gauges.planned + 1e-9 * chance, float(np.exp(draft.dials[_SKEW])))
+        return ordering.spread(
+            score, self._stock_limits.planned + 1e-9 * chance, float(np.exp(draft.parameters[_SKEW]))
+        )
 
     def policy(self, draft: _Draft) -> Schedule:
-        factor, knots = self._shape * np.exp(draft.dials[_LEVEL]), draft.dials[_FIRST_KNOT:]
+        factor, knots = self._shape * np.exp(draft.parameters[_LEVEL]), draft.parameters[_FIRST_KNOT:]
         if len(knots):
             priced = max(1, len(factor) - 1 - self._instance.hold)
             factor *= np.exp(np.interp(np.arange(len(factor)) / priced, np.linspace(0, 1, len(knots)), knots))
-        timetable = self._lineup.timetable(self._instance.menus, self._priority(draft), draft.cost)
-        reaction = float(draft.dials[_REACTION]) if self._reacts else 0.0
+        timetable = self._ordering.timetable(self._instance.menus, self._priority(draft), draft.cost)
+        reaction = float(draft.parameters[_REACTION]) if self._reacts else 0.0
         return Schedule(
-            self._instance, timetable._replace(factor=factor, reaction=reaction, gauges=self._gauges)
+            self._instance,
+            timetable._replace(factor=factor, reaction=reaction, stock_limits=self._stock_limits),
         )
 
     def _value(self, draft: _Draft, runs: int) -> float:
@@ -125,30 +133,33 @@ class _Search:
 
     def start(self, effort: float) -> _Draft:
         instance, solution = self._instance, self._solution
-        cost = solution.inner_costs + solution.outer_costs * (0.7 * (self._lineup.rounds - 1) * instance.hold)
+        cost = solution.inner_costs + solution.outer_costs * (
+            0.7 * (self._ordering.rounds - 1) * instance.hold
+        )
         # Dials multiply, so a limit that the relaxation leaves slack needs some cost to start from.
-        is_limited = np.diff(self._gauges.link_start) > 0
+        is_limited = np.diff(self._stock_limits.link_start) > 0
         cost = np.maximum(cost, 0.1 * is_limited * _offers_at(instance, cost)[0])
-        dials = floats(
+        parameters = floats(
             [-0.3 if instance.hold else -0.1, 0.5, 0 if instance.hold else 0.4, *[0] * self._knots]
         )
         drafts = [
-            _Draft(dials, cost, index) for index in range(len(self._lineup.indices) + 2 + 2 * instance.hold)
+            _Draft(parameters, cost, index)
+            for index in range(len(self._ordering.indices) + 2 + 2 * instance.hold)
         ]
         runs = self._runs(drafts[0], effort * self._turning_work / _TURNING_TRIALS)
         return max(drafts, key=lambda draft: self._value(draft, runs))
 
     def turned(self, draft: _Draft, effort: float) -> _Draft:
-        """Nelder and Mead's search over the dials, which copes with their steps and valleys."""
+        """Nelder and Mead's search over the parameters, which copes with their steps and valleys."""
         from scipy.optimize import minimize
 
         self._fresh_draws()
-        runs, dials = self._runs(draft, effort * self._turning_work / _TURNING_TRIALS), draft.dials
+        runs, parameters = self._runs(draft, effort * self._turning_work / _TURNING_TRIALS), draft.parameters
         free = [_LEVEL, *range(_FIRST_KNOT + 1, _FIRST_KNOT + self._knots)]
         free += [_REACTION] * self._reacts + [_SKEW] * (draft.priority is None)
 
         def turn(settings: Floats) -> _Draft:
-            return draft._replace(dials=dials + np.bincount(free, settings, len(dials)))
+            return draft._replace(parameters=parameters + np.bincount(free, settings, len(parameters)))
 
         options = {
             "maxfev": max(len(free) + 2, int(_TURNING_TRIALS * min(1.0, 3 * effort))),
@@ -173,7 +184,7 @@ class _Search:
         """None if the budget allows no pass."""
         members = self._instance.candidates
         if 4 * len(np.unique(self._instance.classes[members])) <= len(members):
-            return None  # the dials already tell equal members apart
+            return None  # the parameters already tell equal members apart
         for passes in range(_PASSES, 0, -1):
             runs = min(self._runs(draft, budget / (6 * passes * max(1, len(members)))), 2000)
             if runs * len(members) >= _FEWEST_DRAWS * min(1, len(members) / 40) and runs >= 50:
@@ -190,7 +201,7 @@ class _Search:
     def _move(self, draft: _Draft, member: int, runs: int) -> _Draft:
         menus, options, priorities = self._instance.menus, [], self._priority(draft)
         dearest = int(menus.start[menus.of[member]])
-        for place in self._lineup.places(priorities, member, self._seed):
+        for place in self._ordering.places(priorities, member, self._seed):
             cost, priority = draft.cost.copy(), priorities.copy()
             cost[member], priority[member] = min(cost[member], 0.9 * menus.weight[dearest]), place
             placed = draft._replace(cost=cost, priority=priority)

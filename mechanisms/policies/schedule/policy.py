@@ -9,15 +9,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.menus import best_offer
+from mechanisms.core.open_round import OpenRound, answer_round, begin_run, join_round, new_round
 from mechanisms.core.state import ACCEPTED, WAITING, RunState, Tally, World, gain_of, new_state
-from mechanisms.core.waves import Wave, answer_wave, begin_run, join_wave, new_wave
+from mechanisms.demand.menus import best_offer
 from mechanisms.matroids.system import allows, contract
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, Floats, Ints, decode, decode_all, encode, encode_all, floats
 from mechanisms.numerics.compiled import copy_into, kernel
 from mechanisms.policies.in_rounds import InRounds
-from mechanisms.policies.schedule.gauges import Gauges, pressure_on, read_gauges
+from mechanisms.policies.schedule.pressure import StockLimits, pressure_on, read_pressures
 
 
 class Timetable(NamedTuple):
@@ -26,7 +26,7 @@ class Timetable(NamedTuple):
     cost: Floats  # per member
     factor: Floats  # per round
     reaction: float
-    gauges: Gauges
+    stock_limits: StockLimits
 
 
 class Schedule(InRounds):
@@ -40,51 +40,64 @@ class Schedule(InRounds):
         self.work = instance.test_work * (3 + scans * (1.2 if timetable.reaction else 0.5))
 
     def _readings(self) -> Floats:
-        return np.zeros((2, len(self.timetable.gauges.room)))
+        return np.zeros((2, len(self.timetable.stock_limits.room)))
 
-    def choose(self, state: RunState, wave: Wave, number: int) -> int:
+    def choose(self, state: RunState, this_round: OpenRound, number: int) -> int:
         room = self._most_held - int(np.count_nonzero(state.status == ACCEPTED))
-        return _choose(self.instance.world, self.timetable, state, wave, self._readings(), number, room)
+        return _choose(self.instance.world, self.timetable, state, this_round, self._readings(), number, room)
 
     def simulate(self, tally: Tally, seed: int) -> None:
-        world, wave = self.instance.world, new_wave(self.instance)
+        world, this_round = self.instance.world, new_round(self.instance)
         _simulate(
-            world, self.timetable, new_state(world), wave, self._readings(), self._most_held, tally, seed
+            world,
+            self.timetable,
+            new_state(world),
+            this_round,
+            self._readings(),
+            self._most_held,
+            tally,
+            seed,
         )
 
     def to_document(self) -> Document:
-        *arrays, reaction, gauges = self.timetable
+        *arrays, reaction, stock_limits = self.timetable
         named = zip(Timetable._fields, [*arrays, floats([reaction])], strict=False)
-        return {name: encode(array) for name, array in named} | {"gauges": encode_all(gauges)}
+        return {name: encode(array) for name, array in named} | {"gauges": encode_all(stock_limits)}
 
     @classmethod
     def from_document(cls, instance: Instance, document: Document) -> Self:
         order, due, cost, factor, reaction = (decode(document[name]) for name in Timetable._fields[:-1])
-        gauges = decode_all(Gauges, document["gauges"])
-        return cls(instance, Timetable(order, due, cost, factor, float(reaction[0]), gauges))
+        stock_limits = decode_all(StockLimits, document["gauges"])
+        return cls(instance, Timetable(order, due, cost, factor, float(reaction[0]), stock_limits))
 
 
 @kernel
 def _choose(
-    world: World, timetable: Timetable, state: RunState, wave: Wave, readings: Floats, number: int, room: int
+    world: World,
+    timetable: Timetable,
+    state: RunState,
+    this_round: OpenRound,
+    readings: Floats,
+    number: int,
+    room: int,
 ) -> int:
     """`room` is a number of offers past which no more can fit."""
-    copy_into(wave.holds, state.contracted)
+    copy_into(this_round.holds, state.contracted)
     if timetable.reaction:
-        read_gauges(world, timetable.gauges, state, readings)
+        read_pressures(world, timetable.stock_limits, state, readings)
     count = 0
     for place in range(len(timetable.order)):
         member = timetable.order[place]
         if timetable.due[place] > number or count >= room:
             break
-        if state.status[member] == WAITING and allows(world.system, wave.holds, member):
+        if state.status[member] == WAITING and allows(world.system, this_round.holds, member):
             cost = timetable.cost[member] * timetable.factor[number]
             if timetable.reaction:
-                cost *= np.exp(timetable.reaction * pressure_on(timetable.gauges, readings, member))
+                cost *= np.exp(timetable.reaction * pressure_on(timetable.stock_limits, readings, member))
             offer = best_offer(world.menus, member, cost)
             if offer >= 0 and gain_of(world, state, member, offer) > cost:
-                contract(world.system, wave.holds, member, wave.hold)
-                count = join_wave(wave, count, member, offer, cost)
+                contract(world.system, this_round.holds, member, this_round.hold)
+                count = join_round(this_round, count, member, offer, cost)
     return count
 
 
@@ -93,7 +106,7 @@ def _simulate(
     world: World,
     timetable: Timetable,
     state: RunState,
-    wave: Wave,
+    this_round: OpenRound,
     readings: Floats,
     most_held: int,
     tally: Tally,
@@ -101,11 +114,11 @@ def _simulate(
 ) -> None:
     for run in range(len(tally.value)):
         run_seed, room = draws.derive(seed, draws.RUNS, run), most_held
-        begin_run(world, state, wave, tally, run, run_seed)
-        for member in wave.pending:
+        begin_run(world, state, this_round, tally, run, run_seed)
+        for member in this_round.pending:
             room -= state.status[member] == ACCEPTED
         for number in range(len(timetable.factor)):
-            count = _choose(world, timetable, state, wave, readings, number, room)
-            answer_wave(world, state, wave, count, tally, run, run_seed)
-            for member in wave.members[:count]:
+            count = _choose(world, timetable, state, this_round, readings, number, room)
+            answer_round(world, state, this_round, count, tally, run, run_seed)
+            for member in this_round.members[:count]:
                 room -= state.status[member] == ACCEPTED

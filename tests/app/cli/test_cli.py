@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from app.cli import COMMANDS, main
-from app.database_url import database_url
+from app.storage.database_url import database_url
 
 
 @pytest.mark.parametrize("name", [module.__name__.rpartition(".")[2] for module in COMMANDS])

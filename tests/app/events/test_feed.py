@@ -3,9 +3,9 @@
 from contextlib import closing
 from datetime import UTC, datetime
 
-from app.database import Database
-from app.database_url import database_url
 from app.events.store import Event, EventStore
+from app.storage.database import Database
+from app.storage.database_url import database_url
 from tests.support.sales import everyone_is_asked, follow_feed
 from tests.support.server import wait_for
 

@@ -10,9 +10,9 @@ import httpx
 import pytest
 from sqlalchemy import update
 
-from app import schema
-from app.database import Database
-from app.database_url import database_url
+from app.storage import schema
+from app.storage.database import Database
+from app.storage.database_url import database_url
 from tests.support.races import race
 from tests.support.sales import events_of, everyone_is_asked, last_seats
 from tests.support.server import Server, SteppingServer, wait_for

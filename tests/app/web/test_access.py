@@ -92,7 +92,7 @@ def listened(monkeypatch, new_database):
     hosts = []
     monkeypatch.setattr(os, "environ", {"OFFERLINE_DATABASE_URL": new_database("sqlite")})
     monkeypatch.setattr(uvicorn, "run", lambda _, host, **options: hosts.append(host))
-    monkeypatch.setattr("app.logs.configure", lambda: None)
+    monkeypatch.setattr("app.runtime.logs.configure", lambda: None)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     return hosts
 

@@ -5,8 +5,8 @@ import random
 import pytest
 from fastapi import Request
 
-from app import decoding
 from app.errors import BodyStalled, InvalidInput, MalformedJson
+from app.payloads import decoding
 from app.web import bodies
 from mechanisms import limits
 from tests.support.sales import everyone_is_asked

@@ -6,9 +6,9 @@ from mechanisms import design, parse_problem
 from mechanisms.bounds.hindsight import hindsight_bound
 from mechanisms.bounds.tight import tight_bound
 from mechanisms.evaluation.auction import optimal_auction
-from mechanisms.policies.choice import Contest, Entry
 from mechanisms.relaxation.relax import relax
 from mechanisms.results import Benchmarks
+from mechanisms.search import Entry, PolicySearch
 from tests.reference import optimum
 from tests.reference.problems import SHAPES, random_problem, shape_name
 
@@ -19,8 +19,8 @@ def test_it_is_above_brute_force(shape):
         problem = random_problem(seed, *shape) | {"policy": "auto", "order": ("free", "given")[seed % 3 == 0]}
         relaxed = relax(reduction := parse_problem(problem).reduce(), seed)
         auction = optimal_auction(reduction.instance, relaxed.solution.inner_costs, 3e6, seed)
-        others, contest = Benchmarks(optimal_auction=auction), Contest(reduction, relaxed, seed, 0.05)
-        bound = tight_bound(contest, Entry("not exact", None), others, relaxed.bound)
+        others, search = Benchmarks(optimal_auction=auction), PolicySearch(reduction, relaxed, seed, 0.05)
+        bound = tight_bound(search, Entry("not exact", None), others, relaxed.bound)
         assert optimum.best_value(problem) - 1e-9 <= bound <= relaxed.bound
 
 

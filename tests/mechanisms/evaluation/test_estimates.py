@@ -5,7 +5,7 @@ import random
 import pytest
 
 from mechanisms import Report, design
-from mechanisms.evaluation.simulation import estimate, simulate
+from mechanisms.simulation.runs import estimate, simulate
 from tests.mechanisms.policies import planned, playing
 from tests.mechanisms.policies.rounding.stepping import State
 from tests.reference.problems import random_problem

@@ -7,7 +7,6 @@ from functools import cache
 from mechanisms import parse_problem
 from mechanisms.core.rules import binding_rules
 from mechanisms.policies.adaptive.planning import adaptive_policies
-from mechanisms.policies.choice import Contest
 from mechanisms.policies.lookahead.planning import _draw
 from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.registry import TYPES
@@ -15,6 +14,7 @@ from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.relaxation.relax import Relaxed
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.session import Session, start_session
+from mechanisms.search import PolicySearch
 from tests.mechanisms.policies import playing
 from tests.reference import literal
 
@@ -22,7 +22,7 @@ from tests.reference import literal
 def entry_of(problem, asked):
     """For `exact` and `single_price`, which need no relaxation."""
     reduction = parse_problem(problem | {"policy": asked}).reduce()
-    return Contest(reduction, Relaxed(None, 0.0, 1.0, 1.0), 0).choose(asked).entry
+    return PolicySearch(reduction, Relaxed(None, 0.0, 1.0, 1.0), 0).choose(asked).entry
 
 
 def adaptive_of(problem):

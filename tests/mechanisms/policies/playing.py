@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from mechanisms import parse_problem
-from mechanisms.evaluation.simulation import play_runs
 from mechanisms.numerics import draws
 from mechanisms.policies.rounding.policy import Rounding
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.sales.session import start_session
+from mechanisms.simulation.runs import play_runs
 from tests.reference import literal
 
 

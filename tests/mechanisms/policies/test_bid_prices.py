@@ -10,9 +10,9 @@ import pytest
 
 from mechanisms import Mechanism, ProblemError, SessionError, parse_problem
 from mechanisms.designer import design_with_effort
-from mechanisms.evaluation.simulation import estimate
 from mechanisms.policies.bid_prices import blocks, planning
 from mechanisms.relaxation.relax import relax
+from mechanisms.simulation.runs import estimate
 from tests.mechanisms.policies.planned import capacity
 from tests.reference import literal, visitors
 from tests.reference.problems import SHAPES, random_problem, shape_name

@@ -9,10 +9,10 @@ from scipy.special import ndtr
 
 from benchmarks.learning import NO_DATA, PRICES, played, queue, thompson
 from mechanisms import Mechanism, ProblemError, design, parse_problem
-from mechanisms.core.learning.doubts import posterior
+from mechanisms.core.policy import Observation
+from mechanisms.demand.distributions.steps import Responses, Samples
+from mechanisms.demand.learning.priors import posterior
 from mechanisms.designer import design_with_effort
-from mechanisms.distributions.steps import Responses, Samples
-from mechanisms.policies.base import Heard
 from tests.mechanisms.policies.planned import capacity
 from tests.reference.problems import SHAPES, random_problem, shape_name
 
@@ -39,8 +39,8 @@ def test_the_design_and_the_sale_both_follow_bayes_rule():
     policy = quickly(queue(vague.model_dump(), 20, 20, learn=True))._policy
     learner = policy.learner()
     for step in range(12):
-        policy.tell(learner, Heard(step, 0, 10.0, step % 4 == 1, False))
-    mean, variance = posterior(policy.doubts, learner.memory.shift[0], learner.memory.covariance[0], 0)
+        policy.tell(learner, Observation(step, 0, 10.0, step % 4 == 1, False))
+    mean, variance = posterior(policy.priors, learner.memory.shift[0], learner.memory.covariance[0], 0)
     assert ndtr(mean / np.sqrt(1 + variance)) == pytest.approx(exact, abs=0.01)
 
 
@@ -83,7 +83,7 @@ def test_the_forecast_is_honest_where_the_plain_figure_flatters():
         sample = {"type": "samples", "values": rng.choice(population, 30).tolist()}
         mechanism = design_with_effort(parse_problem(queue(sample, 12, 2, learn=True)), 0.08)
         policy, forecast = mechanism._policy, mechanism.report.forecast
-        facing = policy.facing((population >= policy.doubts.price[:, None]).mean(axis=1))
+        facing = policy.facing((population >= policy.priors.price[:, None]).mean(axis=1))
         earned = Mechanism(mechanism.report, mechanism.relaxation, facing).simulate(2000).mean
         found.append([forecast.mean / earned, forecast.low <= earned <= forecast.high])
     assert (
@@ -160,12 +160,12 @@ def test_a_revision_keeps_what_was_learnt_and_a_withdrawn_offer_teaches_nothing(
         prices.append(session.respond(outcome).price)
     assert prices[0] < quickly(problem).session(0).offer.price < prices[1]
     policy = quickly(problem)._policy
-    policy.tell(learner := policy.learner(), Heard(1, 0, 20.0, None, False))
+    policy.tell(learner := policy.learner(), Observation(1, 0, 20.0, None, False))
     assert (learner.memory.flat == policy.first).all()
 
 
-@pytest.mark.parametrize("busyness", [0.5, 2])
-def test_it_learns_how_busy_the_sale_is(busyness):
+@pytest.mark.parametrize("traffic", [0.5, 2])
+def test_it_learns_how_busy_the_sale_is(traffic):
     def shop(scale, **fields):
         agents = [
             {"id": "a", "arrivals": 120 * scale, "distribution": {"type": "uniform", "low": 0, "high": 100}}
@@ -182,14 +182,14 @@ def test_it_learns_how_busy_the_sale_is(busyness):
         rng, total = np.random.default_rng(0), 0
         for _ in range(150):
             session = mechanism.session(0)
-            for elapsed, value in sorted(rng.random((rng.poisson(120 * busyness), 2)).tolist()):
+            for elapsed, value in sorted(rng.random((rng.poisson(120 * traffic), 2)).tolist()):
                 if offer := session.quote("a", elapsed):
                     session.respond("accepted" if 100 * value >= offer.price else "rejected")
             total += float(session.revenue)
         return total
 
     knowing, learning, stubborn = (
-        earned(quickly(each)) for each in (shop(busyness), shop(1, learn=True), shop(1))
+        earned(quickly(each)) for each in (shop(traffic), shop(1, learn=True), shop(1))
     )
     assert learning > max(stubborn, 0.95 * knowing)
 

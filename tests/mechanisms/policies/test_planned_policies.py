@@ -7,12 +7,12 @@ import pytest
 
 from mechanisms.core.rules import binding_rules
 from mechanisms.core.state import record
-from mechanisms.evaluation.simulation import Sample, play_runs, summarise
 from mechanisms.policies.lookahead.planning import lookahead_policy
 from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.lookahead.thresholds import add_thresholds
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.sales.session import start_session
+from mechanisms.simulation.runs import Sample, play_runs, summarise
 from tests.mechanisms.policies import planned, playing
 from tests.mechanisms.policies.planned import (
     adaptive_of,

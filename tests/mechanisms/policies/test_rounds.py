@@ -8,13 +8,12 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks.problems import coverage, matching, pricing
-from mechanisms import Mechanism, ProblemError, SessionError, design, parse_problem
+from mechanisms import Mechanism, ProblemError, SessionError, design, parse_problem, search
 from mechanisms.designer import design_with_effort
-from mechanisms.evaluation.simulation import play_runs
 from mechanisms.numerics import draws
-from mechanisms.policies import choice
 from mechanisms.policies.exact.rounds import best_in_rounds
 from mechanisms.relaxation.relax import relax
+from mechanisms.simulation.runs import play_runs
 from tests.mechanisms.policies import playing
 from tests.mechanisms.policies.planned import buyers, capacity
 from tests.reference import literal, probed
@@ -85,13 +84,13 @@ def play_as_simulated(problem, mechanism, seed):
         queue.append(at)
         queue[at], queue[other] = queue[other], at
     asked, served = set(), set()
-    while wave := session.offers:
-        names = {offer.member for offer in wave}
+    while this_round := session.offers:
+        names = {offer.member for offer in this_round}
         assert asked.isdisjoint(names) and session.round <= problem["rounds"]
         asked |= names
         for together in [names] if problem["hold"] else [{name} for name in names]:
             assert literal.feasible(problem, asked, served | together)
-        waiting = sorted(wave, key=lambda offer: queue.index(index_of[offer.member]))
+        waiting = sorted(this_round, key=lambda offer: queue.index(index_of[offer.member]))
         while waiting:
             assert session.offers == sorted(waiting)
             session = mechanism.resume(
@@ -124,7 +123,7 @@ def test_live_sessions_keep_the_rules_and_equal_the_simulation(shape, size, hold
 def test_a_searched_schedule_comes_near_the_optimum(hold, monkeypatch):
     problem = in_rounds(pricing("uniform", 7, prices=4) | {"constraints": [capacity(2)]}, 2, hold)
     best = best_in_rounds(playing.instance_of(problem), 1e11)[1]
-    monkeypatch.setattr(choice, "_EXACT_IN_AUTO", 0)
+    monkeypatch.setattr(search, "_EXACT_IN_AUTO", 0)
     report = design_with_effort(parse_problem(problem), 0.2).report
     assert report.policy != "exact"
     assert 0.975 * best <= report.expected_value.mean <= best + 4 * report.expected_value.std_error

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from mechanisms import Mechanism, ProblemError, design, parse_problem
+from mechanisms.demand.distributions.mirror import MirroredGrid
+from mechanisms.demand.distributions.prices import PriceRule
 from mechanisms.designer import design_with_effort
-from mechanisms.distributions.mirror import MirroredGrid
-from mechanisms.distributions.prices import PriceRule
 from tests.support.sales import example
 
 TOP = 200

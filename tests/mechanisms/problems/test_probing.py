@@ -4,13 +4,13 @@ import math
 
 import pytest
 
-from mechanisms import Mechanism, ProblemError, design, parse_problem
-from mechanisms.evaluation.simulation import play_runs
+from mechanisms import Mechanism, ProblemError, design, parse_problem, search
+from mechanisms.evaluation import benchmarks
 from mechanisms.numerics import draws
-from mechanisms.policies import benchmarks, choice
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
 from mechanisms.relaxation.relax import relax
 from mechanisms.sales.session import start_session
+from mechanisms.simulation.runs import play_runs
 from tests.mechanisms.policies.planned import assert_it_survives_saving_at_every_step
 from tests.mechanisms.policies.playing import assert_every_outcome_is_safe
 from tests.reference import literal, probed
@@ -20,7 +20,7 @@ from tests.reference.problems import SHAPES, shape_name
 @pytest.fixture(autouse=True)
 def short_simulations(monkeypatch):
     for budget in ("_CHOOSING", "_REPORTING"):
-        monkeypatch.setattr(choice, budget, 2e7)
+        monkeypatch.setattr(search, budget, 2e7)
     monkeypatch.setattr(benchmarks, "_BENCHMARK", 2e7)
 
 
@@ -73,7 +73,7 @@ def test_auto_is_optimal_with_ten_members(kind):
 
 @pytest.mark.parametrize("kind", ["linear", "facility_location", "capped"])
 def test_without_the_optimum_auto_is_no_worse_than_rounding_or_greedy(kind, monkeypatch):
-    monkeypatch.setattr(choice, "_EXACT_IN_AUTO", 0)
+    monkeypatch.setattr(search, "_EXACT_IN_AUTO", 0)
     for problem in both_kinds(5, kind, 14, vertices=7):
         auto, rounding = (design(problem | {"policy": policy}).report for policy in ("auto", "rounding"))
         assert auto.policy != "exact"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mechanisms.evaluation.simulation import Sample, play_runs, summarise
+from mechanisms.simulation.runs import Sample, play_runs, summarise
 from tests.mechanisms.policies import playing
 from tests.reference import literal
 from tests.reference.problems import SHAPES, random_problem, shape_name

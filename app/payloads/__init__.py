@@ -1,0 +1,1 @@
+"""Reading and writing bodies, for the API process and the workers alike."""

@@ -1,0 +1,1 @@
+"""What every process of the service needs: logging, child processes, periodic work."""

@@ -1,0 +1,1 @@
+"""The schema, connections to the database, migrations, and idempotency keys."""

@@ -1,0 +1,96 @@
+"""Connections to SQLite or PostgreSQL, with the same durability on both."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import URL, ColumnElement, Connection, create_engine, event, func, null, select
+
+from app.storage.postgresql import LIMITS, SILENCE_SECONDS, Breaker, WatchedConnection, postgresql_engine
+
+POOL_SIZE = 20
+LONG_WORK_SECONDS = 120.0  # for a statement whose work grows with a document or a history
+SQLITE_BUSY_SECONDS = 30
+
+
+def patience_for(document: bytes) -> float:
+    """PostgreSQL compresses what it stores, at 5 MB a second on a busy machine."""
+    return SILENCE_SECONDS + len(document) / 5e6
+
+
+class Database:
+    def __init__(self, url: URL) -> None:
+        self.is_sqlite = is_sqlite = url.get_backend_name() == "sqlite"
+        self.clock: ColumnElement[Any] = null() if is_sqlite else func.clock_timestamp()
+        """One clock for all replicas. A SQLite file is on one machine, whose own clock serves."""
+        options: dict[str, Any] = {
+            "pool_size": POOL_SIZE,
+            "max_overflow": 0,
+            "pool_use_lifo": True,
+            "hide_parameters": True,
+        }
+        # IMMEDIATE: a SQLite transaction that upgrades from reading fails at once under contention.
+        locking = {"isolation_level": "IMMEDIATE", "timeout": SQLITE_BUSY_SECONDS}
+        self.engine = (
+            create_engine(url, connect_args=locking, **options)
+            if is_sqlite
+            else postgresql_engine(url, **options)
+        )
+        self._breaker = Breaker()
+        # SQLite has one writer and makes the others poll; a lock hands over without the sleep.
+        self._write_turn: AbstractContextManager[object] = threading.Lock() if is_sqlite else nullcontext()
+        self.writers = 1 if is_sqlite else 2  # transactions of steps worth running at once
+        if is_sqlite:
+            event.listen(self.engine, "connect", _configure_sqlite)
+
+    @contextmanager
+    def _connection(self, patience: float) -> Iterator[Connection]:
+        """`patience` is how long PostgreSQL may work on a statement without a word."""
+        with self._breaker.guarding(), self.engine.connect() as connection:
+            if isinstance(driver := connection.connection.driver_connection, WatchedConnection):
+                driver.patience = patience
+            yield connection
+
+    @contextmanager
+    def read(self, *, patience: float = SILENCE_SECONDS) -> Iterator[Connection]:
+        """Each statement sees the latest commit."""
+        with self._connection(patience) as connection:
+            yield connection if self.is_sqlite else connection.execution_options(isolation_level="AUTOCOMMIT")
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """A connection on which all statements see the same commit."""
+        with self._connection(SILENCE_SECONDS) as connection:
+            connection.exec_driver_sql(
+                "BEGIN" if self.is_sqlite else f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {LIMITS}"
+            )
+            yield connection
+
+    @contextmanager
+    def write(self, *, lock: bool = False, patience: float = SILENCE_SECONDS) -> Iterator[Connection]:
+        """A transaction that is on disk when the block ends.
+
+        With `lock`, rows that it selects for update stay as read. SQLite locks only the whole file for that.
+        """
+        with self._write_turn, self._connection(patience) as connection, connection.begin():
+            if lock or not self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else LIMITS)
+            yield connection
+
+    def time_of(self, reading: datetime | None) -> datetime:
+        """The time, from a selected `clock`."""
+        return reading.astimezone(UTC) if reading else datetime.now(UTC)
+
+    def now(self, connection: Connection) -> datetime:
+        return self.time_of(None if self.is_sqlite else connection.scalar(select(self.clock)))
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+        connection.execute(f"PRAGMA {pragma}")

@@ -1,0 +1,85 @@
+"""What a policy is. It proposes; the session and the simulator enforce the constraints."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, NamedTuple, Self
+
+from mechanisms.core.instance import Instance
+from mechanisms.core.state import Tally
+from mechanisms.numerics.arrays import Document, Floats
+
+
+class Observation(NamedTuple):
+    """How an offer ended, for a policy that learns from it."""
+
+    step: int
+    member: int
+    price: float
+    accepted: bool | None
+    """None if it was withdrawn, which says nothing of its buyer."""
+    is_sale: bool
+
+
+class Run(ABC):
+    """One run of a policy, stepped from Python."""
+
+    def propose(self, step: int) -> tuple[int, int] | None:
+        """The next (member, offer), or None to stop. Asking changes nothing that `observe` relies on."""
+        return None
+
+    def propose_round(self, step: int) -> list[tuple[int, int]]:
+        """The offers to open together, from this step on; none to stop."""
+        proposal = self.propose(step)
+        return [] if proposal is None else [proposal]
+
+    @abstractmethod
+    def observe(self, step: int, member: int, accepted: bool) -> None: ...
+
+    def learn(self, answers: Iterable[Observation]) -> None:  # noqa: B027 - most policies learn nothing
+        """Follows `observe` and `restore`. What a restored snapshot already holds is to be passed over."""
+
+    def snapshot(self) -> Document:
+        """The state that the answers alone do not determine, as plain data."""
+        return {}
+
+    def restore(self, snapshot: Document, answers: Sequence[tuple[int, int, bool]]) -> None:
+        """Move on by these (step, member, accepted) answers, to the point where the snapshot was taken."""
+        for answer in answers:
+            self.observe(*answer)
+
+
+class Policy(ABC):
+    """Immutable, and so safe to share between threads."""
+
+    type: ClassVar[str]
+    instance: Instance
+    work: float
+    """About how many nanoseconds one simulated run takes. Budgets count this, never the clock."""
+
+    @property
+    def prices(self) -> Floats:
+        """Of the offers that it can propose, by their numbers."""
+        return self.instance.menus.price
+
+    @property
+    def chances(self) -> Floats:
+        return self.instance.menus.chance
+
+    @property
+    def run_bytes(self) -> int:
+        """About how much memory one run holds, so that a cache of sessions can be bounded."""
+        return 8 * (3 * self.instance.size + int(self.instance.world.system.layout[-1, -1]))
+
+    @abstractmethod
+    def start(self, seed: int) -> Run: ...
+
+    @abstractmethod
+    def simulate(self, tally: Tally, seed: int) -> None:
+        """Fill the tally. Run r is the session with the seed `draws.derive(seed, draws.RUNS, r)`."""
+
+    @abstractmethod
+    def to_document(self) -> Document: ...
+
+    @classmethod
+    @abstractmethod
+    def from_document(cls, instance: Instance, document: Document) -> Self: ...

@@ -1,0 +1,1 @@
+"""All that is known or learnt about demand: distributions, fitting, and learning in mid-sale."""

@@ -1,0 +1,13 @@
+"""What is known of buyers' values, and the offers that follow from it under a price rule."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from mechanisms.demand.distributions.continuous import Exponential, Lognormal, Normal, Uniform
+from mechanisms.demand.distributions.steps import Demand, Discrete, Responses, Samples
+
+Distribution = Annotated[
+    Discrete | Samples | Demand | Responses | Uniform | Normal | Lognormal | Exponential,
+    Field(discriminator="type"),
+]

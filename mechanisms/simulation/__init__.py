@@ -1,0 +1,1 @@
+"""Playing a policy against drawn buyers. Searches and reports both rest on it."""
