@@ -3,12 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run kernels test bench soak lint format wheel-check pins clean
+.PHONY: run kernels check test bench soak lint format wheel-check pins clean
 
 run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
 	$(BIN)/offerline serve $(ARGS)
 
 kernels: $(VENV)/.kernels
+
+check: kernels $(VENV)/.development  ## Ruff and the quick tests, on SQLite: under two minutes
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest -rfEs --numprocesses 2 --dist worksteal -m quick $(ARGS)
 
 test: kernels $(VENV)/.development
 	$(BIN)/pytest -rfEs --numprocesses 2 --dist worksteal $(ARGS)
