@@ -62,6 +62,16 @@ function deadlines({ status, offer, closes_at: closes }) {
   return [expiry, closes && `The sale closes in ${timeLeft(closes)}.`];
 }
 
+function warningCard(warnings) {
+  const lines = warnings.map((text) => h("li", {}, text));
+  return h(
+    "section",
+    { class: "card warnings" },
+    h("h2", {}, "This session may fall short of its mechanism’s figures"),
+    h("ul", { "aria-label": "Warnings" }, lines),
+  );
+}
+
 export async function sessionPage(id, { signal }) {
   const path = sessionPath(id);
   let session = await getExactly(path);
@@ -69,6 +79,7 @@ export async function sessionPage(id, { signal }) {
   const [area, curl, totals] = [alertArea(), curlCard(), h("dl", { class: "totals" })];
   const question = h("div", { role: "status", tabindex: -1 });
   const clock = h("p", { class: "hint", role: "timer" });
+  const warningArea = alertArea();
   let turns = 0; // a poll that began before an answer must not undo what the answer showed
 
   const send = action(area, async (_, route, body) => {
@@ -107,6 +118,9 @@ export async function sessionPage(id, { signal }) {
     [session, turns] = [latest, turns + 1];
     fill(question, prompt(session, mechanism));
     fill(clock, deadlines(session));
+    const warnings = session.warnings?.length > 0 ? warningCard(session.warnings) : null;
+    // A screen reader reads an alert out whenever it is filled.
+    if (warningArea.textContent !== (warnings?.textContent ?? "")) fill(warningArea, warnings);
     const value = sessionValue(session.value, mechanism);
     const [label, total] = mechanism.side === "buy" ? ["Spend", session.spend] : ["Revenue", session.revenue];
     const money = mechanism.kind === "pricing" && figure(label, exact(total, mechanism.currency));
@@ -173,6 +187,7 @@ export async function sessionPage(id, { signal }) {
       back,
       erase,
     ),
+    warningArea,
     h(
       "section",
       { class: "card live", "aria-label": "Next offer" },
