@@ -3,10 +3,21 @@
 import math
 
 from app.cli.terminal import table
-from mechanisms import Estimate, Mechanism, Report, UnitGain
+from mechanisms import Estimate, Forecast, Mechanism, Report, UnitGain
 
-CAPACITIES_SHOWN = 5
+CAPACITIES_SHOWN = 5  # those that gain most; more would push the figures off the screen
 _BASES = {"theorem": "by theorem", "exact_value": "by its exact value", "simulation": "by simulation"}
+_FORECAST = (
+    "What to expect",
+    "The forecast averages over the demand curves that fit your data, so it allows for the error in it.",
+)
+_CAUTIOUS = (
+    "If fewer accept than expected",
+    "The design plans for a cautious demand curve, on which fewer accept than your data suggests.",
+    "The figures below, even the bounds, take that curve as true. Do not compare them with the forecast.",
+)
+_NOISE = 2  # standard errors: chance alone makes a larger gap about one time in twenty
+_ROUNDING = 1e-9  # as a share: two exact figures may differ by this much, and still be level
 
 
 def heading(report: Report) -> str:
@@ -16,37 +27,49 @@ def heading(report: Report) -> str:
 
 
 def summary(mechanism: Mechanism) -> list[str]:
+    """A forecast rests on another demand than all other figures, so it has a part to itself."""
     report = mechanism.report
-    measure = "revenue less costs" if report.kind == "pricing" else "value"
-    measure = "savings" if report.side == "buy" else measure
-    unit = f", in {report.currency}" if report.currency else ""
-    guarantee = "none, for rounds, arrivals, fixed prices or a given order"
+    lines = [heading(report), ""]
     if report.forecast:
-        guarantee = "none, as the demand is only estimated"
-    if report.guarantee is not None and report.guarantee_basis:
-        guarantee = (
-            f"at least {_floor(report.guarantee)} of the best policy, {_BASES[report.guarantee_basis]}"
-        )
+        lines += [*_part(*_FORECAST), *_forecast(report.forecast, _measure(report)), "", *_part(*_CAUTIOUS)]
     return [
-        heading(report),
-        "",
-        *_forecast(report, f"{measure}{unit}"),
-        f"Expected {measure}{unit}{', if the design has the demand right' * bool(report.forecast)}:",
+        *lines,
+        f"Expected {_measure(report)}:",
         *_comparison(report),
         "",
         *_gain(report),
         f"Certified: at least {_floor(report.tight_ratio)} of what any policy can earn"
         f" ({_floor(report.certified_ratio)} of the relaxation)",
-        f"Guarantee: {guarantee}",
+        f"Guarantee: {_guarantee(report)}",
         *_capacities(mechanism),
+        *([""] if report.notes else []),
         *(f"Note: {note}" for note in report.notes),
     ]
 
 
-def _forecast(report: Report, measure: str) -> list[str]:
-    if not (forecast := report.forecast):
-        return []
-    mean, low, high, fixed = (_amount(each, report.tight_bound) for each in forecast.model_dump().values())
+def _part(title: str, *sentences: str) -> list[str]:
+    return [title, "-" * len(title), *sentences, ""]
+
+
+def _measure(report: Report) -> str:
+    measure = "revenue less costs" if report.kind == "pricing" else "value"
+    measure = "savings" if report.side == "buy" else measure
+    return f"{measure}, in {report.currency}" if report.currency else measure
+
+
+def _guarantee(report: Report) -> str:
+    if report.guarantee is not None and report.guarantee_basis:
+        return f"at least {_floor(report.guarantee)} of the best policy, {_BASES[report.guarantee_basis]}"
+    if report.forecast:
+        return "none, as the demand is only estimated"
+    return "none, for rounds, arrivals, fixed prices or a given order"
+
+
+def _forecast(forecast: Forecast, measure: str) -> list[str]:
+    mean, low, high, fixed = (
+        _amount(each, forecast.high)
+        for each in (forecast.mean, forecast.low, forecast.high, forecast.fixed_prices)
+    )
     gain = (
         f" ({forecast.mean / forecast.fixed_prices - 1:+.1%} for this mechanism)"
         if forecast.fixed_prices
@@ -55,7 +78,6 @@ def _forecast(report: Report, measure: str) -> list[str]:
     return [
         f"Forecast of {measure}: {mean}, and four times in five from {low} to {high}",
         f"With one fixed price a segment: {fixed}{gain}",
-        "",
     ]
 
 
@@ -85,7 +107,8 @@ def _comparison(report: Report) -> list[str]:
         is_policy = estimate not in (others.optimal_auction, others.no_deadline) or name == "This mechanism"
         share = f"{estimate.mean / bound:.1%}" if bound and is_policy else ""
         rows.append((name, _amount(estimate.mean, bound), share, method))
-    rows.append(("Tightest bound", _amount(bound, bound), "", "no policy can expect more"))
+    under = " on the cautious curve" if report.forecast else ""
+    rows.append(("Tightest bound", _amount(bound, bound), "", f"no policy can expect more{under}"))
     rows.append(("Relaxation", _amount(report.upper_bound, bound), "", "a looser bound, from the paper"))
     return table(rows, "<>><")
 
@@ -96,8 +119,8 @@ def _gain(report: Report) -> list[str]:
     rival = report.benchmarks.fixed_prices if priced else report.benchmarks.greedy
     if rival is None or rival.mean <= 0 or report.forecast:
         return []
-    difference, noise = ours.mean - rival.mean, 2 * math.hypot(ours.std_error, rival.std_error)
-    gain = f"{difference / rival.mean:+.1%}" if abs(difference) > noise + 1e-9 * rival.mean else "level"
+    difference, noise = ours.mean - rival.mean, _NOISE * math.hypot(ours.std_error, rival.std_error)
+    gain = f"{difference / rival.mean:+.1%}" if abs(difference) > noise + _ROUNDING * rival.mean else "level"
     return [f"Against {'one fixed price a segment' if priced else 'the best greedy policy'}: {gain}"]
 
 

@@ -2,8 +2,8 @@
 
 import { upload } from "./api.js";
 import { field, fill, h, hint } from "./dom.js";
-import { alertArea, errorBox } from "./feedback.js";
-import { filePicker, offerColumns, readingSettings, valuesOf, warningList } from "./file-reading.js";
+import { alertArea, errorBox, warningList } from "./feedback.js";
+import { filePicker, offerColumns, readingSettings, valuesOf } from "./file-reading.js";
 import { plural } from "./format.js";
 import { guessCustomers } from "./guesses.js";
 import { wordsFor } from "./words.js";

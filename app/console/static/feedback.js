@@ -4,6 +4,14 @@ import { button, fill, form, h, hint, row } from "./dom.js";
 
 export const alertArea = () => h("div", { role: "alert" });
 
+export const warningList = (label, warnings) =>
+  warnings.length > 0 &&
+  h(
+    "ul",
+    { class: "notice", "aria-label": label },
+    warnings.map((text) => h("li", {}, text)),
+  );
+
 export function errorBox(error) {
   const details = (error.errors ?? [])
     .map(({ detail }) => detail)

@@ -67,11 +67,3 @@ export function readingSettings(title, onchange) {
   const showSheets = (names) => fill(sheets, options(names.map((name) => [name, name])));
   return { node, values: () => valuesOf(controls), point, showSheets };
 }
-
-export const warningList = (label, warnings) =>
-  warnings.length > 0 &&
-  h(
-    "ul",
-    { class: "notice", "aria-label": label },
-    warnings.map((text) => h("li", {}, text)),
-  );

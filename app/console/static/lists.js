@@ -35,7 +35,7 @@ export async function mechanismsPage() {
   );
 
   function item(mechanism) {
-    const { id, name, kind, status, currency, expected_value: expected } = mechanism;
+    const { id, name, kind, status, currency, forecast, expected_value: expected } = mechanism;
     const discard = action(area, async () => {
       if (!(await deleteMechanism(mechanism))) return;
       ticked.delete(id);
@@ -55,7 +55,9 @@ export async function mechanismsPage() {
         h("a", { href: `#/mechanisms/${id}` }, name || id),
         hint(kind && `${kind}, `, when(mechanism.created_at)),
       ],
-      expected ? rounded((mechanism.forecast ?? expected).mean, currency) : badge(status),
+      expected
+        ? [rounded((forecast ?? expected).mean, currency), hint(forecast ? "forecast" : "as stated")]
+        : badge(status),
       button("Delete", discard, { class: "quiet", "aria-label": `Delete ${name || id}` }),
     );
   }
@@ -67,7 +69,11 @@ export async function mechanismsPage() {
     empty: "Nothing is designed yet.",
   });
   await list.refresh();
-  return [top, area, h("div", { class: "card" }, list.nodes)];
+  const key = hint(
+    "A forecast allows for the error in the data. " +
+      "A figure “as stated” takes the problem’s chances as true. Do not compare one with the other.",
+  );
+  return [top, area, h("div", { class: "card" }, key, list.nodes)];
 }
 
 export function sessionList(mechanism) {

@@ -2,6 +2,7 @@
 
 import { ApiError, get, mechanismPath, remove } from "./api.js";
 import { pricePlots } from "./arrivals.js";
+import { CAUTIOUS, assuming } from "./assumptions.js";
 import { button, card, fill, h, heading, hint } from "./dom.js";
 import { editor, setDraft, storedProblem } from "./editor.js";
 import { evidencePlots } from "./evidence.js";
@@ -96,6 +97,21 @@ async function ready(mechanism) {
     area,
     async () => (await deleteMechanism(mechanism)) && location.replace("#/mechanisms"),
   );
+  const prices = [
+    mechanism.arrivals && card("Price over time", later(pricePlots(mechanism))),
+    hasSold && card("Answers against the model", later(evidencePlots(mechanism))),
+    kind === "pricing" &&
+      card(`${wordsFor(mechanism).Demand} and offered prices`, later(segmentPlots(mechanism))),
+  ];
+  const simulated = h(
+    "div",
+    { class: "pair" },
+    card(
+      kind === "pricing" ? `Spread of ${wordsFor(mechanism).revenue}` : "Spread of value",
+      later(spreadPlot(mechanism)),
+    ),
+    card("What one more unit is worth", later(capacityPlot(mechanism))),
+  );
   return [
     heading(
       titleOf(mechanism),
@@ -106,21 +122,9 @@ async function ready(mechanism) {
     ),
     area,
     headline(mechanism),
-    comparison(mechanism),
-    limits,
-    mechanism.arrivals && card("Price over time", later(pricePlots(mechanism))),
-    hasSold && card("Answers against the model", later(evidencePlots(mechanism))),
-    kind === "pricing" &&
-      card(`${wordsFor(mechanism).Demand} and offered prices`, later(segmentPlots(mechanism))),
-    h(
-      "div",
-      { class: "pair" },
-      card(
-        kind === "pricing" ? `Spread of ${wordsFor(mechanism).revenue}` : "Spread of value",
-        later(spreadPlot(mechanism)),
-      ),
-      card("What one more unit is worth", later(capacityPlot(mechanism))),
-    ),
+    mechanism.forecast
+      ? [limits, assuming(CAUTIOUS, prices, comparison(mechanism), simulated)]
+      : [comparison(mechanism), limits, prices, simulated],
     card("Sessions", sessionList(mechanism)),
   ];
 }

@@ -79,7 +79,7 @@ function segmentPlot(segment, currency, arrivals) {
         ".",
       ),
       hint(offers),
-      high && hint("At each price, the band holds the truth four times in five."),
+      high && hint("The line is the cautious curve. The band holds the true one four times in five."),
     ),
     plot(`${words.Demand}: the share who accept`, (_, chance) => chance, { yMost: 1, yFormat: percent }),
     plot(

@@ -1,7 +1,9 @@
 // A mechanism's figures, each with a plain sentence.
 
+import { FORECAST, assuming } from "./assumptions.js";
 import { bar } from "./chart.js";
 import { card, figure, h, hint } from "./dom.js";
+import { warningList } from "./feedback.js";
 import { exact, percent, percentAtLeast, plural, rounded } from "./format.js";
 import { wordsFor } from "./words.js";
 
@@ -48,39 +50,35 @@ function assurance({ policy, guarantee, guarantee_basis: basis, rounds }) {
 }
 
 export function headline(mechanism) {
-  const { kind, currency, expected_value: expected, benchmarks, notes = [] } = mechanism;
+  const list = (figures) => h("dl", { class: "figures" }, figures);
+  return [
+    mechanism.forecast
+      ? assuming(FORECAST, list(forecastFigures(mechanism)))
+      : list(statedFigures(mechanism)),
+    warningList("Notes", mechanism.notes ?? []),
+  ];
+}
+
+function statedFigures(mechanism) {
+  const { kind, currency, expected_value: expected, benchmarks } = mechanism;
   const priced = kind === "pricing";
   const [rival, rivalName] = priced
     ? [benchmarks.fixed_prices, "fixed prices"]
     : [benchmarks.greedy, "greedy"];
   const average = priced ? `The average ${wordsFor(mechanism).earns}` : "The average a session reaches";
   return [
-    h(
-      "dl",
-      { class: "figures" },
-      mechanism.forecast
-        ? forecastFigures(mechanism)
-        : [
-            figure(
-              priced ? `Expected ${wordsFor(mechanism).revenue}` : "Expected value",
-              rounded(expected.mean, currency),
-              `${average} (${precision(expected)}).`,
-            ),
-            rival?.mean > 0 && gain(expected, rival, rivalName, currency),
-            figure(
-              "Share of the best possible",
-              percentAtLeast(mechanism.tight_ratio),
-              "It reaches at least this much of a ceiling that no policy can pass.",
-            ),
-            figure("Guarantee", ...assurance(mechanism)),
-          ],
+    figure(
+      priced ? `Expected ${wordsFor(mechanism).revenue}` : "Expected value",
+      rounded(expected.mean, currency),
+      `${average} (${precision(expected)}).`,
     ),
-    notes.length > 0 &&
-      h(
-        "ul",
-        { class: "notice" },
-        notes.map((note) => h("li", {}, note)),
-      ),
+    rival?.mean > 0 && gain(expected, rival, rivalName, currency),
+    figure(
+      "Share of the best possible",
+      percentAtLeast(mechanism.tight_ratio),
+      "It reaches at least this much of a ceiling that no policy can pass.",
+    ),
+    figure("Guarantee", ...assurance(mechanism)),
   ];
 }
 
@@ -88,11 +86,7 @@ function forecastFigures({ forecast: { mean, low, high, fixed_prices: fixed }, c
   // Both are simulated on the same curves, to about half a per cent.
   const estimate = (value) => ({ mean: value, std_error: 0.002 * value });
   return [
-    figure(
-      "Forecast",
-      rounded(mean, currency),
-      `The average ${wordsFor({ side }).earns}, allowing for the error in the data.`,
-    ),
+    figure("Forecast", rounded(mean, currency), `The average ${wordsFor({ side }).earns}.`),
     figure(
       "Likely range",
       `${rounded(low)} to ${rounded(high, currency)}`,
@@ -165,13 +159,14 @@ function rivals({ kind, currency, benchmarks }) {
 export function comparison(mechanism) {
   const { policy, currency, upper_bound: bound } = mechanism;
   const unhurried = mechanism.benchmarks.no_deadline;
+  const under = mechanism.forecast ? " on the cautious curve" : "";
   const entries = [
     ["This mechanism", mechanism.expected_value, POLICIES[policy] ?? `The ${policy} policy.`],
     ...rivals(mechanism),
     ...(unhurried
       ? [["No deadline", unhurried, "The same sale with one offer at a time, and no limit on time."]]
       : []),
-    ["Tightest bound", { mean: mechanism.tight_bound }, "No policy can expect more."],
+    ["Tightest bound", { mean: mechanism.tight_bound }, `No policy can expect more${under}.`],
     ["Relaxation", { mean: bound }, "The paper’s bound, which even the best policy may fall well short of."],
   ];
   const longest = Math.max(...entries.map(([, estimate]) => estimate?.mean ?? 0));
@@ -196,8 +191,7 @@ export function comparison(mechanism) {
     ),
   );
   return card(
-    "How it compares",
-    mechanism.forecast && hint("These figures take the design’s cautious reading of the data for the truth."),
+    `How it compares${under}`,
     h("ul", { class: "bars comparison" }, lines),
     hint("± is one standard error of a simulated figure."),
   );

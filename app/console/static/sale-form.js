@@ -3,8 +3,7 @@
 import { customerList } from "./customers.js";
 import { card, cells, field, form, go, h, hint, options, row, table } from "./dom.js";
 import { design, setDraft } from "./editor.js";
-import { action, alertArea } from "./feedback.js";
-import { warningList } from "./file-reading.js";
+import { action, alertArea, warningList } from "./feedback.js";
 import { plural } from "./format.js";
 import { pretty } from "./json-text.js";
 import { wordsFor } from "./words.js";

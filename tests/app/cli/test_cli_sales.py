@@ -57,6 +57,22 @@ def test_the_summary_holds_every_figure(run, name):
     )
 
 
+def test_a_forecast_stands_apart_from_a_bound_that_it_passes(run, tmp_path):
+    bids = ROOT / "examples" / "bids.csv"
+    problem = run("draft", bids, "--value", "bid", "--by", "segment", "--buyers", 3, "--stock", 4)
+    summary = run("design", "-", "--save", tmp_path / "policy.json", typed=problem)
+    report = mechanisms.Mechanism.from_json((tmp_path / "policy.json").read_text()).report
+    forecast = report.forecast
+    assert forecast.mean > report.tight_bound
+
+    believed, cautious = summary.split("\nIf fewer accept than expected\n")
+    assert "allows for the error" in believed and "even the bounds, take that curve as true" in cautious
+    assert set(re.findall(r"[\d,]+\.\d\d", believed)) == {f"{each:,.2f}" for _, each in forecast}
+    assert re.findall(r"\S+%", believed) == [f"({forecast.mean / forecast.fixed_prices - 1:+.1%}"]
+    assert f"{forecast.mean:,.2f}" not in cautious
+    assert re.search(rf"Tightest bound +{report.tight_bound:,.2f} .* on the cautious curve", cautious)
+
+
 def test_json_and_the_saved_policy_are_the_librarys(run, tmp_path):
     printed = run("design", WORKSHOP, "--json", "--policy", "rounding", "--save", tmp_path / "policy.json")
     twin = mechanisms.design({**yaml.safe_load(WORKSHOP.read_text()), "policy": "rounding"})
