@@ -3,6 +3,7 @@
 import re
 import sys
 from decimal import Decimal
+from typing import NamedTuple
 
 from app.cli.summary import heading
 from app.cli.terminal import say, table
@@ -10,7 +11,8 @@ from mechanisms import Offer, Outcome, Report, Session, SessionError
 
 KEYS = "Answer a (accepted), r (rejected), s (silence: no reply) or q (quit), then Enter."
 ROUND_KEYS = "Put a step first to answer in any order, as in 3 a. t (time is up) ends the round."
-_LISTED = 40
+_LISTED = 40  # open offers of a round: about a screenful
+_ECHOED = 40  # characters of a piped answer: enough to recognise a wrong line
 _SPELLINGS: dict[Outcome, tuple[str, ...]] = {
     "accepted": ("a", "accept", "accepted", "y", "yes"),
     "rejected": ("r", "reject", "rejected", "n", "no"),
@@ -19,38 +21,72 @@ _SPELLINGS: dict[Outcome, tuple[str, ...]] = {
 _OUTCOMES = {word: outcome for outcome, words in _SPELLINGS.items() for word in words}
 
 
-def hold_sale(session: Session, report: Report) -> None:
-    say(f"{heading(report)}, seed {session.seed}", KEYS, *([ROUND_KEYS] if report.rounds else []), "")
-    shown = 0
+class _Reply(NamedTuple):
+    outcome: Outcome | None
+    """None when the round's time is up."""
+    step: int | None = None
+    """None for the offer that was asked about."""
+
+
+class _OneAtATime:
+    """What the dialogue says and understands when one offer is open at a time."""
+
+    keys: tuple[str, ...] = (KEYS,)
+
+    def announce(self, session: Session) -> None:
+        """Says what the user should know before the next question."""
+
+    def understand(self, text: str) -> _Reply | None:
+        return _Reply(_OUTCOMES[text]) if text in _OUTCOMES else None
+
+
+class _InRounds(_OneAtATime):
+    """Each round is listed once. Its offers are answered in any order, until its time is up."""
+
+    keys = (KEYS, ROUND_KEYS)
+
+    def __init__(self, report: Report) -> None:
+        self._report, self._listed = report, 0
+
+    def announce(self, session: Session) -> None:
+        if session.round <= self._listed:
+            return
+        self._listed, offers = session.round, session.offers
+        rows = [
+            (f"{step}.", member, "" if price is None else _money(price, self._report))
+            for step, member, price in offers[:_LISTED]
+        ]
+        say(f"Round {session.round} of {self._report.rounds}, {len(offers):,} open:", *table(rows, "><>"))
+        if len(offers) > _LISTED:
+            say(f"  and {len(offers) - _LISTED:,} more")
+
+    def understand(self, text: str) -> _Reply | None:
+        if text in ("t", "time"):
+            return _Reply(None)
+        if (named := re.fullmatch(r"([0-9]{1,9})\.?\s*(\w+)", text)) and named[2] in _OUTCOMES:
+            return _Reply(_OUTCOMES[named[2]], int(named[1]))
+        return super().understand(text)
+
+
+def play_sale(session: Session, report: Report) -> None:
+    dialogue = _InRounds(report) if report.rounds else _OneAtATime()
+    say(f"{heading(report)}, seed {session.seed}", *dialogue.keys, "")
     try:
         while offer := session.offer:
-            if report.rounds and session.round > shown:
-                shown = session.round
-                say(*_round(session, report))
-            if (reply := _ask(_question(offer, report), bool(report.rounds))) is None:
+            dialogue.announce(session)
+            if (reply := _ask(_question(offer, report), dialogue)) is None:
                 break
-            _apply(session, *reply)
+            _apply(session, reply)
     except KeyboardInterrupt:
         say("", "", *_result(session, report))
         raise
     say("", *_result(session, report))
 
 
-def _round(session: Session, report: Report) -> list[str]:
-    offers = session.offers
-    rows = [
-        (f"{step}.", member, "" if price is None else _money(price, report))
-        for step, member, price in offers[:_LISTED]
-    ]
-    more = [f"  and {len(offers) - _LISTED:,} more"] if len(offers) > _LISTED else []
-    return [f"Round {session.round} of {report.rounds}, {len(offers):,} open:", *table(rows, "><>"), *more]
-
-
-def _apply(session: Session, step: int | None, outcome: Outcome | None) -> None:
-    """With no outcome, the round's time is up."""
+def _apply(session: Session, reply: _Reply) -> None:
     ended = len(session.history)
     try:
-        session.respond(outcome, step) if outcome else session.expire()
+        session.respond(reply.outcome, reply.step) if reply.outcome else session.expire()
     except SessionError as error:
         say(f"Nothing changed: {error}.")
     if withdrawn := sum(answer.outcome == "withdrawn" for answer in session.history[ended:]):
@@ -63,21 +99,18 @@ def _question(offer: Offer, report: Report) -> str:
     return f"{offer.step}. {verb} {offer.member}{price} [a/r/s/q] "
 
 
-def _ask(question: str, in_rounds: bool) -> tuple[int | None, Outcome | None] | None:
-    """A step, if one is named, and its outcome. None when the user wants no more."""
+def _ask(question: str, dialogue: _OneAtATime) -> _Reply | None:
+    """None when the user wants no more."""
     while True:
         say(question, end="")
         line = sys.stdin.buffer.readline().decode("utf-8-sig", "replace") if sys.stdin else ""
         word = line.strip().lower()
         if not (line.endswith("\n") and sys.stdin.isatty() and sys.stdout.isatty()):
-            say(word[:40])  # as a terminal would have echoed it
+            say(word[:_ECHOED])  # as a terminal would have echoed it
         if not line or word in ("q", "quit"):
             return None
-        if in_rounds and word in ("t", "time"):
-            return None, None
-        named = re.fullmatch(r"([0-9]{1,9})\.?\s*(\w+)", word) if in_rounds else None
-        if outcome := _OUTCOMES.get(named[2] if named else word):
-            return int(named[1]) if named else None, outcome
+        if reply := dialogue.understand(word):
+            return reply
         say(KEYS)
 
 

@@ -12,6 +12,9 @@ from app.cli.fit import READING, add_fitting, add_reading, fitted, reading_file,
 from app.cli.options import between
 from app.cli.terminal import CommandError
 
+_MOST_UNITS = 10**15  # the largest count that a problem may state
+_NAME_LENGTH = 200  # the longest name that a problem may have
+_SEGMENTS_NAMED = 20  # in an error: enough to spot a slip, in a line or two
 _FLAGS = {
     "/prices/min": "--floor",
     "/prices/max": "--ceiling",
@@ -29,7 +32,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     add_fitting(parser)
     sale = parser.add_argument_group("the sale")
     sale.add_argument(
-        "--stock", type=between(0, 10**15), required=True, metavar="N", help="units to sell or to buy"
+        "--stock", type=between(0, _MOST_UNITS), required=True, metavar="N", help="units to sell or to buy"
     )
     who = sale.add_mutually_exclusive_group(required=True)
     who.add_argument("--customers", metavar="FILE", help="a list of those who can be asked; needs --id")
@@ -78,7 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise CommandError("--worth is needed when buying: what one unit is worth to you")
     rule = {"min": arguments.floor, "max": arguments.ceiling, "step": arguments.step}
     problem = {
-        "name": Path(arguments.file).stem[:200],
+        "name": Path(arguments.file).stem[:_NAME_LENGTH],
         "currency": arguments.currency,
         "side": arguments.side,
         "learn": True,
@@ -125,10 +128,10 @@ def _segments(arguments: argparse.Namespace, names: Collection[str]) -> list[dic
     numbers: dict[str, int] = {}
     for text in arguments.arrivals or arguments.buyers:
         name, _, number = text.rpartition("=")
-        if not (number.isdecimal() and len(number) < 16 and (not name or name in names)):
-            raise CommandError(
-                f"{flag} {text}: must be N or SEGMENT=N; the segments are {', '.join([*names][:20])}"
-            )
+        is_count = number.isdecimal() and len(number) < len(str(_MOST_UNITS))
+        if not is_count or (name and name not in names):
+            segments = ", ".join([*names][:_SEGMENTS_NAMED])
+            raise CommandError(f"{flag} {text}: must be N or SEGMENT=N; the segments are {segments}")
         numbers |= dict.fromkeys([name] if name else names, int(number))
     return [
         {"id": name.replace("#", "№"), field: number, "distribution": name}

@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise CommandError("play reads its answers from standard input, so the problem must be in a file")
 
     with loading_for_good():
-        from app.cli.dialogue import hold_sale
+        from app.cli.dialogue import play_sale
         from app.cli.loading import mechanism_from
         from app.cli.progress import Progress
 
@@ -38,4 +38,4 @@ def run(arguments: argparse.Namespace) -> None:
             raise CommandError(
                 f"{arguments.file}: its buyers come unasked, so play them in the console or by quotes"
             )
-        hold_sale(mechanism.session(arguments.seed), mechanism.report)
+        play_sale(mechanism.session(arguments.seed), mechanism.report)

@@ -10,8 +10,8 @@ from numba.core import event
 
 from app.cli.terminal import remark
 
-QUIET_SECONDS = 2.0
-TICK_SECONDS = 0.25
+QUIET_SECONDS = 2.0  # a shorter wait needs no explaining
+TICK_SECONDS = 0.25  # often enough that the count of seconds never skips one
 COMPILING = "Compiling kernels for the first time. This can take up to a minute; later runs reuse them."
 
 

@@ -12,7 +12,7 @@ from app.cli.terminal import CommandError
 
 FILE_BYTES = 1024**3  # above the largest problem that the service takes, and the largest saved mechanism
 STANDARD_INPUT = "-"
-_PIECE_BYTES = 1024**2
+_PIECE_BYTES = 1024**2  # read at a time, so that a small file does not reserve FILE_BYTES
 _SYNTAX_BY_SUFFIX = {".json": json_text, ".yaml": yaml_text, ".yml": yaml_text}
 
 

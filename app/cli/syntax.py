@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-NESTING = 64
+NESTING = 64  # deeper than any problem, and well within Python's limit on recursion
 TOO_DEEP = f"the file is nested more than {NESTING} levels deep"
 
 

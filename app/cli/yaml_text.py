@@ -12,10 +12,11 @@ import yaml
 from app.cli.syntax import NESTING, TOO_DEEP, Place, TextFault, likely_slip, repeated_key
 from mechanisms.hosting import pointer_to
 
-ALIASED_VALUES = 5_000_000
+ALIASED_VALUES = 5_000_000  # aliases of aliases could otherwise make a small file fill the memory
+_QUOTED = 40  # characters of a value that an error repeats: enough to recognise it
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,3999}")
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,3999}")  # Python refuses to read over 4,300 digits
 _DECIMAL = re.compile(r"-?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TEXT_TAG = "tag:yaml.org,2002:str"
 _MERGE = "<<"
@@ -61,7 +62,7 @@ class _Reader:
 
     def _value(self, event: yaml.Event, pointer: str, depth: int, key_line: int = 0) -> object:
         if pointer in self._wanted:
-            bare = event.value[:40] if isinstance(event, yaml.ScalarEvent) and _is_bare(event) else ""
+            bare = event.value[:_QUOTED] if isinstance(event, yaml.ScalarEvent) and _is_bare(event) else ""
             self.places[pointer] = Place(key_line or _line(event), bare)
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, pointer)
