@@ -14,7 +14,7 @@ from app.storage.database_url import database_url
 
 METRICS_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 OPEN_ACCESS_VARIABLE = "OFFERLINE_ALLOW_UNAUTHENTICATED"
-FEWEST_EVENT_DAYS = 30
+FEWEST_EVENT_DAYS = 30  # the API promises this long, so a reader of the feed can catch up after an outage
 PATH_PREFIX = re.compile(r"(/[\w~%@+-][\w.~%@+-]{0,99}){0,20}", re.ASCII)
 
 

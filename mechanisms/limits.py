@@ -1,17 +1,18 @@
 """Sizes past which an input is refused before the memory or time is spent."""
 
-MONEY = 10**12
+MONEY = 10**12  # in millionths it still fits a 64-bit integer
 MEMBERS = 200_000  # after `count`
 EDGES = 50_000  # of a matching
 OFFERS = 12_000_000  # candidate prices, over distinct agents
 SEGMENTS = 2_000  # of buyers who arrive
 VISITORS = 20_000_000  # expected, in all
-STRETCHES = 5_000
+STRETCHES = 5_000  # of time, that all lists of arrivals fit into; each holds a rate for every segment
 COPIES = 10**9  # a larger capacity is as good as none to the kernels
-ROUNDS = 1_000
-CONSTRAINTS = 1_000
+ROUNDS = 1_000  # a simulated run goes through each of them
+CONSTRAINTS = 1_000  # in one list; each is a matroid to build, store and test
 MEMBERSHIPS = 5_000_000  # (member, group or option) pairs, over all constraints
 
+# These types need cuts, flows or elimination, whose work grows faster than their size.
 GRAPHIC_MEMBERS = 10_000
 TRANSVERSAL_MEMBERS = 20_000
 LINEAR_MEMBERS = 1_000
@@ -21,7 +22,7 @@ EXPLICIT_BASES = 20_000
 
 # What the paper's policy can hold: its supports grow with the square of the problem.
 SUPPORT_ENTRIES = 20_000_000
-DECOMPOSED_MEMBERS = 2_000
+DECOMPOSED_MEMBERS = 2_000  # a numerical decomposition holds square tables of this side
 
-SIMULATION_RUNS = 1_000_000
+SIMULATION_RUNS = 1_000_000  # bounds the memory of the figures kept for each run
 SIMULATION_WORK = 1e11  # in the units of `Policy.work`

@@ -19,7 +19,7 @@ from app.storage.idempotency import Claim
 from app.storage.schema import new_id
 from app.workers.pool import WorkerPool
 
-POLL_SECONDS = 0.1
+POLL_SECONDS = 0.1  # how soon a waiting request learns that another process has finished its design
 
 
 class StoredFailure(ApiError):

@@ -30,8 +30,8 @@ from app.workers.pool import WorkerPool
 from app.workers.process import Caps
 from app.workers.warmer import filling_kernel_cache
 
-GRACE_SECONDS = 5
-_LAST_SECONDS = 15
+GRACE_SECONDS = 5  # lets a short job finish when the worker is told to stop
+_LAST_SECONDS = 15  # then a stopping worker exits outright, so a frozen database cannot keep it alive
 EVENT_QUEUE = "offerline-events"
 log = logging.getLogger(__name__)
 

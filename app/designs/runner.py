@@ -21,8 +21,8 @@ from app.workers import jobs
 from app.workers.pool import WorkerPool
 from app.workers.process import Progress, tell_parent
 
-MOST_STARTS = 3
-BEAT_SECONDS = 0.5
+MOST_STARTS = 3  # a design outlives a restart or two, but one that kills its process is given up
+BEAT_SECONDS = 0.5  # far shorter than a lease; it keeps progress fresh and stops a deleted design soon
 DATABASE_AWAY = (OperationalError, PoolTimeout)
 Value = TypeVar("Value")
 log = logging.getLogger(__name__)

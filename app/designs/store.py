@@ -17,7 +17,7 @@ from app.storage.schema import designs, documents, mechanisms, new_id
 from app.workers.jobs import Design
 from app.workers.process import Progress
 
-LEASE_SECONDS = 8
+LEASE_SECONDS = 8  # many heartbeats, so a pause loses no design, yet a dead process's is soon taken over
 WAITING = Progress("waiting", 0.0)
 _ADMISSION_LOCK = int.from_bytes(b"designs")
 

@@ -12,7 +12,7 @@ from app.web.bodies import SMALL_BODY_BYTES, read_raw
 from app.workers.pool import WorkerPool
 from mechanisms.hosting import FILE_BYTES
 
-MOST_UPLOADS = 16
+MOST_UPLOADS = 16  # unfinished at once; it bounds the memory that their files hold
 
 
 class Uploads:

@@ -12,10 +12,10 @@ import httpx
 from app.events.store import Delivery, EventStore
 from app.settings import Webhook
 
-TIMEOUT_SECONDS = 5
-_LEASE = timedelta(seconds=TIMEOUT_SECONDS + 3)
+TIMEOUT_SECONDS = 5  # a silent receiver holds up a batch no longer than this
+_LEASE = timedelta(seconds=TIMEOUT_SECONDS + 3)  # outlasts a post, so no two processes send it at once
 _RETRY_SECONDS = (3, 10, 30, 120, 600, 1800, 3600)  # the last repeats until the event is erased
-_AT_ONCE = 32
+_AT_ONCE = 32  # posts in flight: they overlap a receiver's delays without flooding it
 _READ_BYTES = 64 * 1024  # of a reply, so that its connection can be used again
 log = logging.getLogger(__name__)
 

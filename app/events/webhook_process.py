@@ -11,7 +11,7 @@ from app.runtime.periodic import repeating
 from app.settings import Settings
 from app.storage.database import Database
 
-POLL_SECONDS = 0.25
+POLL_SECONDS = 0.25  # how long a new event waits for an idle poster
 
 
 @asynccontextmanager
@@ -23,7 +23,7 @@ async def running_webhook_process(settings: Settings) -> AsyncIterator[None]:
         if settings.webhook and not settings.external_workers and not (processes and processes[0].is_alive()):
             processes[:] = [
                 multiprocessing.get_context("spawn").Process(
-                    target=_serve, name="offerline-courier", daemon=True
+                    target=_serve, name="offerline-webhook", daemon=True
                 )
             ]
             processes[0].start()

@@ -15,9 +15,9 @@ from app.web.bodies import declared_length, read_bytes, validated
 from app.web.claims import claim_of
 from mechanisms import Problem
 
-PROBLEM_BYTES = 256 * 1024 * 1024
-UPLOADING_BYTES = 2 * PROBLEM_BYTES
-CHECKED_AT_ONCE_BYTES = 16 * 1024
+PROBLEM_BYTES = 256 * 1024 * 1024  # bounds the memory that one request can take
+UPLOADING_BYTES = 2 * PROBLEM_BYTES  # over all uploads to one process: room for two of the largest
+CHECKED_AT_ONCE_BYTES = 16 * 1024  # small enough to check in the API process without delaying sales
 _PROBLEM: TypeAdapter[Problem] = TypeAdapter(Problem)
 
 

@@ -13,8 +13,8 @@ from app.storage.database import Database
 from app.storage.schema import could_be_id, designs, documents, mechanisms
 from mechanisms import Mechanism, hosting
 
-LOADED_MECHANISMS = 32
-LOADED_POLICY_BYTES = 256 * 2**20
+LOADED_MECHANISMS = 32  # kept in memory, so that a step of a sale need not load its policy again
+LOADED_POLICY_BYTES = 256 * 2**20  # bounds that cache where policies are large
 
 
 class MechanismRecord(NamedTuple):

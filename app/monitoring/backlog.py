@@ -31,7 +31,7 @@ class Backlog(Collector):
         except SQLAlchemyError:
             found = None
         yield GaugeMetricFamily(
-            "offerline_database_up", "Whether the stock_limits below could be read.", float(bool(found))
+            "offerline_database_up", "Whether the gauges below could be read.", float(bool(found))
         )
         if found is None:
             return

@@ -12,6 +12,7 @@ from app.settings import METRICS_FOLDER_VARIABLE
 METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 
 _requests = Counter("offerline_requests", "Requests answered.", ["method", "route", "status"])
+# The buckets set how finely a latency can be read. Each is one more series for every set of labels.
 _request_seconds = Histogram(
     "offerline_request_seconds",
     "Time to answer a request.",

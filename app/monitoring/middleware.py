@@ -21,7 +21,7 @@ from app.web.failures import response_to
 from app.web.prefix import below, prefix_of, with_prefix
 
 SANE_REQUEST_ID = re.compile(rb"[\w.:/+=-]{1,128}")
-LOGGED_PATH_LENGTH = 200
+LOGGED_PATH_LENGTH = 200  # so that a client cannot swell the log with long paths
 log = logging.getLogger(__name__)
 
 

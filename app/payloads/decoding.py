@@ -7,8 +7,8 @@ import numpy as np
 
 from app.errors import InvalidInput, MalformedJson
 
-NESTING = 64
-_PIECE_BYTES = 1024 * 1024
+NESTING = 64  # more than a problem needs, and far short of a parser's recursion limit
+_PIECE_BYTES = 1024 * 1024  # keeps the scan's arrays small, however large the body
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _DEPTH_CHANGE = np.zeros(256, np.int8)
 _DEPTH_CHANGE[list(b"[{")], _DEPTH_CHANGE[list(b"]}")] = 1, -1

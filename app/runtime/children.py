@@ -7,7 +7,7 @@ import threading
 
 from app.runtime import logs
 
-_NICENESS = 10
+_NICENESS = 10  # so that the API process gets a busy core first
 
 
 def become_child() -> None:

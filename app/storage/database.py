@@ -11,9 +11,9 @@ from sqlalchemy import URL, ColumnElement, Connection, create_engine, event, fun
 
 from app.storage.postgresql import LIMITS, SILENCE_SECONDS, Breaker, WatchedConnection, postgresql_engine
 
-POOL_SIZE = 20
+POOL_SIZE = 20  # connections of one process: reads run side by side, and the server's load is bounded
 LONG_WORK_SECONDS = 120.0  # for a statement whose work grows with a document or a history
-SQLITE_BUSY_SECONDS = 30
+SQLITE_BUSY_SECONDS = 30  # a writer waits out another process's long write rather than fail
 
 
 def patience_for(document: bytes) -> float:

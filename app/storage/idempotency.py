@@ -12,9 +12,9 @@ from app.errors import InvalidInput
 from app.storage.schema import idempotency_keys
 
 HEADER = "Idempotency-Key"
-KEY_LENGTH = 255
-LIFETIME = timedelta(hours=48)
-_CANONICAL_UP_TO = 64 * 1024
+KEY_LENGTH = 255  # room for a UUID or a client's own compound key
+LIFETIME = timedelta(hours=48)  # covers a retry on the next day, and bounds the table
+_CANONICAL_UP_TO = 64 * 1024  # bytes; parsing a larger body would hold up the API process
 
 
 class Claim(NamedTuple):

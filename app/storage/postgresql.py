@@ -16,13 +16,13 @@ from sqlalchemy.exc import OperationalError
 
 from app.storage.database_url import connection_settings
 
-SILENCE_SECONDS = 5.0
+SILENCE_SECONDS = 5.0  # then a server counts as frozen, so a request gets a 503 rather than hang
 LIMITS = "SET LOCAL lock_timeout = '2s'; SET LOCAL idle_in_transaction_session_timeout = '20s'"
 """For each transaction, since PgBouncer takes no options on connecting, and keeps no settings."""
 LOCK_NOT_AVAILABLE = "55P03"
 _READ_ONLY = "25006"
-_TICK_SECONDS = 0.25
-_REST_SECONDS = 1.0
+_TICK_SECONDS = 0.25  # the unit in which silence is counted
+_REST_SECONDS = 1.0  # after a time-out, callers fail at once for this long rather than queue up
 
 
 class Silent(psycopg.OperationalError):

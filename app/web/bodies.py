@@ -15,8 +15,8 @@ from app.errors import BodyStalled, InvalidInput, MalformedJson, TooLarge, Wrong
 from app.payloads.decoding import check_nesting, decode_json
 from mechanisms import faults_of
 
-SMALL_BODY_BYTES = 64 * 1024
-STALL_SECONDS = 60
+SMALL_BODY_BYTES = 64 * 1024  # small enough to handle in the API process without delaying other requests
+STALL_SECONDS = 60  # spares a slow link, yet frees what an abandoned upload holds
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Amount = Annotated[Decimal, WithJsonSchema({"type": "number", "description": "An exact decimal."})]

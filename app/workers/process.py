@@ -18,7 +18,7 @@ from app.runtime.children import become_child
 from app.runtime.garbage import without_full_collections
 from mechanisms.hosting import load_solver
 
-WATCH_SECONDS = 0.05
+WATCH_SECONDS = 0.05  # between checks of the caps, so that a job cannot run far past them
 Result = TypeVar("Result")
 log = logging.getLogger(__name__)
 _to_parent: Connection  # set in a worker process only

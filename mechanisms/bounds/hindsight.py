@@ -19,8 +19,8 @@ from mechanisms.results import Estimate
 from mechanisms.simulation.runs import FEWEST_RUNS, Sample, measure, unseen_effect
 
 _STEPS, _COOLING = 60, 0.92  # twice the steps lower the bound by under 0.3%
-_LINK_WORK = 2.5
-_BATCH_CELLS = 200_000
+_LINK_WORK = 2.5  # nanoseconds for one link in one step; it fits the runs to the budget
+_BATCH_CELLS = 200_000  # runs × members drawn at once, which keeps each array under 2 MB or so
 
 
 class _Capacities(NamedTuple):
@@ -73,6 +73,7 @@ def hindsight_bound(instance: Instance, solution: Solution, budget: float, seed:
 
 @kernel
 def _descend(capacities: _Capacities, values: Floats, scratch: Floats, bounds: Floats) -> None:
+    """Set `bounds[run]` to the least Lagrangian bound that subgradient steps find for that run's values."""
     prices, excess = scratch[0], scratch[1]
     for run in range(len(bounds)):
         copy_into(prices, capacities.first_price)

@@ -22,7 +22,7 @@ from mechanisms.numerics.arrays import Ints, ints, starts_of
 from mechanisms.numerics.compiled import inline, kernel, raise_callback_error
 
 _MOST_STATES = 2**21  # with their moves, about 400 MB
-_LOOKUP_WORK = 150.0
+_LOOKUP_WORK = 150.0  # nanoseconds for one move, beside its independence tests; it tells when to give up
 
 
 class Flats(NamedTuple):
@@ -117,12 +117,14 @@ def _enter(world: World, state: RunState, marks: _Marks, states: _States, at: in
 
 @inline
 def _leave(state: RunState, states: _States, at: int) -> None:
+    """Undo `_enter`: the members whose answers lead to this state are waiting again."""
     while at > 0:
         state.status[states.answer[at] // 2], at = WAITING, states.parent[at]
 
 
 @inline
 def _spanned_key(world: World, state: RunState, marks: _Marks) -> int:
+    """The matroids' part of the key: the summed marks of the elements that are contracted or spanned."""
     system, key = world.system, 0
     for index in range(len(system.layout) - 1):
         matroid, contracted, scope, first = view(system, state.contracted, index)
@@ -137,6 +139,7 @@ def _spanned_key(world: World, state: RunState, marks: _Marks) -> int:
 
 @inline
 def _slot_of(states: _States, key: int) -> int:
+    """The slot of the hash table that holds this key, or else the empty one where it belongs."""
     slot = draws.derive(key, 0, 0) & (len(states.slots) - 1)
     while states.slots[slot] and states.keys[states.slots[slot] - 1] != key:
         slot = (slot + 1) & (len(states.slots) - 1)

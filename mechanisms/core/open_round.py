@@ -33,6 +33,7 @@ def new_round(instance: Instance) -> OpenRound:
 
 @inline
 def join_round(this_round: OpenRound, count: int, member: int, offer: int, cost: float) -> int:
+    """Add an offer to a round that holds `count` of them. Returns the new count."""
     this_round.members[count], this_round.offer[member], this_round.cost[member] = member, offer, cost
     return count + 1
 

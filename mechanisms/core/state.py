@@ -83,6 +83,7 @@ def open_members(world: World) -> Flags:
 
 @inline
 def restart(state: RunState) -> None:
+    """Return to the start of a run, when nobody has been approached."""
     state.status[:] = 0
     state.contracted[:] = 0
     state.gained[:] = 0
@@ -90,16 +91,19 @@ def restart(state: RunState) -> None:
 
 @inline
 def is_open(world: World, state: RunState, member: int) -> bool:
+    """Whether the member has not been approached, and the constraints still allow it an offer."""
     return state.status[member] == WAITING and allows(world.system, state.contracted, member)
 
 
 @inline
 def is_contracted(system: System, status: Ints, matroid: int, member: int) -> bool:
+    """Whether the member counts in this matroid: once served, or in an outer one, once approached."""
     return bool(status[member] == ACCEPTED or (status[member] == REJECTED and matroid >= system.inner_count))
 
 
 @inline
 def settle(world: World, state: RunState, member: int, accepted: bool) -> None:
+    """Apply the member's answer to its status, the matroids and the objective."""
     state.status[member] = ACCEPTED if accepted else REJECTED
     contract(world.system, state.contracted, member, accepted)
     if accepted:
@@ -108,17 +112,20 @@ def settle(world: World, state: RunState, member: int, accepted: bool) -> None:
 
 @inline
 def _take(kind: int | None, world: World, state: RunState, member: int) -> None:
+    """Add a served member to a submodular objective's state. A linear one, of kind None, has no state."""
     if kind is not None:
         take(world.gains, state.gained, state.held, member)
 
 
 @inline
 def gain_of(world: World, state: RunState, member: int, offer: int) -> float:
+    """What an acceptance would add now: the offer's weight, or a submodular objective's marginal gain."""
     return _gain(world.gains.kind, world, state, member, offer)
 
 
 @inline
 def _gain(kind: int | None, world: World, state: RunState, member: int, offer: int) -> float:
+    """`gain_of`, with `kind` apart so that a linear objective compiles no other."""
     if kind is None:
         return float(world.menus.weight[offer])
     return gain(world.gains, state.gained, state.held, member)
@@ -165,5 +172,6 @@ def record(world: World, state: RunState, member: int, accepted: bool) -> None:
 
 @kernel
 def _mark_open(world: World, state: RunState, result: Flags) -> None:
+    """Set `result[member]` to whether each member is open."""
     for member in range(len(result)):
         result[member] = is_open(world, state, member)

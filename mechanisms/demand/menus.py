@@ -96,6 +96,7 @@ def _first_likelier(menus: Menus, member: int, chance: float) -> int:
 
 @kernel
 def _virtual_values(menus: Menus, members: Ints, quantiles: Floats, values: Floats) -> None:
+    """Fill `values[draw, index]` with the hull's slope at each quantile. Past the hull it stays 0."""
     for draw in range(len(quantiles)):
         for index in range(len(members)):
             offer = _first_likelier(menus, members[index], quantiles[draw, index])
@@ -105,6 +106,7 @@ def _virtual_values(menus: Menus, members: Ints, quantiles: Floats, values: Floa
 
 @kernel
 def _revenue_at(menus: Menus, chances: Floats, earned: Floats) -> None:
+    """Fill `earned`, which starts at 0, with the height of each member's hull at each chance."""
     for row in range(len(chances)):
         for member in range(len(menus.of)):
             offer, left = _first_likelier(menus, member, chances[row, member]), chances[row, member]
@@ -139,6 +141,7 @@ def best_move(menus: Menus, member: int, rejected: float, accepted: float) -> tu
 
 @kernel
 def _best_offers(menus: Menus, members: Ints, costs: Floats, offers: Ints, surpluses: Floats) -> None:
+    """Fill in each member's best offer at its cost, and that offer's expected surplus if there is one."""
     for index in range(len(members)):
         offer = offers[index] = best_offer(menus, members[index], costs[index])
         if offer >= 0:
@@ -147,6 +150,7 @@ def _best_offers(menus: Menus, members: Ints, costs: Floats, offers: Ints, surpl
 
 @kernel
 def _keep_hulls(start: Ints, weight: Floats, chance: Floats, kept: Ints, slope: Floats) -> int:
+    """List the corners of each menu's rising, concave hull in `kept`, with their slopes. Returns how many."""
     count = 0
     for menu in range(len(start) - 1):
         first = count

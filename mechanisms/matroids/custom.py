@@ -78,11 +78,13 @@ class _Held:
 
 @inline
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    """Whether the user's test accepts the held elements together with this one."""
     state[1 + state[0]] = element
     return call_back(matroid.limits[0], state[1:], state[0] + 1) > 0
 
 
 @inline
 def add(matroid: Packed, state: Ints, element: int) -> None:
+    """Append the element to those held."""
     state[1 + state[0]] = element
     state[0] += 1

@@ -59,6 +59,7 @@ def _displaced(
     element: int,
     room: Workspace,
 ) -> int:
+    """`displaced`: by pairing within groups for capacities, and otherwise by matching on the circuits."""
     if kind is None or kind == laminar.KIND:
         state[:] = 0
         for each in held:

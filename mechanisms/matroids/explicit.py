@@ -12,7 +12,7 @@ from mechanisms.numerics.arrays import Document, Ints, decode, encode
 from mechanisms.numerics.compiled import inline
 
 KIND = 4
-_WORD = 62
+_WORD = 62  # bits in a word of a bit set, so that it stays a positive 64-bit integer
 
 
 class Explicit(Matroid):
@@ -84,6 +84,7 @@ class _Bases:
 
 @inline
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    """Whether some basis holds both the set and this element."""
     possible = 0
     for word in range(len(matroid.limits)):
         possible |= matroid.limits[word] ^ (state[word] | matroid.items[matroid.start[element] + word])
@@ -92,5 +93,6 @@ def fits(matroid: Packed, state: Ints, element: int) -> bool:
 
 @inline
 def add(matroid: Packed, state: Ints, element: int) -> None:
+    """Rule out the bases that lack this element."""
     for word in range(len(matroid.limits)):
         state[word] |= matroid.items[matroid.start[element] + word]

@@ -12,7 +12,7 @@ import numpy as np
 from mechanisms.numerics.arrays import Floats, Ints, ints, starts_of
 from mechanisms.numerics.compiled import kernel
 
-_NOTHING = 1e-13
+_NOTHING = 1e-13  # less is rounding error, and moving it could go on for ever
 
 
 class _Game(NamedTuple):
@@ -85,6 +85,7 @@ def _gather(game: _Game, one: int, other: int, wanted: float) -> int:
 
 @kernel
 def _move_pebbles(game: _Game, edges: Ints, amounts: Floats, granted: Floats, closed_by: Ints) -> None:
+    """Grant the requests in turn, merging each set that becomes tight and noting the edges it closes."""
     component = game.component
     for request in range(len(edges)):
         edge = edges[request]

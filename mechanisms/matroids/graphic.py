@@ -103,6 +103,7 @@ class _Forest:
 
 @inline
 def _root(state: Ints, vertex: int) -> int:
+    """The root of the vertex's tree in the union-find forest."""
     while state[vertex] > 0:
         vertex = state[vertex] - 1
     return vertex
@@ -110,11 +111,13 @@ def _root(state: Ints, vertex: int) -> int:
 
 @inline
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    """Whether the edge joins two different trees, and so closes no cycle."""
     return _root(state, matroid.items[2 * element]) != _root(state, matroid.items[2 * element + 1])
 
 
 @inline
 def add(matroid: Packed, state: Ints, element: int) -> None:
+    """Join the edge's two trees, the smaller under the larger."""
     larger, smaller = _root(state, matroid.items[2 * element]), _root(state, matroid.items[2 * element + 1])
     if state[larger] > state[smaller]:
         larger, smaller = smaller, larger

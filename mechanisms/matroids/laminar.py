@@ -238,6 +238,7 @@ class _Counts:
 
 @inline
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    """Whether every group of the element has room."""
     room = True
     for item in range(matroid.start[element], matroid.start[element + 1]):
         room &= state[matroid.items[item]] < matroid.limits[matroid.items[item]]
@@ -246,12 +247,14 @@ def fits(matroid: Packed, state: Ints, element: int) -> bool:
 
 @inline
 def add(matroid: Packed, state: Ints, element: int) -> None:
+    """Count the element in each of its groups."""
     for item in range(matroid.start[element], matroid.start[element + 1]):
         state[matroid.items[item]] += 1
 
 
 @inline
 def _group_at(matroid: Packed, element: int, depth: int) -> int:
+    """The element's group at this depth, where 0 is the outermost; -1 if it has none so deep."""
     item = matroid.start[element] + depth
     return matroid.items[item] if item < matroid.start[element + 1] else -1
 

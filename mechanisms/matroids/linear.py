@@ -18,7 +18,7 @@ from mechanisms.numerics.arrays import Document, Flags, Ints, decode, encode
 from mechanisms.numerics.compiled import inline, kernel
 
 KIND = 3
-_PRIME = 202_178_360_937_239
+_PRIME = 202_178_360_937_239  # 48 bits: seldom a divisor, yet floats still find quotients by it
 
 
 class Linear(Matroid):
@@ -123,11 +123,13 @@ def _reduce(matroid: Packed, state: Ints, element: int) -> int:
 
 @inline
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    """Whether the element's vector lies outside the span of those held, modulo the prime."""
     return _reduce(matroid, state, element) >= 0
 
 
 @inline
 def add(matroid: Packed, state: Ints, element: int) -> None:
+    """Keep the element's reduced vector as the next row of the echelon form."""
     state[1 + state[0]] = _reduce(matroid, state, element)
     state[0] += 1
 

@@ -194,11 +194,13 @@ def _search(matroid: Packed, state: Ints, element: int) -> int:
 
 @kernel
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    """Whether one more copy of the element can have an option, if need be by moving others."""
     return _search(matroid, state, element) >= 0
 
 
 @kernel
 def add(matroid: Packed, state: Ints, element: int) -> None:
+    """Send one more unit of flow from the element, which fits, along an augmenting path."""
     options, option = matroid.limits[0], _search(matroid, state, element)
     state[option] += 1
     while option >= 0:

@@ -16,7 +16,7 @@ from mechanisms.matroids.registry import add, fits
 from mechanisms.numerics.arrays import Flags, Floats, Ints, ints, starts_of
 from mechanisms.numerics.compiled import kernel, raise_callback_error, reassociating_kernel
 
-_VIOLATION = 1e-8
+_VIOLATION = 1e-8  # a smaller excess is the solver's rounding, and a cut for it would change nothing
 
 
 def violated_cuts(matroid: Matroid, point: Floats) -> list[Cut]:
@@ -116,6 +116,7 @@ class _Search:
 
 @kernel
 def _greedy(matroid: Packed, state: Ints, order: Ints, kept: Flags) -> None:
+    """Add each element of the order that still fits, and mark it in `kept`."""
     for index in range(len(order)):
         if fits(matroid, state, order[index]):
             add(matroid, state, order[index])
@@ -124,6 +125,7 @@ def _greedy(matroid: Packed, state: Ints, order: Ints, kept: Flags) -> None:
 
 @kernel
 def _span_times(matroid: Packed, state: Ints, basis: Ints, spanned_at: Ints) -> None:
+    """Lower `spanned_at[element]` to the length of the shortest prefix of the basis that spans it."""
     for rank in range(len(basis) + 1):
         if rank:
             add(matroid, state, basis[rank - 1])
@@ -135,6 +137,7 @@ def _span_times(matroid: Packed, state: Ints, basis: Ints, spanned_at: Ints) -> 
 
 @reassociating_kernel
 def _dot(one: Floats, other: Floats) -> float:
+    """The dot product over the length of `one`; `other` may be longer."""
     total = 0.0
     for index in range(len(one)):
         total += one[index] * other[index]
@@ -154,6 +157,7 @@ def _solve(factor: Floats, vector: Floats, count: int) -> None:
 
 @kernel
 def _combine(mix: _Mix, count: int) -> None:
+    """Set `gap` to the weighted sum of the first `count` corners: the mix's point, less the target."""
     mix.gap[:] = 0
     for row in range(count):
         weight, corner = mix.weights[row], mix.corners[row]

@@ -30,6 +30,7 @@ def fits(matroid: Packed, state: Ints, element: int) -> bool:
 
 @inline
 def _fits(kind: int | None, matroid: Packed, state: Ints, element: int) -> bool:
+    """`fits` by type: capacities and graphs inline, and the rest by a call."""
     if kind is None or kind == laminar.KIND:
         return laminar.fits(matroid, state, element)
     if kind == graphic.KIND:
@@ -45,6 +46,7 @@ def add(matroid: Packed, state: Ints, element: int) -> None:
 
 @inline
 def _add(kind: int | None, matroid: Packed, state: Ints, element: int) -> None:
+    """`add` by type: capacities and graphs inline, and the rest by a call."""
     if kind is None or kind == laminar.KIND:
         laminar.add(matroid, state, element)
     elif kind == graphic.KIND:
@@ -56,6 +58,7 @@ def _add(kind: int | None, matroid: Packed, state: Ints, element: int) -> None:
 # Only the two cheapest types are worth inlining into every caller.
 @kernel
 def _fits_otherwise(matroid: Packed, state: Ints, element: int) -> bool:
+    """`fits` for every type but capacities and graphs."""
     if matroid.kind == transversal.KIND:
         return transversal.fits(matroid, state, element)
     if matroid.kind == linear.KIND:
@@ -69,6 +72,7 @@ def _fits_otherwise(matroid: Packed, state: Ints, element: int) -> bool:
 
 @kernel
 def _add_otherwise(matroid: Packed, state: Ints, element: int) -> None:
+    """`add` for every type but capacities and graphs."""
     if matroid.kind == transversal.KIND:
         transversal.add(matroid, state, element)
     elif matroid.kind == linear.KIND:
@@ -93,6 +97,7 @@ def circuits(matroid: Packed, state: Ints, held: Ints, candidates: Ints, scratch
 def _circuits(
     kind: int | None, matroid: Packed, state: Ints, held: Ints, candidates: Ints, scratch: Ints, arcs: Flags
 ) -> None:
+    """`circuits` by the type's own method, or else by leaving out each held element in turn."""
     if kind is None or kind == laminar.KIND:
         laminar.circuits(matroid, state, held, candidates, arcs)
     elif matroid.kind == graphic.KIND:

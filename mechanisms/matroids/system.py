@@ -71,6 +71,7 @@ class View(NamedTuple):
 
 @inline
 def _kind(kinds: Ints | None, index: int) -> int | None:
+    """The type code of a matroid, or None in a system of capacities alone."""
     if kinds is None:
         return None
     return kinds[index]  # type: ignore[no-any-return]
@@ -78,6 +79,7 @@ def _kind(kinds: Ints | None, index: int) -> int | None:
 
 @inline
 def view(system: System, state: Ints, index: int) -> View:
+    """The matroid at this index, with its scope and its part of the state. Nothing is copied."""
     layout = system.layout
     first, end = layout[index, _SCOPE], layout[index + 1, _SCOPE]
     matroid = Packed(
@@ -103,6 +105,7 @@ def allows(system: System, state: Ints, member: int) -> bool:
 
 @inline
 def contract(system: System, state: Ints, member: int, accepted: bool) -> None:
+    """Add the member to its outer matroids, and to its inner ones too if it accepted."""
     for link in range(system.link_start[member], system.link_start[member + 1]):
         if accepted or system.links[link, 0] >= system.inner_count:
             part = view(system, state, system.links[link, 0])

@@ -176,6 +176,7 @@ class _State(NamedTuple):
 
 @inline
 def _unfold(matroid: Packed, state: Ints) -> _State:
+    """The flat state as its named parts. Nothing is copied."""
     options, size = len(matroid.limits) - 1, len(matroid.start) - 1
     at = 3 * options
     return _State(
@@ -212,12 +213,14 @@ def _search(matroid: Packed, state: _State, element: int) -> int:
 
 @inline
 def _forget(state: _State, mark: int) -> None:
+    """Give this mark to every option that the last search reached."""
     for index in range(state.queue[-1]):
         state.mover[state.queue[index]] = mark
 
 
 @kernel
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
+    """Whether the element can have an option, if need be by moving others."""
     parts = _unfold(matroid, state)
     _pin(matroid, parts)
     found = _search(matroid, parts, element) >= 0
@@ -228,6 +231,7 @@ def fits(matroid: Packed, state: Ints, element: int) -> bool:
 
 @kernel
 def add(matroid: Packed, state: Ints, element: int) -> None:
+    """Give an option to an element that fits, once the pinned ones have theirs."""
     parts = _unfold(matroid, state)
     _pin(matroid, parts)
     _assign(matroid, parts, element)
@@ -244,6 +248,7 @@ def _pin(matroid: Packed, parts: _State) -> None:
 
 @kernel
 def _assign(matroid: Packed, parts: _State, element: int) -> None:
+    """Place an element that fits, moving each holder along the augmenting path to its next option."""
     option = _search(matroid, parts, element)
     parts.load[option] += 1
     while option >= 0:

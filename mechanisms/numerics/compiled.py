@@ -58,6 +58,7 @@ def inline(function: Function) -> Function:
 
 @inline
 def copy_into(target: Any, source: Any) -> None:
+    """Copy `source` over the start of `target`, without the allocation that assigning a slice may need."""
     for index in range(len(source)):
         target[index] = source[index]
 

@@ -9,6 +9,7 @@ import numpy as np
 from mechanisms.numerics.arrays import Floats
 from mechanisms.numerics.compiled import kernel
 
+# One stream for each use, so that their draws are independent. Saved sessions rely on these numbers.
 RUNS, BUYERS, PROBES, GUIDES, SCENARIOS, SEARCH, CHOOSING, REPORTING, QUEUE = range(9)
 
 
@@ -38,5 +39,6 @@ def table(seed: int, stream: int, rows: int, columns: int) -> Floats:
 
 @kernel
 def _fill(seed: int, stream: int, numbers: Floats) -> None:
+    """Fill the array with the stream's uniform draws, from counter 0 on."""
     for counter in range(len(numbers)):
         numbers[counter] = uniform(seed, stream, counter)

@@ -23,7 +23,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-_PATIENCE_SECONDS = 30
+_PATIENCE_SECONDS = 30  # of waiting for another process's compile, so that a stuck one blocks nobody
 
 
 def cache_folder() -> Path:

@@ -13,8 +13,8 @@ from mechanisms.numerics.arrays import Floats, Ints, floats, ints
 MILLION = 10**6
 EXACT = Context(prec=1000)  # room for any sum of floats, whatever the caller's own context
 
-_LONG_AMOUNTS = np.array([1e9, 1e10, 1e11])
-_DROPPED = np.array([1, 10, 100, 1000])
+_LONG_AMOUNTS = np.array([1e9, 1e10, 1e11])  # from each of these on, 15 digits leave one decimal fewer
+_DROPPED = np.array([1, 10, 100, 1000])  # the step between prices in each of those ranges, in millionths
 
 
 def to_decimal(amount: float) -> Decimal:

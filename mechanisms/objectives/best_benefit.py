@@ -99,6 +99,7 @@ def _differentiate(item: Ints, benefit: Floats, chance: Floats, slopes: Floats) 
 
 @inline
 def gain(gains: Gains, state: Floats, member: int) -> float:
+    """The member's marginal gain: by how much it beats each item's best benefit so far, summed."""
     total = 0.0
     for entry in range(gains.start[member], gains.start[member + 1]):
         total += max(0.0, gains.amount[entry] - state[gains.slot[entry]])
@@ -107,5 +108,6 @@ def gain(gains: Gains, state: Floats, member: int) -> float:
 
 @inline
 def take(gains: Gains, state: Floats, member: int) -> None:
+    """Raise each item's best benefit to the member's, where that is higher."""
     for entry in range(gains.start[member], gains.start[member + 1]):
         state[gains.slot[entry]] = max(state[gains.slot[entry]], gains.amount[entry])

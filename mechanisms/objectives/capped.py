@@ -102,6 +102,7 @@ def _common_points(weights: Floats, cap: float, most: int) -> int | None:
 
 @inline
 def _shifted(values: Floats, at: int, step: float) -> float:
+    """The value at `at + step`, interpolated between grid points and level past the cap."""
     whole, top = int(step), len(values) - 1
     below, above = values[min(top, at + whole)], values[min(top, at + whole + 1)]
     return below + (step - whole) * (above - below)  # type: ignore[no-any-return]
@@ -133,10 +134,12 @@ def _convolve(steps: Floats, chance: Floats, later: Floats, slopes: Floats) -> f
 
 @inline
 def gain(gains: Gains, state: Floats, member: int) -> float:
+    """The member's marginal gain: its weight, up to the room left under its group's cap."""
     room = gains.limit[gains.slot[member]] - state[gains.slot[member]]
     return max(0.0, min(gains.amount[member], room))
 
 
 @inline
 def take(gains: Gains, state: Floats, member: int) -> None:
+    """Add the member's weight to its group's sum."""
     state[gains.slot[member]] += gains.amount[member]

@@ -115,12 +115,14 @@ class Custom(Objective):
 
 @inline
 def gain(gains: Gains, state: Floats, held: Ints, member: int) -> float:
+    """The member's marginal gain: the user's function with it, less the value so far."""
     held[int(state[1])] = member
     return call_back(gains.slot[0], held, int(state[1]) + 1) - state[0]  # type: ignore[no-any-return]
 
 
 @inline
 def take(gains: Gains, state: Floats, held: Ints, member: int) -> None:
+    """Append the member to `held`, and keep the user's value of the new set."""
     held[int(state[1])] = member
     state[1] += 1
     state[0] = call_back(gains.slot[0], held, int(state[1]))

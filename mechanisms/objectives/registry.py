@@ -12,6 +12,7 @@ TYPES: dict[str, type[Objective]] = {
 
 @kernel
 def gain(gains: Gains, state: Floats, held: Ints, member: int) -> float:
+    """What the member would add to the set in `state`, under whichever objective this is."""
     if gains.kind == best_benefit.KIND:
         return best_benefit.gain(gains, state, member)
     if gains.kind == capped.KIND:
@@ -21,6 +22,7 @@ def gain(gains: Gains, state: Floats, held: Ints, member: int) -> float:
 
 @kernel
 def take(gains: Gains, state: Floats, held: Ints, member: int) -> None:
+    """Add the member to the set in `state`, under whichever objective this is."""
     if gains.kind == best_benefit.KIND:
         best_benefit.take(gains, state, member)
     elif gains.kind == capped.KIND:

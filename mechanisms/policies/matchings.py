@@ -114,6 +114,7 @@ class _MatchingsRun(Run):
 
 @kernel
 def _worth(world: World, state: RunState, worth: Floats) -> None:
+    """Set `worth[edge]` to chance × marginal gain for each open edge."""
     menus = world.menus
     for edge in range(len(worth)):
         offer = menus.start[menus.of[edge]]

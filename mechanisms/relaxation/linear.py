@@ -18,7 +18,7 @@ from mechanisms.relaxation.solution import Point, Solution
 
 # Past these sizes the exact greedy stands in for cvxpy, where there is one matroid that has it.
 _GREEDY_FROM_OFFERS = 5_000
-_GREEDY_FROM_MEMBERS_WITH_CUTS = 100
+_GREEDY_FROM_MEMBERS_WITH_CUTS = 100  # lower, since each round of cuts is another solve
 
 
 def solve_relaxation(instance: Instance) -> Solution:

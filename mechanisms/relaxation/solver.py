@@ -10,8 +10,8 @@ import numpy as np
 from mechanisms.errors import SolverError
 from mechanisms.numerics.arrays import Floats, floats
 
-TOLERANCE = 1e-7
-_INTERIOR_POINT_FROM = 700  # rows
+TOLERANCE = 1e-7  # relative; looser than the solver's own, so that only a real fault is refused
+_INTERIOR_POINT_FROM = 700  # rows; from here on that method is tried first, since it scales better
 
 
 def maximise(reward: Floats, matrix: Any, limit: Floats) -> tuple[Floats, Floats]:

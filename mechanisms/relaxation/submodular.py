@@ -20,10 +20,10 @@ from mechanisms.objectives.base import Objective
 from mechanisms.relaxation.linear import solve_relaxation, solver_for, with_empty_capacities
 from mechanisms.relaxation.solution import Point, Solution
 
-CONTINUOUS_GREEDY = 1 - 1 / math.e
+CONTINUOUS_GREEDY = 1 - 1 / math.e  # the share of the optimum that it reaches with ever smaller steps
 
 _STEPS = (25, 100, 400)  # each is tried if the one before falls short of the ratio
-_SHORTFALL = 0.005
+_SHORTFALL = 0.005  # of that share; a climb that comes so near is not repeated with more steps
 
 
 class Climb(NamedTuple):

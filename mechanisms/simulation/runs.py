@@ -15,16 +15,16 @@ from mechanisms.numerics.arrays import Floats
 from mechanisms.numerics.compiled import raise_callback_error
 from mechanisms.results import Estimate, Histogram, MemberStatistics, Simulation
 
-TARGET_ERROR = 0.001
+TARGET_ERROR = 0.001  # the standard error, as a share of the mean; halving it takes four times the runs
 FEWEST_RUNS = 16  # for a standard error to mean anything
 _TRIAL_DRAWS = 200_000  # members × runs, which tells policies 0.3% apart: more members, steadier runs
 _MOST_RUNS = 400_000  # keeps a tally under 10 MB
 _WELL_SEEN = 30  # an answer that is expected this often in a sample shows in the sample's spread
-_RARE_CHANCE = 0.01
-_DEFAULT_RUNS = 1000
+_RARE_CHANCE = 0.01  # a likelier answer is never treated as rare, however few the runs
+_DEFAULT_RUNS = 1000  # enough to fill a histogram and to show the 1% tails
 _DEFAULT_WORK = limits.SIMULATION_WORK / 10  # seconds, where the limit itself is minutes
-_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_BINS = 30
+_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)  # the median, the quartiles and both tails
+_BINS = 30  # of the histogram: enough to show its shape, with the default runs to fill them
 
 
 class Sample(NamedTuple):
@@ -54,7 +54,7 @@ def play_runs(policy: Policy, runs: int, seed: int, **options: Any) -> Tally:
 
 
 def unseen_effect(chances: Floats, made: Floats, runs: int, top_unit_value: float) -> float:
-    """One surprise of a whole top unit value, or less where the sample was not expected to hold even one."""
+    """The error from answers too unlikely to be drawn: `top_unit_value`, or less if not one was expected."""
     unlikely = np.minimum(chances, 1 - chances)
     surprises = float((made * unlikely)[unlikely < min(_RARE_CHANCE, _WELL_SEEN / runs)].sum())
     return top_unit_value * math.sqrt(min(1.0, max(0.0, surprises)))

@@ -28,7 +28,7 @@ class Amounts:
         self._mark_source = f"decimal is set to {decimal}"
         self._currencies: dict[int, tuple[str, int]] = {}
         self._first_share: tuple[bool, int] | None = None
-        self._doubt: tuple[int, Cell] | None = None
+        self._ambiguous: tuple[int, Cell] | None = None
         self._point, self._comma = array("d"), array("d")
         self._read = lru_cache(maxsize=4096, typed=True)(read_amount)
 
@@ -45,8 +45,8 @@ class Amounts:
             if mark != self._mark:
                 self._settle(mark, row, cell)
             point = comma = point or comma or 0.0
-        elif point != comma and not self._doubt:
-            self._doubt = row, cell
+        elif point != comma and not self._ambiguous:
+            self._ambiguous = row, cell
         if not 0 <= point <= limits.MONEY:
             raise BadCell("is negative" if point < 0 else f"is over the limit of {limits.MONEY:,}")
         if point:
@@ -76,24 +76,26 @@ class Amounts:
         `others` are cells of other columns, which may show the mark where this one does not.
         """
         warnings = []
-        if self._doubt and not self._mark and len(shown := _marks_in(others, delimiter)) == 1:
+        if self._ambiguous and not self._mark and len(shown := _marks_in(others, delimiter)) == 1:
             ((self._mark, witness),) = shown.items()
             warnings.append(
                 f"Column {quoted(self._name)} was read with a decimal {self._mark}, as {quoted(witness)} in "
                 "another column needs. If that is wrong, set decimal."
             )
-        if self._doubt and not self._mark:
-            row, cell = self._doubt
+        if self._ambiguous and not self._mark:
+            row, cell = self._ambiguous
             amount = read_amount(cell)
             assert amount and amount.point and amount.comma
-            doubt = (
+            ambiguity = (
                 f"row {row}, column {quoted(self._name)}: {quoted(cell)} is ambiguous: {amount.point:g} with "
                 f"a decimal point, {amount.comma:g} with a decimal comma"
             )
             # Commas between cells and a point within them is how every program writes three decimals.
             if delimiter != "," or amount.point > amount.comma:
-                raise ProblemError.at("/decimal", f"{doubt}; set decimal to point or comma")
-            warnings.append(f"{doubt}. It was read with a point; set decimal to point or comma to settle it.")
+                raise ProblemError.at("/decimal", f"{ambiguity}; set decimal to point or comma")
+            warnings.append(
+                f"{ambiguity}. It was read with a point; set decimal to point or comma to settle it."
+            )
         return np.array(self._comma if self._mark == "comma" else self._point) + 0.0, warnings  # no -0.0
 
 

@@ -1,4 +1,4 @@
-"""What a reader has to say of a file's rows: those that it refuses, leaves out or priors."""
+"""What a reader has to say of a file's rows: those that it refuses, leaves out or warns of."""
 
 from collections import defaultdict
 
@@ -6,7 +6,7 @@ from mechanisms.errors import Fault, ProblemError
 from mechanisms.spreadsheets.amounts import BadCell
 from mechanisms.spreadsheets.reading import Cell, counted, quoted, some_rows
 
-MOST_FAULTS = 10
+MOST_FAULTS = 10  # enough to show a pattern, while the error stays readable
 
 
 class Findings:

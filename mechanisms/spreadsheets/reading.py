@@ -7,19 +7,19 @@ from typing import Literal
 
 from mechanisms.errors import ProblemError
 
-FILE_BYTES = 64 * 2**20
-LINES = 2_000_000
-LINE_BYTES = 2**20
-COLUMNS = 2_000
-SEGMENTS = 10_000
-UNPACKED_BYTES = 256 * 2**20
-WORKBOOK_PARTS = 2_000
+FILE_BYTES = 64 * 2**20  # bounds the memory of one file, also once gzip is undone
+LINES = 2_000_000  # bounds the time, since rows are read one by one
+LINE_BYTES = 2**20  # a file with longer lines is no table, and is refused before it is parsed
+COLUMNS = 2_000  # bounds the work of one row
+SEGMENTS = 10_000  # each gets a fit of its own; more suggests a column of ids
+UNPACKED_BYTES = 256 * 2**20  # of a workbook, so that a small archive cannot fill the memory
+WORKBOOK_PARTS = 2_000  # files in its archive, so that listing them stays cheap
 WORKBOOK_CELLS = 10_000_000  # in the rectangles from A1 to each sheet's last filled row and column
 
 TOP_ROWS = 100  # the filled rows from which the layout is told
 
 Cell = str | float
-"""Text, or a number that a workbook stores as one and that therefore has no spelling to doubt."""
+"""Text, or a number that a workbook stores as one and that therefore cannot be misread."""
 Row = tuple[int, Sequence[Cell]]
 DecimalMark = Literal["point", "comma"]
 

@@ -11,14 +11,15 @@ import numpy as np
 from mechanisms import limits
 from mechanisms.numerics.arrays import Floats, floats, join_floats
 
-KNOTS = 8
+KNOTS = 8  # enough for a curve's errors to vary with price, and few enough to update at every answer
 EIGHTY = 1.2816  # standard errors on each side of an 80% interval
 CAUTION = 0.3  # standard errors: the best over made-up markets of 20 to 200 rows, though 0 to 0.6 are close
 _SMOOTH_ROWS = 100  # what a smooth curve weighs beside the sample, if it fits; measured likewise
 _USUAL_MISFIT = 0.1  # chance alone passes it about one time in ten; there the curve weighs half
 _POWERS = (0, 1 / 3, 2 / 3, 1, 1.5)  # of the value, one of which is taken to be about normal
-_VAGUE_ROWS, _VAGUE_LEVEL = 4, 0.7  # with no data: the worth of a straight line, and the doubt in its height
+_VAGUE_ROWS, _VAGUE_LEVEL = 4, 0.7  # with no data: the worth of a straight line, and the error in its height
 _LOCAL_ROWS = 300  # past so many answers at a price, its own rate counts for more than the knots
+# Multiples of a sample's least and greatest values, so that a sale can try prices beyond them.
 _LOWER, _HIGHER = floats([0.25, 0.45, 0.65, 0.85]), floats([1.15, 1.4, 1.8, 2.4])
 _MOST_ANSWERS = 1e9  # more would only strain the arithmetic
 

@@ -20,8 +20,8 @@ from mechanisms.fields import FieldFault, Money, Number, PositiveMoney, Spec
 from mechanisms.numerics.arrays import Floats, floats
 from mechanisms.numerics.money import MILLION
 
-_LISTED_PRICES = 1024
-_CENT = MILLION // 100
+_LISTED_PRICES = 1024  # a longer grid is thinned, which keeps menus and the relaxation small
+_CENT = MILLION // 100  # the usual step between prices, in millionths
 
 
 @cache

@@ -84,17 +84,17 @@ class Adaptive(Policy):
 class _AdaptiveRun(Run):
     def __init__(self, policy: Adaptive) -> None:
         self._world, self._plan = policy.instance.world, policy.plan
-        self._state, self._standing = policy.fresh()
+        self._state, self._block_states = policy.fresh()
         self._turn = 0
 
     def propose(self, step: int) -> tuple[int, int] | None:
         self._turn, member, offer, _ = _compiled_propose(
-            self._world, self._plan, self._state, self._standing, self._turn
+            self._world, self._plan, self._state, self._block_states, self._turn
         )
         return None if offer < 0 else (member, offer)
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
-        _compiled_observe(self._world, self._plan.tables, self._state, self._standing, member, accepted)
+        _compiled_observe(self._world, self._plan.tables, self._state, self._block_states, member, accepted)
 
     def snapshot(self) -> Document:
         return {"turn": self._turn}
@@ -106,7 +106,7 @@ class _AdaptiveRun(Run):
 
 @inline
 def _propose(
-    world: World, plan: _Plan, state: RunState, standing: Ints, first: int
+    world: World, plan: _Plan, state: RunState, block_states: Ints, first: int
 ) -> tuple[int, int, int, float]:
     """From this turn on, the first member worth an offer: its turn, itself, the offer, and its cost."""
     menus, size = world.menus, len(plan.order)
@@ -115,7 +115,7 @@ def _propose(
         if is_open(world, state, member):
             serving = approaching = 0.0
             if turn < size:
-                serving, approaching = table_costs(plan.tables, standing, member)
+                serving, approaching = table_costs(plan.tables, block_states, member)
                 serving += plan.fixed_costs[member, 0]
                 approaching += plan.fixed_costs[member, 1]
             offer = best_offer(menus, member, serving)
@@ -126,24 +126,28 @@ def _propose(
 
 @inline
 def _observe(
-    world: World, tables: Tables, state: RunState, standing: Ints, member: int, accepted: bool
+    world: World, tables: Tables, state: RunState, block_states: Ints, member: int, accepted: bool
 ) -> None:
+    """Apply an answer to the run's state and to the states of the member's blocks."""
     settle(world, state, member, accepted)
-    move_blocks(tables, standing, member, accepted)
+    move_blocks(tables, block_states, member, accepted)
 
 
 _compiled_propose, _compiled_observe = kernel(_propose), kernel(_observe)
 
 
 @kernel
-def _simulate(world: World, plan: _Plan, state: RunState, standing: Ints, tally: Tally, seed: int) -> None:
+def _simulate(
+    world: World, plan: _Plan, state: RunState, block_states: Ints, tally: Tally, seed: int
+) -> None:
+    """Play one simulated sale for each of the tally's runs, and add them to it."""
     for run in range(len(tally.value)):
         run_seed, turn = draws.derive(seed, draws.RUNS, run), -1
         restart(state)
-        standing[:] = 0
+        block_states[:] = 0
         while True:
-            turn, member, offer, cost = _propose(world, plan, state, standing, turn + 1)
+            turn, member, offer, cost = _propose(world, plan, state, block_states, turn + 1)
             if offer < 0:
                 break
             accepted = answer(world, state, tally, run, run_seed, member, offer, cost)
-            _observe(world, plan.tables, state, standing, member, accepted)
+            _observe(world, plan.tables, state, block_states, member, accepted)

@@ -159,6 +159,7 @@ def _outcome(
 
 @inline
 def _states_of(tables: Tables, cursor: _Cursor, link: int) -> slice:
+    """Where the states of the link's block lie in `cursor.current`."""
     block = tables.block[link]
     return slice(cursor.first_state[block], cursor.first_state[block + 1])
 
@@ -197,6 +198,7 @@ def _add_surplus(
 
 @kernel
 def _backward(menus: Menus, tables: Tables, cursor: _Cursor, beliefs: Floats, order: Ints) -> None:
+    """Run each block's dynamic program from the last member to the first, and fill the tables' values."""
     cursor.current[:] = 0
     cursor.seen[:] = 0
     cursor.drift[:, :_ALLOWED] = 0
@@ -246,6 +248,7 @@ def _pass_on(menus: Menus, tables: Tables, cursor: _Cursor, beliefs: Floats, mem
 def _forward(
     menus: Menus, tables: Tables, cursor: _Cursor, beliefs: Floats, order: Ints, damped: bool
 ) -> float:
+    """Carry the chances of the states along the order, updating the beliefs. Returns the predicted value."""
     total, pull = 0.0, 1 - _DAMPING if damped else 1.0
     cursor.current[:] = 0
     for first in cursor.first_state[:-1]:

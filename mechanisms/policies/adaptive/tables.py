@@ -39,22 +39,22 @@ def link_costs(tables: Tables, link: int, values: Floats, at: int, state: int) -
 
 
 @inline
-def table_costs(tables: Tables, standing: Ints, member: int) -> tuple[float, float]:
+def table_costs(tables: Tables, block_states: Ints, member: int) -> tuple[float, float]:
     """The costs of serving and of approaching a member who is open."""
     serving = approaching = 0.0
     for link in range(tables.link_start[member], tables.link_start[member + 1]):
         block = tables.block[link]
-        state = int(standing[block] / tables.stride[block])
+        state = int(block_states[block] / tables.stride[block])
         serve, approach = link_costs(tables, link, tables.values, tables.later[link], state)
         serving, approaching = serving + serve, approaching + approach
     return serving, approaching
 
 
 @inline
-def move_blocks(tables: Tables, standing: Ints, member: int, accepted: bool) -> None:
-    """`standing` holds each block's state, or for a block with a stride its units used."""
+def move_blocks(tables: Tables, block_states: Ints, member: int, accepted: bool) -> None:
+    """`block_states` holds each block's state, or for a block with a stride its units used."""
     for link in range(tables.link_start[member], tables.link_start[member + 1]):
         block = tables.block[link]
-        state = int(standing[block] / tables.stride[block])
+        state = int(block_states[block] / tables.stride[block])
         move = tables.moves[link] + state
-        standing[block] += (tables.on_accept[move] if accepted else tables.on_reject[move]) - state
+        block_states[block] += (tables.on_accept[move] if accepted else tables.on_reject[move]) - state

@@ -21,7 +21,7 @@ from mechanisms.relaxation.solution import Solution
 _JOINT_CELLS = 40_000  # members × states of a whole component: about half a second to solve
 _LISTED_CELLS = 10_000  # of a matroid whose states are listed in Python, in about as long
 _LEVEL_CELLS, _FEWEST_LEVELS = 25_000, 128  # a capacity with more states is tabulated in levels
-_IMPLIED_LEVELS = 6
+_IMPLIED_LEVELS = 6  # quantiles of a large matroid's dual prices; each can add a block to solve
 
 
 class Block(NamedTuple):

@@ -16,11 +16,11 @@ from mechanisms.relaxation.solution import Solution
 
 _CELL_WORK = 14.0  # of one member in one state in one step
 _SPLITTING_WORK, _MOST_SPLITS = 5e8, 30  # about half a second; more change the bound by about 0.1%
-_TABLE_WORK, _BOUND_WORK = 4e8, 6e8
+_TABLE_WORK, _BOUND_WORK = 4e8, 6e8  # nanoseconds; more buy finer time steps for the prices and the bound
 _COARSE_STEPS, _PERIODS = 100, 50  # in which the splits are searched, and can differ
 _MOST_STEPS = 20_000  # the bound is then within about 0.01% of the programs' own
 _TABLE_CELLS = 500_000  # a saved mechanism of under 3 MB
-_MOST_ROWS = 400
+_MOST_ROWS = 400  # moments at which values are stored: one for each 0.25% of the sale
 
 
 class Planned(NamedTuple):

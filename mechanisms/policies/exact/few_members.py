@@ -13,7 +13,7 @@ from mechanisms.numerics.compiled import kernel
 from mechanisms.policies.exact.policy import Exact, Nodes
 
 _MOST_MEMBERS = 16  # 344 MB of values
-_STATE_WORK = 50.0
+_STATE_WORK = 50.0  # nanoseconds for one state, so that a problem over the budget is refused at once
 
 
 def best_for_few_members(instance: Instance, budget: float) -> tuple[Exact, float] | None:
@@ -60,6 +60,7 @@ def _best_move(
 
 @kernel
 def _solve(menus: Menus, subsets: Subsets, values: Floats) -> None:
+    """Fill `values` with the optimal value still to come in each feasible state, by backward induction."""
     for approached in range(len(subsets.ternary) - 1, -1, -1):
         served = approached if subsets.may_approach[approached] else -1
         while served >= 0:

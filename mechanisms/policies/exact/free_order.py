@@ -109,11 +109,16 @@ def _shortfalls(instance: Instance, members: Ints, on_accept: Ints) -> Floats:
 
 @inline
 def _approached(game: _Game, counts: int, kind: int) -> int:
+    """How many of this class have been approached: its digit in the count index."""
     return counts % game.radix[kind + 1] // game.radix[kind]  # type: ignore[no-any-return]
 
 
 @kernel
 def _solve(menus: Menus, game: _Game, outer_state: Ints, table: Floats) -> None:
+    """Fill `table[counts, inner state]` with the optimal value still to come, by backward induction.
+
+    `outer_state[counts]` first becomes the outer automaton's state, or -1 where those offers are forbidden.
+    """
     kinds = len(game.inner)
     for counts in range(1, len(table)):
         kind = 0

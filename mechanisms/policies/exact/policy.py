@@ -57,6 +57,7 @@ class _ExactRun(Run):
 
 @kernel
 def _simulate(world: World, nodes: Nodes, state: RunState, tally: Tally, seed: int) -> None:
+    """Tally a walk through the diagram for each run. An offer that breaks a constraint ends all with NaN."""
     for run in range(len(tally.value)):
         run_seed, at = draws.derive(seed, draws.RUNS, run), 0
         restart(state)

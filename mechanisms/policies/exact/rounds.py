@@ -18,6 +18,7 @@ from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.exact.rounds_policy import Decisions, ExactRounds
 
 _MOST_MEMBERS = 11  # past it the table of decisions passes 5 MB
+# Nanoseconds for one choice of prices and for one outcome, so that a costly problem is refused at once.
 _PRICING_WORK, _OUTCOME_WORK = 25.0, 4.0
 
 
@@ -79,6 +80,7 @@ def best_in_rounds(instance: Instance, budget: float) -> tuple[ExactRounds, floa
 
 @inline
 def _pair(subsets: Subsets, served: int, accepting: int) -> int:
+    """The index of a pair of disjoint sets: in base 3, 1 for a member served and 2 for one who accepts."""
     return subsets.ternary[served] + 2 * subsets.ternary[accepting]  # type: ignore[no-any-return]
 
 
@@ -155,6 +157,7 @@ def _fix_price(menus: Menus, layers: Floats, at: int, offer: int) -> None:
 def _best_prices(
     menus: Menus, members: Ints, radix: Ints, scratch: _Scratch, count: int
 ) -> tuple[float, int]:
+    """The value of the best offers to the `count` members asked, and those offers as a decision."""
     layers, bits, offers = scratch.layers, scratch.bits, scratch.offers
     best, decision, changed = -np.inf, 0, count - 1
     offers[:] = 0
@@ -179,6 +182,7 @@ def _best_prices(
 
 @inline
 def _may_ask(subsets: Subsets, hold: bool, served: int, asked: int) -> bool:
+    """Whether these can share a round: with holds all must fit beside those served, and otherwise each."""
     if hold:
         return bool(subsets.may_serve[served | asked])
     fits = True

@@ -45,6 +45,7 @@ class ExactRounds(InRounds):
 
 @kernel
 def _choose(menus: Menus, decisions: Decisions, state: RunState, this_round: OpenRound, number: int) -> int:
+    """Fill the round with the offers that the table holds for this round and state. Returns how many."""
     here = count = 0
     for member in decisions.members[::-1]:
         here = 3 * here + state.status[member]
@@ -59,6 +60,7 @@ def _choose(menus: Menus, decisions: Decisions, state: RunState, this_round: Ope
 def _simulate(
     world: World, decisions: Decisions, state: RunState, this_round: OpenRound, tally: Tally, seed: int
 ) -> None:
+    """Play one simulated sale for each of the tally's runs, and add them to it."""
     for run in range(len(tally.value)):
         run_seed = draws.derive(seed, draws.RUNS, run)
         begin_run(world, state, this_round, tally, run, run_seed)

@@ -88,6 +88,7 @@ def _propose(world: World, scoring: Scoring, state: RunState, known: Floats) -> 
 def _simulate(
     world: World, scoring: Scoring, state: RunState, known: Floats, tally: Tally, seed: int
 ) -> None:
+    """Play one simulated sale for each of the tally's runs, and add them to it."""
     for run in range(len(tally.value)):
         run_seed = draws.derive(seed, draws.RUNS, run)
         restart(state)

@@ -15,7 +15,7 @@ from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.lookahead.thresholds import Scenarios, Scratch, add_thresholds
 
 _BREAK_EVEN = 1 - 1e-6  # equal members each cost what the other earns, yet one of them must be asked
-_LEAST_DOUBT = 1e-3  # lets a certain answer be ranked too
+_LEAST_VARIANCE = 1e-3  # lets a certain answer be ranked too
 
 
 class Pacing(NamedTuple):
@@ -23,7 +23,7 @@ class Pacing(NamedTuple):
     in_order: bool
 
 
-class Agenda(NamedTuple):
+class Plan(NamedTuple):
     """The offers of the current plan, from `ends[0]` to `ends[1]`; then scratch."""
 
     ends: Ints
@@ -38,35 +38,36 @@ class Agenda(NamedTuple):
 
 @inline
 def _find_thresholds(
-    world: World, scenarios: Scenarios, state: RunState, agenda: Agenda, scratch: Scratch
+    world: World, scenarios: Scenarios, state: RunState, plan: Plan, scratch: Scratch
 ) -> int:
     """Fill `is_open` and `thresholds`. Returns how many members are open."""
     system, menus, waiting = world.system, world.menus, 0
     for member in range(len(state.status)):
         has_offers = menus.start[menus.of[member]] < menus.start[menus.of[member] + 1]
-        agenda.is_open[member] = has_offers and member >= agenda.passed[0] and is_open(world, state, member)
-        waiting += agenda.is_open[member]
-        agenda.thresholds[:, member] = 0
+        plan.is_open[member] = has_offers and member >= plan.passed[0] and is_open(world, state, member)
+        waiting += plan.is_open[member]
+        plan.thresholds[:, member] = 0
     for index in range(len(system.layout) - 1):
-        side = agenda.thresholds[int(index >= system.inner_count)]
-        add_thresholds(system, scenarios, state, index, agenda.is_open, scratch, side)
+        side = plan.thresholds[int(index >= system.inner_count)]
+        add_thresholds(system, scenarios, state, index, plan.is_open, scratch, side)
     return waiting
 
 
 @inline
 def _gain(menus: Menus, member: int, serving: float, approaching: float) -> tuple[int, float]:
+    """The best offer at the cost of serving, and its expected gain net of both costs, or 0 if less."""
     offer = best_offer(menus, member, serving)
     gain = menus.chance[offer] * (menus.weight[offer] - serving) - approaching if offer >= 0 else 0.0
     return offer, max(0.0, gain)
 
 
 @inline
-def _averages(menus: Menus, agenda: Agenda, member: int) -> tuple[float, float, float]:
+def _averages(menus: Menus, plan: Plan, member: int) -> tuple[float, float, float]:
     """The mean costs of serving and of approaching, and the mean gain of one who knew the scenario."""
-    count = agenda.thresholds.shape[2]
+    count = plan.thresholds.shape[2]
     serving = approaching = knowing = 0.0
     for scenario in range(count):
-        serve, approach = agenda.thresholds[0, member, scenario], agenda.thresholds[1, member, scenario]
+        serve, approach = plan.thresholds[0, member, scenario], plan.thresholds[1, member, scenario]
         serving, approaching = serving + serve / count, approaching + approach / count
         knowing += _gain(menus, member, serve, approach)[1] / count
     return serving, approaching, knowing
@@ -76,11 +77,11 @@ def _averages(menus: Menus, agenda: Agenda, member: int) -> tuple[float, float, 
 def _rank_by_regret(menus: Menus, offer: int, gain: float, knowing: float) -> float:
     """Least regret first, for what the answer reveals.
 
-    The regret, knowing − gain, is what pricing now loses. What is revealed grows with the gain at stake
+    The regret, knowing − gain, is what pricing now loses. What is revealed grows with the possible gain
     and with the variance of the sale, hence the root. The reciprocal makes these ranks negative.
     """
-    doubt = menus.chance[offer] * (1 - menus.chance[offer]) + _LEAST_DOUBT
-    revealed = np.sqrt(max(knowing, gain) * doubt * menus.weight[offer])
+    variance = menus.chance[offer] * (1 - menus.chance[offer]) + _LEAST_VARIANCE
+    revealed = np.sqrt(max(knowing, gain) * variance * menus.weight[offer])
     return -1 / (1e-12 + max(0.0, knowing - gain) / revealed)  # type: ignore[no-any-return]
 
 
@@ -99,55 +100,59 @@ def _last_resort(
 
 
 @inline
-def _insert(agenda: Agenda, most: int, member: int, offer: int, cost: float, rank: float) -> None:
+def _insert(plan: Plan, most: int, member: int, offer: int, cost: float, rank: float) -> None:
     """Keep the `most` lowest ranks, in order. Equal ranks stay as they came."""
-    at = agenda.ends[1]
-    while at > 0 and agenda.rank[at - 1] > rank:
+    at = plan.ends[1]
+    while at > 0 and plan.rank[at - 1] > rank:
         if at < most:
-            agenda.member[at], agenda.offer[at] = agenda.member[at - 1], agenda.offer[at - 1]
-            agenda.cost[at], agenda.rank[at] = agenda.cost[at - 1], agenda.rank[at - 1]
+            plan.member[at], plan.offer[at] = plan.member[at - 1], plan.offer[at - 1]
+            plan.cost[at], plan.rank[at] = plan.cost[at - 1], plan.rank[at - 1]
         at -= 1
     if at < most:
-        agenda.member[at], agenda.offer[at], agenda.cost[at], agenda.rank[at] = member, offer, cost, rank
-        agenda.ends[1] = min(most, agenda.ends[1] + 1)
+        plan.member[at], plan.offer[at], plan.cost[at], plan.rank[at] = member, offer, cost, rank
+        plan.ends[1] = min(most, plan.ends[1] + 1)
 
 
 @kernel
-def _plan(
-    world: World, scenarios: Scenarios, pacing: Pacing, state: RunState, agenda: Agenda, scratch: Scratch
+def _make_plan(
+    world: World, scenarios: Scenarios, pacing: Pacing, state: RunState, plan: Plan, scratch: Scratch
 ) -> None:
-    menus, waiting = world.menus, _find_thresholds(world, scenarios, state, agenda, scratch)
+    """Price the open members at their mean thresholds, and keep one in `pace` of them, best rank first.
+
+    In a given order it takes the next ones instead, and passes over those who do not gain.
+    """
+    menus, waiting = world.menus, _find_thresholds(world, scenarios, state, plan, scratch)
     turns, most = 0, -(waiting // -pacing.pace)
-    agenda.ends[:] = 0
+    plan.ends[:] = 0
     for member in range(len(state.status)):
         if pacing.in_order:
             if turns == most < waiting:
                 break
-            turns, agenda.passed[0] = turns + agenda.is_open[member], member + 1
-        if not agenda.is_open[member]:
+            turns, plan.passed[0] = turns + plan.is_open[member], member + 1
+        if not plan.is_open[member]:
             continue
-        serving, approaching, knowing = _averages(menus, agenda, member)
+        serving, approaching, knowing = _averages(menus, plan, member)
         offer, gain = _gain(menus, member, serving * _BREAK_EVEN, approaching * _BREAK_EVEN)
         if gain > 0:
             rank = -1.0 if pacing.in_order else _rank_by_regret(menus, offer, gain, knowing)
-            _insert(agenda, most, member, offer, serving, rank)
+            _insert(plan, most, member, offer, serving, rank)
         elif not pacing.in_order:
             offer, rank = _last_resort(menus, member, offer, serving, approaching)
-            _insert(agenda, most, member, offer, serving, rank)
-    while agenda.ends[1] > 1 and agenda.rank[agenda.ends[1] - 1] >= 0:
-        agenda.ends[1] -= 1
+            _insert(plan, most, member, offer, serving, rank)
+    while plan.ends[1] > 1 and plan.rank[plan.ends[1] - 1] >= 0:
+        plan.ends[1] -= 1
 
 
 @kernel
-def next_on_agenda(
-    world: World, scenarios: Scenarios, pacing: Pacing, state: RunState, agenda: Agenda, scratch: Scratch
+def next_in_plan(
+    world: World, scenarios: Scenarios, pacing: Pacing, state: RunState, plan: Plan, scratch: Scratch
 ) -> int:
-    """The place on the agenda of the next offer, or -1. It plans afresh when the agenda has run out."""
-    ends = agenda.ends
-    while ends[0] < ends[1] and not is_open(world, state, agenda.member[ends[0]]):
+    """The place in the plan of the next offer, or -1. It plans afresh when the plan has run out."""
+    ends = plan.ends
+    while ends[0] < ends[1] and not is_open(world, state, plan.member[ends[0]]):
         ends[0] += 1
-    while ends[0] == ends[1] and agenda.passed[0] < len(state.status):
-        _plan(world, scenarios, pacing, state, agenda, scratch)
+    while ends[0] == ends[1] and plan.passed[0] < len(state.status):
+        _make_plan(world, scenarios, pacing, state, plan, scratch)
         if not pacing.in_order:
             break
     return ends[0] if ends[0] < ends[1] else -1

@@ -17,7 +17,7 @@ from mechanisms.matroids.exchange import workspace
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, decode, encode, encode_all
 from mechanisms.numerics.compiled import kernel
-from mechanisms.policies.lookahead.agenda import Agenda, Pacing, next_on_agenda
+from mechanisms.policies.lookahead.agenda import Pacing, Plan, next_in_plan
 from mechanisms.policies.lookahead.thresholds import Scenarios, Scratch
 
 
@@ -29,15 +29,15 @@ class Lookahead(Policy):
         self.instance, self.scenarios, self.pacing = instance, scenarios, Pacing(pace, in_order)
         self.work = len(scenarios.element) * plan_work(instance) * min(pace, instance.size / 3)
 
-    def fresh(self) -> tuple[RunState, Agenda, Scratch]:
+    def fresh(self) -> tuple[RunState, Plan, Scratch]:
         instance, size = self.instance, self.instance.size
         member, offer, held, others = np.zeros((4, size), np.int64)
         cost, rank, *worths = np.zeros((5, size))
         thresholds = np.zeros((2, size, len(self.scenarios.element)))
         ends, passed, open_now = np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros(size, np.bool_)
-        agenda = Agenda(ends, passed, member, offer, cost, rank, open_now, thresholds)
+        plan = Plan(ends, passed, member, offer, cost, rank, open_now, thresholds)
         room = workspace(instance.matroids, max(len(matroid.members) for matroid in instance.matroids))
-        return new_state(instance.world), agenda, Scratch(held, others, worths[0], worths[1], worths[2], room)
+        return new_state(instance.world), plan, Scratch(held, others, worths[0], worths[1], worths[2], room)
 
     @property
     def run_bytes(self) -> int:
@@ -71,28 +71,28 @@ def plan_work(instance: Instance) -> float:
 class _LookaheadRun(Run):
     def __init__(self, policy: Lookahead) -> None:
         self._policy, self._world = policy, policy.instance.world
-        self._state, self._agenda, self._scratch = policy.fresh()
+        self._state, self._plan, self._scratch = policy.fresh()
 
     def propose(self, step: int) -> tuple[int, int] | None:
-        policy, agenda = self._policy, self._agenda
-        at = next_on_agenda(self._world, policy.scenarios, policy.pacing, self._state, agenda, self._scratch)
-        return None if at < 0 else (int(agenda.member[at]), int(agenda.offer[at]))
+        policy, plan = self._policy, self._plan
+        at = next_in_plan(self._world, policy.scenarios, policy.pacing, self._state, plan, self._scratch)
+        return None if at < 0 else (int(plan.member[at]), int(plan.offer[at]))
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
         record(self._world, self._state, member, accepted)
 
     def snapshot(self) -> Document:
-        agenda = self._agenda
-        left = slice(*agenda.ends)
-        plan = {"members": encode(agenda.member[left]), "offers": encode(agenda.offer[left])}
-        return plan | {"passed": int(agenda.passed[0])}
+        plan = self._plan
+        left = slice(*plan.ends)
+        offers = {"members": encode(plan.member[left]), "offers": encode(plan.offer[left])}
+        return offers | {"passed": int(plan.passed[0])}
 
     def restore(self, snapshot: Document, answers: Sequence[tuple[int, int, bool]]) -> None:
         super().restore(snapshot, answers)
-        members, agenda = decode(snapshot["members"]), self._agenda
-        agenda.member[: len(members)], agenda.offer[: len(members)] = members, decode(snapshot["offers"])
-        agenda.ends[:] = 0, len(members)
-        agenda.passed[0] = snapshot.get("passed", 0)
+        members, plan = decode(snapshot["members"]), self._plan
+        plan.member[: len(members)], plan.offer[: len(members)] = members, decode(snapshot["offers"])
+        plan.ends[:] = 0, len(members)
+        plan.passed[0] = snapshot.get("passed", 0)
 
 
 @kernel
@@ -101,23 +101,24 @@ def _simulate(
     scenarios: Scenarios,
     pacing: Pacing,
     state: RunState,
-    agenda: Agenda,
+    plan: Plan,
     scratch: Scratch,
     tally: Tally,
     seed: int,
 ) -> None:
+    """Play one simulated sale for each of the tally's runs, and add them to it."""
     for run in range(len(tally.value)):
         run_seed = draws.derive(seed, draws.RUNS, run)
         restart(state)
-        agenda.passed[0] = 0
+        plan.passed[0] = 0
         while True:
-            at = next_on_agenda(world, scenarios, pacing, state, agenda, scratch)
+            at = next_in_plan(world, scenarios, pacing, state, plan, scratch)
             if at < 0:
                 break
-            member = agenda.member[at]
+            member = plan.member[at]
             settle(
                 world,
                 state,
                 member,
-                answer(world, state, tally, run, run_seed, member, agenda.offer[at], agenda.cost[at]),
+                answer(world, state, tally, run, run_seed, member, plan.offer[at], plan.cost[at]),
             )

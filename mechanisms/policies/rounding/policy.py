@@ -146,6 +146,7 @@ def _simulate(
     tally: Tally,
     seed: int,
 ) -> None:
+    """Tally one rounding of the point for each run. An offer that breaks a constraint ends all with NaN."""
     for run in range(len(tally.value)):
         run_seed = draws.derive(seed, draws.RUNS, run)
         restart(state)

@@ -54,6 +54,7 @@ def draw_probe(point: Point, scale: Floats, seed: int, step: int) -> int:
 
 @inline
 def holds(supports: Supports, present: Flags, index: int, element: int) -> bool:
+    """Whether the support's set at this index has the element, and has not evicted it."""
     low, high = supports.first_entry[index], supports.first_entry[index + 1]
     while low < high:
         middle = (low + high) >> 1
@@ -169,6 +170,7 @@ def advance(
     seed: int,
     step: int,
 ) -> None:
+    """Apply an answer: draw the guide sets if any matroid is contracted, then update the supports and x."""
     status[member] = ACCEPTED if accepted else REJECTED
     last = system.link_start[member + 1] - 1
     if last >= system.link_start[member] and (accepted or system.links[last, 0] >= system.inner_count):

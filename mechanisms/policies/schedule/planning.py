@@ -1,7 +1,7 @@
 """The search for a schedule, on common draws.
 
-A few parameters that act on everyone are turned first. Where the budget allows, each member then tries other
-places, at the cost that it really puts on the rest there, and the parameters are turned again.
+A few parameters that act on everyone are tuned first. Where the budget allows, each member then tries other
+places, at the cost that it really puts on the rest there, and the parameters are tuned again.
 """
 
 from typing import NamedTuple
@@ -19,15 +19,15 @@ from mechanisms.relaxation.solution import Solution
 from mechanisms.simulation.influence import influence
 from mechanisms.simulation.runs import play_runs
 
-_TURNING_WORK = 4e8  # for the parameters: at 1,000 members, enough runs to see 0.05%
-_TURNING_WORK_IF_SMALL, _SMALL = 2e9, 400  # fewer members vary more from run to run
+_TUNING_WORK = 4e8  # for the parameters: at 1,000 members, enough runs to see 0.05%
+_TUNING_WORK_IF_SMALL, _SMALL = 2e9, 400  # fewer members vary more from run to run
 _MOVING_WORK = 3e9  # for the members: at 40, four passes, which gain up to 5%
-_TURNING_TRIALS = 100  # 250 gain under 0.05%
+_TUNING_TRIALS = 100  # 250 gain under 0.05%
 _MOST_DRAWS, _FEWEST_DRAWS = 400_000, 4_000  # members × runs; with fewer, a move would follow the noise
-_PASSES = 4
-_FIRST_STEP = 0.25  # of a parameter
+_PASSES = 4  # over the members, at most; fewer are made if each would have too few runs
+_FIRST_STEP = 0.25  # of a parameter: wide enough for the search to see past the noise
 _KNOTS = 4  # the rounds' factors are interpolated between this many
-_MOST_REACTING_ROUNDS = 64  # reading the stock_limits costs a pass over everyone in each round
+_MOST_REACTING_ROUNDS = 64  # reading the pressures costs a pass over everyone in each round
 _LEVEL, _REACTION, _SKEW, _FIRST_KNOT = range(4)
 
 
@@ -43,9 +43,9 @@ def best_schedule(ordering: HeldRounds, solution: Solution, seed: int, effort: f
     if not ordering.rounds:  # only the open offers are left
         return greedy_schedules(ordering)[0]
     search = _Search(ordering, solution, draws.derive(seed, draws.SEARCH, 3))
-    draft = search.turned(search.start(effort), effort)
+    draft = search.tuned(search.start(effort), effort)
     if moved := search.moved(draft, effort * _MOVING_WORK):
-        draft = search.better(search.turned(moved, effort), draft, effort)
+        draft = search.better(search.tuned(moved, effort), draft, effort)
     return search.policy(draft)
 
 
@@ -76,7 +76,7 @@ class _Search:
         )
         self._stock_limits = build_stock_limits(self._instance, solution)
         self._reacts = 1 < ordering.rounds <= _MOST_REACTING_ROUNDS
-        self._turning_work = _TURNING_WORK_IF_SMALL if self._instance.size <= _SMALL else _TURNING_WORK
+        self._tuning_work = _TUNING_WORK_IF_SMALL if self._instance.size <= _SMALL else _TUNING_WORK
         self._knots = min(_KNOTS, ordering.rounds - self._instance.hold)
         # A sale ends its unit's chances in all later rounds, so with holds it costs nothing in the last.
         left = np.arange(ordering.rounds)[::-1] / max(1, ordering.rounds - 1)
@@ -136,7 +136,7 @@ class _Search:
         cost = solution.inner_costs + solution.outer_costs * (
             0.7 * (self._ordering.rounds - 1) * instance.hold
         )
-        # Dials multiply, so a limit that the relaxation leaves slack needs some cost to start from.
+        # The parameters multiply, so a limit that the relaxation leaves slack needs some cost to start from.
         is_limited = np.diff(self._stock_limits.link_start) > 0
         cost = np.maximum(cost, 0.1 * is_limited * _offers_at(instance, cost)[0])
         parameters = floats(
@@ -146,38 +146,38 @@ class _Search:
             _Draft(parameters, cost, index)
             for index in range(len(self._ordering.indices) + 2 + 2 * instance.hold)
         ]
-        runs = self._runs(drafts[0], effort * self._turning_work / _TURNING_TRIALS)
+        runs = self._runs(drafts[0], effort * self._tuning_work / _TUNING_TRIALS)
         return max(drafts, key=lambda draft: self._value(draft, runs))
 
-    def turned(self, draft: _Draft, effort: float) -> _Draft:
+    def tuned(self, draft: _Draft, effort: float) -> _Draft:
         """Nelder and Mead's search over the parameters, which copes with their steps and valleys."""
         from scipy.optimize import minimize
 
         self._fresh_draws()
-        runs, parameters = self._runs(draft, effort * self._turning_work / _TURNING_TRIALS), draft.parameters
+        runs, parameters = self._runs(draft, effort * self._tuning_work / _TUNING_TRIALS), draft.parameters
         free = [_LEVEL, *range(_FIRST_KNOT + 1, _FIRST_KNOT + self._knots)]
         free += [_REACTION] * self._reacts + [_SKEW] * (draft.priority is None)
 
-        def turn(settings: Floats) -> _Draft:
+        def shifted(settings: Floats) -> _Draft:
             return draft._replace(parameters=parameters + np.bincount(free, settings, len(parameters)))
 
         options = {
-            "maxfev": max(len(free) + 2, int(_TURNING_TRIALS * min(1.0, 3 * effort))),
+            "maxfev": max(len(free) + 2, int(_TUNING_TRIALS * min(1.0, 3 * effort))),
             "initial_simplex": _FIRST_STEP * np.eye(len(free) + 1, len(free), -1),
             "xatol": 0.01,
             "fatol": np.inf,
         }
         found = minimize(
-            lambda at: -self._value(turn(at), runs),
+            lambda at: -self._value(shifted(at), runs),
             np.zeros(len(free)),
             method="Nelder-Mead",
             options=options,
         )
-        return turn(found.x)
+        return shifted(found.x)
 
     def better(self, one: _Draft, other: _Draft, effort: float) -> _Draft:
         self._fresh_draws()
-        runs = self._runs(one, effort * self._turning_work / 8)
+        runs = self._runs(one, effort * self._tuning_work / 8)
         return max((one, other), key=lambda draft: self._value(draft, runs))
 
     def moved(self, draft: _Draft, budget: float) -> _Draft | None:

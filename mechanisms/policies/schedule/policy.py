@@ -112,6 +112,7 @@ def _simulate(
     tally: Tally,
     seed: int,
 ) -> None:
+    """Play one simulated sale for each of the tally's runs, and add them to it."""
     for run in range(len(tally.value)):
         run_seed, room = draws.derive(seed, draws.RUNS, run), most_held
         begin_run(world, state, this_round, tally, run, run_seed)

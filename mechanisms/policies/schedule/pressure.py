@@ -1,7 +1,7 @@
 """How scarce each member's stock has become since the start of a run.
 
-The pressure on a limit is the logarithm of the sales still planned under it over
-the room left, which stays level while a sale goes to plan.
+The pressure on a limit is the logarithm of the sales still planned under it over the room left, which
+stays level while a sale goes to plan.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ _CUSHION = 0.5  # of a unit, on both sides of the ratio, so that neither is ever
 
 
 class StockLimits(NamedTuple):
-    """Links join a member to its stock_limits."""
+    """Links join a member to the limits on its stock."""
 
     link_start: Ints
     stock_limit: Ints
@@ -70,6 +70,7 @@ def read_pressures(world: World, stock_limits: StockLimits, state: RunState, rea
 
 @inline
 def pressure_on(stock_limits: StockLimits, readings: Floats, member: int) -> float:
+    """The rise in pressure on the member's limits, averaged by their shares of its cost."""
     rise = 0.0
     for link in range(stock_limits.link_start[member], stock_limits.link_start[member + 1]):
         rise += stock_limits.share[link] * readings[0, stock_limits.stock_limit[link]]
