@@ -31,6 +31,7 @@ from app.sessions.replanning import Replanner
 from app.sessions.retention import RETENTION_SECONDS, erase_old
 from app.sessions.schemas import Correction, OfferResponse, QuoteRequest, SessionRequest
 from app.sessions.service import Sales
+from app.sessions.starting import Starter
 from app.sessions.store import SessionStore
 from app.settings import Settings
 from app.storage.database import Database
@@ -109,6 +110,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
                 "intake": Intake(designer),
                 "simulator": simulator,
                 "events": events,
+                "starter": Starter(store, sales, simulator),
                 "replanner": Replanner(store, sales.store, sales.queue, simulator),
                 "relaxations": Relaxations(store),
                 "sales": sales,

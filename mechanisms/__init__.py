@@ -13,6 +13,7 @@ from mechanisms.demand.fitting.fit import Column, Fit, Preview, fit_distribution
 from mechanisms.designer import design
 from mechanisms.errors import DocumentError, Fault, MechanismError, ProblemError, SessionError, SolverError
 from mechanisms.mechanism import Mechanism
+from mechanisms.outcomes import Outcome
 from mechanisms.problems import Problem, parse_problem
 from mechanisms.problems.constraints import CustomConstraint
 from mechanisms.problems.faults import faults_of
@@ -35,7 +36,7 @@ from mechanisms.results import (
     Stock,
     UnitGain,
 )
-from mechanisms.sales.records import Answer, Award, Offer, Outcome
+from mechanisms.sales.records import Answer, Award, Offer
 from mechanisms.sales.session import Session
 from mechanisms.warming import warm_up
 

@@ -41,6 +41,14 @@ class SessionError(MechanismError):
     """The session cannot take this step."""
 
 
+class StepRefused(SessionError):
+    """The rules forbid a command, which has therefore changed nothing."""
+
+
+class OfferClosed(StepRefused):
+    """An acceptance came after its offer had expired or was withdrawn."""
+
+
 def pointer_order(pointer: str) -> list[tuple[int, str]]:
     """A key that sorts pointers with their numbers in order."""
     return [(len(part), part) for part in pointer.split("/")]

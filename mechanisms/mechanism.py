@@ -4,48 +4,97 @@ import json
 import operator
 import os
 import secrets
+import threading
 from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
 from typing import Self
 
+from cachetools import LRUCache
+
 from mechanisms.core.instance import Functions, Instance
 from mechanisms.core.policy import Policy
+from mechanisms.demand.menus import Menus
 from mechanisms.documents import checksum, reading
 from mechanisms.errors import DocumentError, ProblemError
 from mechanisms.evaluation.unit_gains import unit_gains
-from mechanisms.numerics.arrays import Document
+from mechanisms.numerics.arrays import Document, decode_all, encode_all
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report, Simulation, UnitGain
-from mechanisms.sales.checkpoints import read_checkpoint
+from mechanisms.sales.checkpoints import NO_TIME, read_checkpoint
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer
-from mechanisms.sales.session import Session, start_session
+from mechanisms.sales.records import Answer, SaleRecord
+from mechanisms.sales.replanning import plan_for_time
+from mechanisms.sales.session import Listener, Session, start_session
+from mechanisms.sales.timing import set_times, turns_to_plan_for
 from mechanisms.simulation.runs import simulate
 
 FORMAT = "offerline-mechanism"
 _NAMES = {"ordered": "adaptive", "diagram": "exact", "exact_rounds": "exact"}  # of the saved types
+_SHORTENED_PLANS = 4  # kept, so that many sales with the same deadline are planned once
 VERSIONS = (1, 2)  # 2 only for what the first release would misread
 
 
 class Mechanism:
     """Made by `design` or `Mechanism.load`. It never changes, so threads can share it."""
 
-    def __init__(self, report: Report, relaxation: Relaxation, policy: Policy) -> None:
+    def __init__(
+        self,
+        report: Report,
+        relaxation: Relaxation,
+        policy: Policy,
+        asked: str = "auto",
+        menus: Menus | None = None,
+    ) -> None:
+        """`menus` are all that a new plan may choose from, where the policy itself keeps fewer."""
         self.report, self.relaxation, self._policy = report, relaxation, policy
+        whole = policy.instance if menus is None else policy.instance.with_menus(menus)
+        self._plan = Plan(whole, [policy], asked=asked)
+        self._shortened: LRUCache[int, Plan] = LRUCache(_SHORTENED_PLANS)
+        self._planning = threading.Lock()
 
-    def session(self, seed: int | None = None) -> Session:
-        """Start a sale. The same seed and outcomes give the same offers."""
-        return start_session(
-            self._policy, secrets.randbelow(2**53) if seed is None else _checked(seed), self.report.kind
-        )
+    def session(
+        self,
+        seed: int | None = None,
+        *,
+        offer_seconds: float | None = None,
+        closes_at: datetime | None = None,
+        now: datetime | None = None,
+        on_event: Listener | None = None,
+    ) -> Session:
+        """Start a sale. The same seed and outcomes give the same offers.
 
-    def resume(self, checkpoint: Document, history: Iterable[Answer]) -> Session:
+        Time limits need `now`. `on_event` hears each event's type, and its offer if it has one.
+        """
+        record = self._record(secrets.randbelow(2**53) if seed is None else _checked(seed))
+        set_times(record, offer_seconds, closes_at, now)
+        plan = self._plan
+        if (turns := turns_to_plan_for(plan, record)) is not None:
+            with self._planning:
+                if turns not in self._shortened:
+                    self._shortened[turns] = plan_for_time(plan, record)
+                plan = self._shortened[turns]
+        return start_session(plan, record, on_event)
+
+    def resume(
+        self, checkpoint: Document, history: Iterable[Answer], *, on_event: Listener | None = None
+    ) -> Session:
         """Continue a session from its `checkpoint()` and `history`, with the same open offers."""
-        session = Session(Plan.of(self._policy), read_checkpoint(checkpoint).seed, self.report.kind)
+        session = Session(self._plan, self._record(read_checkpoint(checkpoint).seed), on_event)
         session.catch_up(checkpoint, history)
         return session
+
+    def _record(self, seed: int) -> SaleRecord:
+        report = self.report
+        return SaleRecord(
+            kind=report.kind,
+            seed=seed,
+            arrivals=report.arrivals,
+            buying=report.side == "buy",
+            created_at=NO_TIME,
+        )
 
     def simulate(self, runs: int | None = None, seed: int = 0) -> Simulation:
         """Play the policy against buyers drawn from the problem's distributions.
@@ -73,6 +122,10 @@ class Mechanism:
             "relaxation": self.relaxation._document,
             "policy": {"type": self._policy.type, **self._policy.to_document()},
         }
+        if self._plan.asked != _asked_in(self.report):
+            document["policy"]["asked"] = self._plan.asked
+        if self._plan.instance is not instance:
+            document["policy"]["all_menus"] = encode_all(self._plan.instance.menus)
         document["checksum"] = checksum(document["instance"], document["policy"])
         return json.dumps(document, separators=(",", ":"), allow_nan=False)
 
@@ -97,7 +150,9 @@ class Mechanism:
             instance = Instance.from_document(document["instance"], functions or {}, report.guarantee is None)
             policy = TYPES[document["policy"]["type"]].from_document(instance, document["policy"])
             relaxation = Relaxation(instance, document["relaxation"])
-            return cls(report, relaxation, policy)
+            saved = document["policy"]
+            menus = decode_all(Menus, saved["all_menus"]) if "all_menus" in saved else None
+            return cls(report, relaxation, policy, saved.get("asked") or _asked_in(report), menus)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mechanism to a file; a failure leaves any earlier file whole."""
@@ -112,6 +167,12 @@ class Mechanism:
     @classmethod
     def load(cls, path: str | os.PathLike[str], functions: Functions | None = None) -> Self:
         return cls.from_json(Path(path).read_bytes(), functions)
+
+
+def _asked_in(report: Report) -> str:
+    """Earlier releases did not store it. `auto` assures something of fixed prices, where it picks them."""
+    is_named = report.policy in ("single_price", "fixed_prices") and report.guarantee is None
+    return report.policy if is_named or report.policy == "rounding" else "auto"
 
 
 def _checked(seed: int) -> int:

@@ -12,7 +12,7 @@ from app.mechanisms.intake import Intake
 from app.mechanisms.routes import DESIGNING, Prefer, designed, store_of, wants_answer_at_once
 from app.mechanisms.simulator import Simulator
 from app.sessions.routes import sales_of
-from app.web.bodies import Json
+from app.web.bodies import Json, refuse_body
 from app.web.claims import IdempotencyKey
 from app.web.pages import Page, Paging
 from app.workers import jobs
@@ -48,6 +48,7 @@ async def create_successor(
     request: Request, mechanism_id: str, key: IdempotencyKey = None, prefer: Prefer = None
 ) -> Response:
     """Design the same problem, with the answers in this mechanism's sessions added to its evidence."""
+    await refuse_body(request, "a successor takes none; to change the problem, post it as a new mechanism")
     intake: Intake = request.state.intake
     problem, at_once = (
         await _on_answers(request, mechanism_id, jobs.add_answers),

@@ -4,13 +4,14 @@ import asyncio
 import logging
 import random
 
-from app.sessions.batches import Busy
+from app.sessions.locked import LockedSession
 from app.sessions.request_queue import LARGEST_BATCH, RequestQueue
-from app.sessions.sale import Sale
 from app.sessions.store import SessionStore
+from app.storage.database import Busy
+from mechanisms.hosting import commands
 
-SWEEP_SECONDS = 0.2
-_AT_ONCE = 8 * LARGEST_BATCH
+SWEEP_SECONDS = 0.2  # how late an expiry can be noticed
+_AT_ONCE = 8 * LARGEST_BATCH  # sessions a sweep: few queries, and a list that is still fresh at its end
 log = logging.getLogger(__name__)
 
 
@@ -31,5 +32,6 @@ async def expire_due(store: SessionStore, queue: RequestQueue) -> bool:
     return len(due) == _AT_ONCE > failed
 
 
-def _expire(sale: Sale) -> None:
-    sale.keep_time(sale.now)
+def _expire(session: LockedSession) -> None:
+    session.received = session.now
+    session.apply(commands.Tick())

@@ -10,17 +10,18 @@ from sqlalchemy.exc import IntegrityError
 from starlette.concurrency import run_in_threadpool
 
 from app.errors import Unavailable
-from app.sessions.batches import READS, Batches, Busy, Cold, Fenced, Job
-from app.sessions.live import Live
-from app.sessions.sale import Sale
+from app.sessions.batches import Batches, Fenced, Job, NotLoaded
+from app.sessions.loading import Loaded
+from app.sessions.locked import LockedSession
 from app.sessions.store import no_such_session
+from app.storage.database import Busy
 from app.storage.postgresql import LOCK_NOT_AVAILABLE
 from app.storage.schema import could_be_id
 
 Result = TypeVar("Result")
-LARGEST_BATCH = 250
-BUSY_SECONDS = 8
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.1
+LARGEST_BATCH = 250  # requests: larger ones save little, and keep rows locked for longer
+BUSY_SECONDS = 8  # outlasts the lease of a process that died with a session fenced
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.1  # seconds between tries: about one commit, at first
 
 
 class RequestQueue:
@@ -31,12 +32,12 @@ class RequestQueue:
         self._waiting: list[tuple[Job, asyncio.Future[None]]] = []
         self._running: set[asyncio.Task[None]] = set()
         self._in_batch: set[str] = set()
-        self._warming: dict[str, asyncio.Task[Live | None]] = {}
+        self._warming: dict[str, asyncio.Task[Loaded | None]] = {}
 
     async def do(
         self,
         session_id: str,
-        work: Callable[[Sale], Result],
+        work: Callable[[LockedSession], Result],
         *,
         fence: str | None = None,
         patient: bool = True,
@@ -52,7 +53,7 @@ class RequestQueue:
                 return cast(Result, job.result)
             if isinstance(job.error, Fenced):
                 give_up = time.monotonic() + BUSY_SECONDS
-            if isinstance(job.error, Cold):
+            if isinstance(job.error, NotLoaded):
                 await self._warm(job)
                 give_up = time.monotonic() + BUSY_SECONDS
             elif not (patient and isinstance(job.error, Busy)):
@@ -120,7 +121,5 @@ class RequestQueue:
             for job in jobs if is_locked or isinstance(error, IntegrityError) else ():
                 parts.setdefault(job.session_id if is_locked else id(job), []).append(job)
             for part in parts.values() if len(parts) > 1 else ():
-                if all(
-                    job.fence in (None, READS) for job in part
-                ):  # a new plan is spent, and cannot go in twice
+                if all(job.fence is None for job in part):  # a new plan is spent, and cannot go in twice
                     await self._settle(part)

@@ -8,14 +8,16 @@ from starlette.concurrency import run_in_threadpool
 from app.mechanisms.intake import Intake, order_of
 from app.mechanisms.routes import store_of
 from app.sessions import schemas
-from app.sessions.records import OfferRecord, SessionRecord
+from app.sessions.records import SessionRecord
 from app.sessions.replanning import Replanner
-from app.sessions.service import Sales, Terms
+from app.sessions.service import Sales
+from app.sessions.starting import Starter, Terms
 from app.web.bodies import Json, created, read_model
 from app.web.claims import IdempotencyKey, claim_of
 from app.web.openapi import content, takes
 from app.web.pages import Paging
 from app.web.tables import ALSO_CSV, BY_ACCEPT, csv_response, wants_csv
+from mechanisms.hosting import OfferRecord, commands
 
 router = APIRouter(prefix="/v1", tags=["sessions"])
 _CSV_BATCH = 5000
@@ -35,7 +37,9 @@ def sales_of(request: Request) -> Sales:
 async def respond_to_offer(request: Request, session_id: str) -> Response:
     """Record the buyer's answer and get the next offer. Sending the same response again is harmless."""
     answer = await read_model(request, schemas.OfferResponse)
-    is_repeat, record = await sales_of(request).respond(session_id, answer.step, answer.outcome)
+    is_repeat, record = await sales_of(request).send(
+        session_id, commands.Respond(answer.step, answer.outcome)
+    )
     return Json(schemas.session_body(record), headers=REPLAYED if is_repeat else None)
 
 
@@ -45,9 +49,10 @@ async def respond_to_offer(request: Request, session_id: str) -> Response:
 async def quote_price(request: Request, session_id: str) -> Response:
     """A price for a buyer who has arrived, or the reason that there is none. Answer it as any other offer."""
     asked = await read_model(request, schemas.QuoteRequest)
-    return Json(
-        schemas.quote_body(await sales_of(request).quote(session_id, asked.agent, asked.buyer, asked.elapsed))
+    quoted, _ = await sales_of(request).send(
+        session_id, commands.Quote(asked.agent, asked.elapsed, asked.buyer)
     )
+    return Json(schemas.quote_body(quoted))
 
 
 @router.post(
@@ -63,7 +68,8 @@ async def create_session(request: Request, mechanism_id: str, key: IdempotencyKe
     # Without the options that the first release lacked, so that the keys it stored still match.
     unused = {name for name in ("offer_seconds", "closes_at") if getattr(asked, name) is None}
     claim = claim_of(request, key, asked.model_dump_json(exclude=unused).encode())
-    record = await run_in_threadpool(sales_of(request).start, mechanism_id, terms, claim)
+    starter: Starter = request.state.starter
+    record = await starter.start(mechanism_id, terms, claim)
     return created(schemas.session_body(record), under="/v1/sessions")
 
 
@@ -100,7 +106,8 @@ def get_session(request: Request, session_id: str) -> Response:
 @router.post("/sessions/{session_id}/cancel", response_model=schemas.Session)
 async def cancel_session(request: Request, session_id: str) -> Response:
     """Withdraw the open offers and end the session. What was sold stays sold."""
-    return Json(schemas.session_body(await sales_of(request).cancel(session_id)))
+    _, record = await sales_of(request).send(session_id, commands.Cancel())
+    return Json(schemas.session_body(record))
 
 
 @router.get("/sessions/{session_id}/offers", response_model=schemas.OfferPage, responses=ALSO_CSV)
@@ -142,16 +149,16 @@ def _naming(record: SessionRecord) -> list[str]:
 
 
 @router.get("/sessions/{session_id}/allocation", response_model=schemas.AllocationPage, responses=ALSO_CSV)
-async def get_allocation(request: Request, session_id: str, page: Paging) -> Response:
+def get_allocation(request: Request, session_id: str, page: Paging) -> Response:
     """Who is served, at what price and by which option."""
     if wants_csv(request):
-        record, sold = await sales_of(request).allocation(session_id, after=0, limit=2**62)
+        record, sold = sales_of(request).allocation(session_id, after=0, limit=2**62)
         return csv_response(
             f"{record.id}-allocation",
             [*_naming(record), "option"],
             (schemas.sale_body(record.kind, sale) for sale in sold),
         )
-    record, sold = await sales_of(request).allocation(session_id, after=page.position, limit=page.lookahead)
+    record, sold = sales_of(request).allocation(session_id, after=page.position, limit=page.lookahead)
     return Json(
         page.of((sale.step, schemas.sale_body(record.kind, sale)) for sale in sold), headers=BY_ACCEPT
     )
@@ -160,11 +167,13 @@ async def get_allocation(request: Request, session_id: str, page: Paging) -> Res
 @router.post(
     "/sessions/{session_id}/corrections", response_model=schemas.Session, openapi_extra=takes("Correction")
 )
-async def correct_offer(request: Request, session_id: str) -> Response:
+async def correct_offer(request: Request, session_id: str, elapsed: schemas.Elapsed = None) -> Response:
     """Undo a sale, or honour a late acceptance. The rest of the sale is planned again."""
     asked = await read_model(request, schemas.Correction)
     replanner: Replanner = request.state.replanner
-    is_repeat, record = await replanner.correct(session_id, asked.step, asked.outcome)
+    is_repeat, record = await replanner.correct(
+        session_id, commands.Correct(asked.step, asked.outcome, elapsed)
+    )
     return Json(schemas.session_body(record), headers=REPLAYED if is_repeat else None)
 
 
@@ -174,13 +183,15 @@ async def correct_offer(request: Request, session_id: str) -> Response:
     response_model=schemas.Revision,
     openapi_extra=takes("Problem"),
 )
-async def revise_session(request: Request, session_id: str, key: IdempotencyKey = None) -> Response:
+async def revise_session(
+    request: Request, session_id: str, elapsed: schemas.Elapsed = None, key: IdempotencyKey = None
+) -> Response:
     """Go on under this problem, whose capacities and rounds include what the session has used."""
     intake: Intake = request.state.intake
     replanner: Replanner = request.state.replanner
     async with intake.holding(request) as problem:
         order = await run_in_threadpool(order_of, request, key, problem, True)
-        record, figures = await replanner.revise(session_id, problem, order.claim)
+        record, figures = await replanner.revise(session_id, problem, commands.Revise(elapsed), order.claim)
     return Json({**json.loads(figures), "session": schemas.session_body(record)}, status_code=201)
 
 
@@ -191,7 +202,7 @@ def get_session_problem(request: Request, session_id: str) -> Response:
 
 
 @router.get("/sessions/{session_id}/stock", response_model=schemas.StockPage)
-async def get_stock(request: Request, session_id: str, page: Paging) -> Response:
+def get_stock(request: Request, session_id: str, page: Paging) -> Response:
     """How much of each capacity is sold, held and left."""
-    rows = (await sales_of(request).stock(session_id))[page.position :]
+    rows = sales_of(request).stock(session_id)[page.position :]
     return Json(page.of(enumerate((row.model_dump() for row in rows), start=page.position + 1)))

@@ -3,23 +3,23 @@
 import json
 import re
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
+from fastapi import Query
 from pydantic import BaseModel, Field, field_validator
 from pydantic_core import PydanticCustomError
 
 import mechanisms
 from app.payloads.members import member_key
-from app.sessions.records import OfferRecord, SessionRecord, Status
+from app.sessions.records import SessionRecord
 from app.web.bodies import Amount, Body, Seed
 from app.web.pages import Page, PageRequest
 from mechanisms import Outcome, hosting
-from mechanisms.hosting import Ending
+from mechanisms.hosting import LONGEST_OFFER_SECONDS, Ending, OfferRecord, Status
 
 METADATA_BYTES = 16 * 1024
 METADATA_DEPTH = 16
-LONGEST_OFFER_SECONDS = 10 * 366 * 86_400
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?(?P<zone>[Zz]|[+-]\d\d:\d\d)?", re.ASCII)
 
 
@@ -82,6 +82,16 @@ class QuoteRequest(Body):
     )
 
 
+Elapsed = Annotated[
+    float | None,
+    Query(
+        ge=0,
+        le=1,
+        description="The share of the sale that has passed; by default by `closes_at`, or the latest quote.",
+    ),
+]
+
+
 class OfferQuery(PageRequest):
     open: bool | None = Field(None, description="Only the open offers, or only the others.")
     order: Literal["oldest", "newest"] = Field("oldest", description="Which come first.")
@@ -93,7 +103,9 @@ class SessionQuery(PageRequest):
 
 class Correction(Body):
     step: int = Field(ge=1, description="The step of an offer that is over.")
-    outcome: hosting.Correction
+    outcome: hosting.Correction = Field(
+        description="`released` undoes a sale, and `withdrawn` one that its buyer never meant."
+    )
 
 
 class Offer(BaseModel):
@@ -134,6 +146,7 @@ class Session(BaseModel):
     revenue: Amount = Field(description="The sum of accepted prices; 0 when buying.")
     spend: Amount = Field(description="The sum of accepted prices when buying, and otherwise 0.")
     revisions: int = Field(description="How many it has had.")
+    warnings: list[str] = Field(description="Why it will not earn what its mechanism states.")
     seed: int
     metadata: dict[str, Any]
     offer_seconds: float | None
@@ -192,6 +205,7 @@ def session_body(record: SessionRecord) -> dict[str, Any]:
         "revenue": record.revenue,
         "spend": record.spend,
         "revisions": record.revisions,
+        "warnings": list(record.warnings.values()),
         "seed": record.seed,
         "metadata": msgspec.Raw(record.metadata),
         "offer_seconds": record.offer_seconds,

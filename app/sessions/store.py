@@ -1,27 +1,34 @@
 """Stored sessions and offers. A session changes only while its row is locked."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import datetime, timedelta
+from operator import attrgetter
+from typing import Any
 
+from msgspec.structs import asdict
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from app.errors import Conflict, NotFound
 from app.events.store import EventStore
 from app.mechanisms.store import no_such_mechanism
+from app.sessions import plans
 from app.sessions.events import events_of
-from app.sessions.records import Change, OfferRecord, SessionRecord, Status
+from app.sessions.records import Change, SessionRecord
 from app.storage.database import LONG_WORK_SECONDS, Database
 from app.storage.idempotency import Claim, claimed_resource, release, reserve
 from app.storage.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
-from mechanisms.hosting import Ended
+from mechanisms.hosting import Ended, OfferRecord, Status
 
-_CHANGING = SessionRecord._fields[SessionRecord._fields.index("status") :]
-_COLUMNS = [sessions.c[name] for name in SessionRecord._fields]
+_FIELDS = SessionRecord.__struct_fields__
+_CHANGING = [
+    name for name in _FIELDS[_FIELDS.index("status") :] if name not in ("id", "mechanism_id", "metadata")
+]
+_COLUMNS = [sessions.c[name] for name in _FIELDS]
 _OFFER_COLUMNS = [
     func.coalesce(offers.c.agent, offers.c.member) if name == "member" else offers.c[name]
-    for name in OfferRecord._fields
+    for name in OfferRecord.__struct_fields__
 ]
 
 # Built once, because building a statement costs more than running it.
@@ -35,8 +42,7 @@ _HOLD = _ADVANCE.values(
 )
 _ADD_SESSION = insert(sessions)
 _ADD_OFFER = insert(offers)
-_END = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
-_FIX_OPTION = update(offers).where(_IN_SESSION, offers.c.member == bindparam("served"))
+_AMEND = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
 _OFFER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.step == bindparam("at"))
 _TO_BUYER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.buyer == bindparam("named"))
 _OPEN_QUOTES = select(*_OFFER_COLUMNS).where(_IN_SESSION, OPEN_QUOTE).order_by(offers.c.step)
@@ -55,12 +61,20 @@ _FILTERED = {
 }
 
 
+def _session(row: Iterable[Any]) -> SessionRecord:
+    return SessionRecord(**dict(zip(_FIELDS, row, strict=False)))
+
+
 def _whose(session: SessionRecord, offer: OfferRecord) -> dict[str, str | None]:
     return {"member": f"#{offer.step}", "agent": offer.member} if session.arrivals else {"agent": None}
 
 
 def no_such_session(session_id: str) -> NotFound:
     return NotFound(f"There is no session {session_id!r}.")
+
+
+def offer_at(connection: Connection, session_id: str, step: int) -> OfferRecord:
+    return OfferRecord(*connection.execute(_OFFER, {"session": session_id, "at": step}).one())
 
 
 def offer_to(connection: Connection, session_id: str, buyer: str) -> OfferRecord | None:
@@ -75,7 +89,9 @@ class SessionStore:
             select(*_COLUMNS, database.clock).where(_AMONG).with_for_update(skip_locked=True, key_share=True)
         )
 
-    def add(self, session_id: str, claim: Claim | None, begin: Callable[[Connection], Change]) -> str:
+    def add(
+        self, session_id: str, claim: Claim | None, begin: Callable[[Connection], Change], plan: bytes | None
+    ) -> str:
         """Store a new session, unless its key already made one. Returns the id of the one that stands."""
         with self.database.write() as connection:
             if claim and (first := reserve(connection, claim, session_id)) != session_id:
@@ -83,11 +99,13 @@ class SessionStore:
             record = (change := begin(connection)).record
             try:
                 connection.execute(
-                    _ADD_SESSION, {**record._asdict(), "held_mechanism_id": record.held_mechanism_id}
+                    _ADD_SESSION, {**asdict(record), "held_mechanism_id": record.held_mechanism_id}
                 )
             except IntegrityError:
                 raise no_such_mechanism(record.mechanism_id) from None
             self._write_offers(connection, [change])
+            if plan:
+                plans.replace(connection, session_id, "plan", plan)
         return session_id
 
     def claimed(self, claim: Claim) -> str | None:
@@ -97,12 +115,14 @@ class SessionStore:
     def lock(self, connection: Connection, ids: Collection[str]) -> list[tuple[SessionRecord, datetime]]:
         """Those that nobody else has locked, each with the time. It never waits, so it cannot deadlock."""
         rows = connection.execute(self._lock, {"ids": list(ids)})
-        return [(SessionRecord(*row[:-1]), self.database.time_of(row[-1])) for row in rows]
+        return [(_session(row), self.database.time_of(row[-1])) for row in rows]
 
     def existing(self, connection: Connection, ids: Collection[str]) -> set[str]:
         return set(connection.scalars(select(sessions.c.id).where(_AMONG), {"ids": list(ids)}))
 
     def write(self, connection: Connection, changes: Sequence[Change]) -> None:
+        if changes and all(each.is_slight for each in changes):
+            self.database.spare_the_disk(connection)
         rows = [
             {"session": each.record.id, **{name: getattr(each.record, name) for name in _CHANGING}}
             for each in changes
@@ -121,7 +141,7 @@ class SessionStore:
         for change in changes:
             session, version = change.record.id, change.record.version
             made += [
-                {**offer._asdict(), **_whose(change.record, offer), "session_id": session, "version": version}
+                {**asdict(offer), **_whose(change.record, offer), "session_id": session, "version": version}
                 for offer in change.made
             ]
             ended += [
@@ -136,11 +156,11 @@ class SessionStore:
                 for each in change.ended
             ]
             options += [
-                {"session": session, "served": award.member, "option": award.option}
-                for award in change.awards
-                if award.option is not None
+                {"session": session, "at": step, "option": option}
+                for step, option in change.options.items()
+                if option is not None
             ]
-        for statement, rows in ((_ADD_OFFER, made), (_END, ended), (_FIX_OPTION, options)):
+        for statement, rows in ((_ADD_OFFER, made), (_AMEND, ended), (_AMEND, options)):
             if rows:
                 connection.execute(statement, rows)
         self._events.add(connection, [event for change in changes for event in events_of(change)])
@@ -150,7 +170,7 @@ class SessionStore:
             with self.database.read() as connection:
                 return self.get(session_id, connection)
         if could_be_id(session_id) and (row := connection.execute(_GET, {"session": session_id}).first()):
-            return SessionRecord(*row)
+            return _session(row)
         raise no_such_session(session_id)
 
     def newest(
@@ -165,7 +185,7 @@ class SessionStore:
             query = query.where(sessions.c.serial < before)
         with self.database.read() as connection:
             rows = connection.execute(query.order_by(sessions.c.serial.desc()).limit(limit))
-            return [(serial, SessionRecord(*rest)) for serial, *rest in rows]
+            return [(serial, _session(rest)) for serial, *rest in rows]
 
     def erase(self, session_id: str) -> None:
         self.get(session_id)
@@ -209,16 +229,13 @@ class SessionStore:
             rows = connection.execute(query, {"session": session_id, "after": 0, "limit": limit})
             return [OfferRecord(*row) for row in rows]
 
-    def offer(self, connection: Connection, session_id: str, step: int) -> OfferRecord:
-        return OfferRecord(*connection.execute(_OFFER, {"session": session_id, "at": step}).one())
-
     def open_quotes(self, connection: Connection, session_id: str) -> list[OfferRecord]:
         return [OfferRecord(*row) for row in connection.execute(_OPEN_QUOTES, {"session": session_id})]
 
     def offers_since(self, connection: Connection, session_id: str, version: int) -> list[OfferRecord]:
         """Those made or changed after that version of the session, by step."""
         rows = connection.execute(_SINCE, {"session": session_id, "version": version})
-        return sorted(OfferRecord(*row) for row in rows)
+        return sorted((OfferRecord(*row) for row in rows), key=attrgetter("step"))
 
     def ended_offers(self, mechanism_id: str) -> list[Ended]:
         """Over all of a pricing mechanism's sessions, counted."""

@@ -16,6 +16,10 @@ LONG_WORK_SECONDS = 120.0  # for a statement whose work grows with a document or
 SQLITE_BUSY_SECONDS = 30  # a writer waits out another process's long write rather than fail
 
 
+class Busy(Exception):
+    """Another transaction was in the way, so this one has done nothing and may be tried again."""
+
+
 def patience_for(document: bytes) -> float:
     """PostgreSQL compresses what it stores, at 5 MB a second on a busy machine."""
     return SILENCE_SECONDS + len(document) / 5e6
@@ -75,10 +79,31 @@ class Database:
 
         With `lock`, rows that it selects for update stay as read. SQLite locks only the whole file for that.
         """
-        with self._write_turn, self._connection(patience) as connection, connection.begin():
-            if lock or not self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else LIMITS)
-            yield connection
+        with self._write_turn, self._connection(patience) as connection:
+            try:
+                with connection.begin():
+                    if lock or not self.is_sqlite:
+                        connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else LIMITS)
+                    yield connection
+            finally:
+                if self.is_sqlite and (spared := connection.info.pop("spared", None)):
+                    spared.execute("PRAGMA synchronous = FULL")
+
+    def spare_the_disk(self, connection: Connection) -> None:
+        """Let a locking transaction that has not yet written commit without waiting for the disk.
+
+        Its writes then outlive a crash of this process, but perhaps not one of the database's machine.
+        """
+        if not self.is_sqlite:
+            connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
+            return
+        # SQLite takes this setting only between transactions, so the lock is let go for a moment.
+        driver: Any = connection.connection.driver_connection
+        before, connection.info["spared"] = driver.execute("PRAGMA data_version").fetchall(), driver
+        for statement in ("ROLLBACK", "PRAGMA synchronous = NORMAL", "BEGIN IMMEDIATE"):
+            driver.execute(statement)
+        if driver.execute("PRAGMA data_version").fetchall() != before:
+            raise Busy
 
     def time_of(self, reading: datetime | None) -> datetime:
         """The time, from a selected `clock`."""

@@ -1,5 +1,6 @@
 """The schema. Every change here needs a migration in alembic/versions."""
 
+import json
 import re
 import secrets
 from datetime import UTC, datetime
@@ -49,6 +50,19 @@ class Instant(TypeDecorator[datetime]):
         if value is None:
             return None
         return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+class Texts(TypeDecorator[dict[str, str]]):
+    """Texts by name, as JSON; NULL for none."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: dict[str, str] | None, dialect: Dialect) -> str | None:
+        return json.dumps(value) if value else None
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> dict[str, str]:
+        return json.loads(value) if value else {}
 
 
 def new_id(prefix: str) -> str:
@@ -133,13 +147,16 @@ sessions = Table(
     Column("spend", Money, nullable=False, server_default="0"),
     Column("seed", BigInteger, nullable=False),
     Column("metadata", Text, nullable=False),  # JSON
-    Column("checkpoint", Text),  # JSON, while active
+    Column("checkpoint", Text),  # JSON: the policy's state while active, and any tallies
     Column("created_at", Instant, nullable=False),
     Column("ended_at", Instant),
     Column(
         "planned_at", BigInteger, nullable=False, server_default="0"
     ),  # the version that its own plan made
     Column("revisions", Integer, nullable=False, server_default="0"),
+    Column("closed", Boolean, nullable=False, server_default=false()),  # ahead of its time
+    Column("quoted_at", Double),  # the latest quote's `elapsed`
+    Column("warnings", Texts),
     # While a busy session is planned again, only the holder of this lease may change it.
     Column("fence", Text),
     Column("fenced_until", Instant),

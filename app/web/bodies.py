@@ -104,6 +104,12 @@ async def read_model(request: Request, model: type[Model]) -> Model:
     return validated(await read_bytes(request, SMALL_BODY_BYTES) or b"{}", model.model_validate)
 
 
+async def refuse_body(request: Request, why: str) -> None:
+    """An empty object counts as none."""
+    if b"".join((await read_raw(request, SMALL_BODY_BYTES)).split()) not in (b"", b"{}", b"null"):
+        raise InvalidInput.at([("", f"The body would be ignored: {why}.")])
+
+
 def validated(body: bytes, validate: Callable[[Any], Model]) -> Model:
     data = decode_json(body)
     try:

@@ -1,7 +1,7 @@
 """The work that a worker process does. Documents go in and out as bytes, so the API never parses them."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from app.payloads.decoding import decode_json
 from app.payloads.members import member_body
 from app.runtime.garbage import without_full_collections
 from mechanisms import hosting
-from mechanisms.hosting import read_problem, segments_of
+from mechanisms.hosting import commands, read_problem, segments_of
 
 
 class Design(NamedTuple):
@@ -35,34 +35,48 @@ def design(body: bytes, progress: Callable[[str, float], None] | None = None) ->
 
 
 class Planned(NamedTuple):
+    """A `Replanned` whose plan is the bytes to store."""
+
     plan: bytes
-    answers: Sequence[mechanisms.Answer]
-    """The offers that end or change with it."""
-    figures: str
+    outcomes: Mapping[int, hosting.Ending]
+    tallies: dict[str, Any] | None
+    figures: mechanisms.Revision | None
 
 
-def correct(base: bytes, is_plan: bool, standing: hosting.Standing, answer: mechanisms.Answer) -> Planned:
-    """`base` is the session's own plan, or else its mechanism."""
+class StoredPlan(NamedTuple):
+    content: bytes
+    is_own: bool
+    """Whether it is the session's own plan, and not its mechanism."""
+
+    def read(self) -> hosting.Plan:
+        if self.is_own:
+            return hosting.Plan.from_document(json.loads(self.content), {})
+        return hosting.plan_of(mechanisms.Mechanism.from_json(self.content))
+
+
+def shorten(policy: bytes, record: hosting.SaleRecord) -> bytes:
     with _as_api_errors(), without_full_collections():
-        if is_plan:
-            plan = hosting.Plan.from_document(json.loads(base), {})
-        else:
-            plan = hosting.plan_of(mechanisms.Mechanism.from_json(base))
-        return _planned(hosting.plan_correction(plan, standing, answer))
+        return _to_store(hosting.plan_for_time(StoredPlan(policy, False).read(), record))
 
 
-def revise(body: bytes, manner: tuple[str, bool, bool], standing: hosting.Standing, number: int) -> Planned:
+def correct(former: StoredPlan, situation: hosting.Situation, command: commands.Correct) -> Planned:
     with _as_api_errors(), without_full_collections():
-        hosting.require_kind(problem := read_problem(decode_json(body)), *manner)
-        return _planned(hosting.plan_revision(problem, standing, number))
+        plan, *rest = hosting.plan_correction(former.read(), situation, command)
+        return Planned._make([_to_store(plan), *rest])
 
 
-def _planned(replanned: hosting.Replanned) -> Planned:
-    plan, answers, figures = replanned
-    hosting.load_kernels(plan)
-    return Planned(
-        msgspec.json.encode(plan.document), answers, figures.model_dump_json() if figures else "{}"
-    )
+def revise(
+    body: bytes, former: StoredPlan | None, situation: hosting.Situation, command: commands.Revise
+) -> Planned:
+    with _as_api_errors(), without_full_collections():
+        problem = read_problem(decode_json(body))
+        plan, *rest = hosting.plan_revision(problem, situation, command, lambda: former and former.read())
+        return Planned._make([_to_store(plan), *rest])
+
+
+def _to_store(plan: hosting.Plan) -> bytes:
+    hosting.load_kernels(plan)  # so that no API process has to compile for it
+    return msgspec.json.encode(plan.document)
 
 
 def simulate(policy: bytes, runs: int | None, seed: int) -> bytes:

@@ -4,7 +4,7 @@ Members keep their numbers, and the gone ones get an empty menu. So any policy p
 new problem.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.demand.menus import Menus
 from mechanisms.matroids.base import Matroid
-from mechanisms.numerics.arrays import Flags, floats, ints, join_floats, join_ints
+from mechanisms.numerics.arrays import Flags, Ints, floats, ints, join_floats, join_ints
 
 
 class OpenOffer(NamedTuple):
@@ -24,24 +24,22 @@ class OpenOffer(NamedTuple):
 
 def remainder(
     instance: Instance,
-    served: Sequence[int],
-    ended: Sequence[int],
+    served: Ints,
+    ended: Ints,
     offers: Sequence[OpenOffer],
     rounds: int | None,
+    passed: Collection[int] = (),
 ) -> Instance:
-    """`ended` holds all whose offer is over, the served among them. `rounds` are those still to go out."""
+    """`served` and `ended` count each member's sales and ended offers. `rounds` are still to go out."""
     pending = ints([offer.member for offer in offers])
-    is_served, is_asked, is_pending = (
-        _flags(instance, each) for each in (served, [*ended, *pending], pending)
-    )
-    is_left = ~is_asked & (rounds != 0)
-    if instance.given_order:
-        is_left[: max([*ended, *pending], default=0)] = False
-    objective = instance.objective and instance.objective.after(served)
+    is_pending = _flags(instance, pending)
+    is_asked = (ended > 0) | is_pending
+    is_left = ~is_asked & ~_flags(instance, list(passed)) & (rounds != 0)
+    objective = instance.objective and instance.objective.after(np.flatnonzero(served).tolist())
     return replace(
         instance,
         menus=_menus(replace(instance, objective=objective), is_left, offers),
-        inner=_minors(instance.inner, is_served, is_left | is_pending),
+        inner=_minors(instance.inner, served > 0, is_left | is_pending),
         outer=_minors(instance.outer, is_asked, is_left),
         objective=objective,
         rounds=None if rounds is None else rounds + bool(offers) or None,
@@ -49,13 +47,33 @@ def remainder(
     )
 
 
-def later_visitors(
-    instance: Instance, served: Sequence[int], ended: Sequence[int], offers: Sequence[OpenOffer], since: float
-) -> Instance:
-    """The same for buyers who arrive. Members stay, since more of each can come."""
+def after_each_answer(
+    instance: Instance,
+    served: Ints,
+    ended: Ints,
+    offers: Sequence[OpenOffer],
+    rounds: int | None,
+    passed: Collection[int] = (),
+) -> list[tuple[Instance, float, float]]:
+    """The remainder, its chance and the gain, if the one open offer is refused and if it is accepted.
 
-    def minors(matroids: Sequence[Matroid], taken: Sequence[int]) -> list[Matroid]:
-        times = np.bincount(ints(taken), minlength=instance.size)
+    A policy of one offer at a time cannot start from an open one, so each answer gets its own.
+    """
+    ((member, _, chance),) = offers
+    gain = float(remainder(instance, served, ended, offers, rounds, passed).menus.weight[-1])
+    its_own = _flags(instance, [member])
+    return [
+        (remainder(instance, served, ended + its_own, [], rounds, passed), 1 - chance, 0.0),
+        (remainder(instance, served + its_own, ended + its_own, [], rounds, passed), chance, gain),
+    ]
+
+
+def later_visitors(
+    instance: Instance, served: Ints, ended: Ints, offers: Sequence[OpenOffer], since: float
+) -> Instance:
+    """The remainder for buyers who arrive. Members stay, since more of each can come."""
+
+    def minors(matroids: Sequence[Matroid], times: Ints) -> list[Matroid]:
         elements = [np.arange(len(each.members)) for each in matroids]
         return [
             each.minor(np.repeat(own, times[each.members]), own)

@@ -1,4 +1,4 @@
-"""The facts of one sale, whatever its policy: which offers are open, how the others ended, and the totals."""
+"""A sale's open offers, its sales and its money."""
 
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
@@ -6,26 +6,33 @@ from decimal import Decimal
 
 from mechanisms.core.instance import Instance
 from mechanisms.errors import SessionError
-from mechanisms.numerics.arrays import Document
+from mechanisms.formats import seller_for
+from mechanisms.numerics.arrays import Document, Ints, ints, totals
 from mechanisms.numerics.money import EXACT, to_decimal
 from mechanisms.results import Stock
 from mechanisms.sales.guard import Guard
-from mechanisms.sales.records import Answer, Award, Ending, Offer
+from mechanisms.sales.records import Answer, OfferRecord
 from mechanisms.sales.stock import stock_of
 
 
 class Book:
     """Nothing enters it that the guard refuses."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance, self._guard = instance, Guard(instance)
-        self.open: OrderedDict[int, Offer] = OrderedDict()  # by step; a dict is slow to find its first
-        self.closed: dict[int, Answer] = {}
+    def __init__(self, instance: Instance, tallies: Document | None = None) -> None:
+        self.instance = instance
+        self._guard = Guard(instance, members_repeat=seller_for(instance).gives_quotes)
+        self.open: OrderedDict[int, OfferRecord] = OrderedDict()  # by step; a dict is slow to find its first
+        self.sales: dict[int, int] = {}
+        """By step, the member of each sale that is not in the tallies."""
         self.value = self.revenue = Decimal(0)
         self._waiting: dict[int, set[int]] = {}  # the steps of each member's open offers
         self._add = instance.objective.accumulator() if instance.objective else None
+        if tallies:
+            for name, (ended, sold) in tallies["ended_and_sold"].items():
+                self._guard.load(self._member(name), ended, sold)
+            self.revenue, self.value = Decimal(tallies["revenue"]), Decimal(tallies["value"])
 
-    def make(self, offers: Sequence[Offer], *, inherited_before: int = 0) -> None:
+    def make(self, offers: Iterable[OfferRecord], *, inherited_before: int = 0) -> None:
         """Open these offers. Those before the step `inherited_before` were made under an earlier problem."""
         for offer in offers:
             if not self._guard.may_open(self._approach(offer, inherited_before), self._waiting):
@@ -35,36 +42,47 @@ class Book:
     def has_room_for(self, member: int) -> bool:
         return self._guard.may_approach(member) and self._guard.may_open(member, self._waiting)
 
-    def close(self, step: int, outcome: Ending) -> list[Answer]:
-        """End an open offer, and then any that its sale leaves without stock."""
-        answers = [Answer(*self.open[step], outcome)]
-        member = self._end(answers[0])
-        if outcome == "accepted":
-            shut_out = self._sell(answers[0], member, was_open=True, withdrawing=not self.instance.hold)
-            steps = sorted(step for each in shut_out for step in self._waiting[each])
-            answers += [Answer(*self.open[each], "withdrawn") for each in steps]
-            for answer in answers[1:]:
-                self._end(answer)
-        return answers
+    def has_unsold_stock_for(self, member: int) -> bool:
+        return self._guard.may_approach(member) and self._guard.may_serve(member)
 
-    def enter(self, answers: Iterable[Answer], *, inherited_before: int = 0) -> None:
+    def close(self, step: int, *, is_sold: bool) -> list[OfferRecord]:
+        """End an open offer, and then any that its sale leaves without stock. Returns them all."""
+        ended = [self.open[step]]
+        member = self._end(step, is_sold)
+        if is_sold:
+            shut_out = self._sell(ended[0], member, was_open=True, withdrawing=not self.instance.hold)
+            for other in sorted(step for each in shut_out for step in self._waiting[each]):
+                ended.append(self.open[other])
+                self._end(other, False)
+        return ended
+
+    def enter(self, answers: Iterable[Answer | OfferRecord], *, inherited_before: int = 0) -> None:
         """Take in offers that ended elsewhere, each once, whether or not they are open here."""
         for answer in answers:
-            if answer.step in self.closed:
-                raise SessionError(f"step {answer.step} has ended already")
             if was_open := answer.step in self.open:
-                self._end(answer)
+                self._end(answer.step, answer.outcome == "accepted")
             elif answer.member in self.instance.index_of or answer.step >= inherited_before:
-                self._approach(Offer(*answer[:3]), inherited_before)
-            self.closed[answer.step] = answer
+                self._approach(answer, inherited_before)
             if answer.outcome == "accepted":
                 self._sell(answer, self._member(answer.member), was_open=was_open, withdrawing=False)
 
-    def inherit(self, offers: Sequence[Offer]) -> list[Offer]:
+    def amend(self, before: Answer, after: Answer) -> None:
+        """Change how an offer in the tallies ended, while no offer is open."""
+        member = self._member(before.member)
+        if before.outcome == "accepted":
+            self._guard.release(member)
+            self.value = EXACT.subtract(self.value, self._gain(member, before.price))
+            self.revenue = EXACT.subtract(self.revenue, before.price or 0)
+        if after.outcome == "accepted":
+            self._sell(after, member, was_open=False, withdrawing=False)
+
+    def inherit(self, offers: Sequence[OfferRecord]) -> list[OfferRecord]:
         """Open those of these offers that fit, the earlier ones taking stock first. Returns the others."""
         refused = []
         for offer in offers:
             member = self.instance.index_of.get(offer.member)
+            if member is not None:
+                self._guard.approach(member)
             if member is None or not self._guard.may_open(member, self._waiting):
                 refused.append(offer)
             else:
@@ -74,54 +92,63 @@ class Book:
     def tallies(self) -> Document:
         """All that the ended offers of a sale to visitors leave behind, whatever their number."""
         guard, ids = self._guard, self.instance.ids
-        counts = {
-            ids[each]: [count - len(self._waiting.get(each, ())), guard.sold.get(each, 0)]
-            for each, count in guard.approached.items()
-        }
+        counts = {ids[each]: [count, guard.sold.get(each, 0)] for each, count in self._ended().items()}
         return {"ended_and_sold": counts, "revenue": str(self.revenue), "value": str(self.value)}
 
-    def load(self, tallies: Document) -> None:
-        for name, (ended, sold) in tallies["ended_and_sold"].items():
-            self._guard.load(self._member(name), ended, sold)
-        self.revenue, self.value = Decimal(tallies["revenue"]), Decimal(tallies["value"])
+    def served_and_ended(self) -> tuple[Ints, Ints]:
+        """For each member, how many sales and how many ended offers it has."""
+        served, ended = (
+            ints(totals(ints(list(each)), list(each.values()), self.instance.size))
+            for each in (self._guard.sold, self._ended())
+        )
+        return served, ended
 
-    def awards(self, sales: Sequence[Offer] | None = None) -> list[Award]:
-        """For all the sales by step, which a host may have to supply."""
-        if sales is None:
-            sales = sorted(Offer(*each[:3]) for each in self.closed.values() if each.outcome == "accepted")
-        options = self._guard.options([self.instance.index_of[sale.member] for sale in sales])
-        return [Award(sale.member, sale.price, option) for sale, option in zip(sales, options, strict=True)]
+    @property
+    def assigns_options(self) -> bool:
+        return any(each.options([]) is not None for each in self.instance.inner)
+
+    def options(self, sales: Iterable[OfferRecord] | None = None) -> dict[int, str | None]:
+        """By step, what serves each sale. A book that began from tallies must be given all the sales."""
+        members = self.sales if sales is None else {each.step: self._member(each.member) for each in sales}
+        steps = sorted(members)
+        return dict(zip(steps, self._guard.options([members[step] for step in steps]), strict=True))
 
     def stock(self) -> list[Stock]:
         held = {member: len(steps) for member, steps in self._waiting.items()}
         return stock_of(self.instance, self._guard.sold, self._guard.approached, held)
 
-    def _approach(self, offer: Offer, inherited_before: int) -> int:
+    def _ended(self) -> dict[int, int]:
+        approached = self._guard.approached
+        return {each: count - len(self._waiting.get(each, ())) for each, count in approached.items()}
+
+    def _approach(self, offer: Answer | OfferRecord, inherited_before: int) -> int:
         member = self._member(offer.member)
         if offer.step >= inherited_before and not self._guard.may_approach(member):
             raise SessionError(f"an offer to {offer.member!r} would break a constraint")
         self._guard.approach(member)
         return member
 
-    def _open(self, offer: Offer) -> None:
+    def _open(self, offer: OfferRecord) -> None:
         member = self.instance.index_of[offer.member]
         self._guard.hold(member)
         self._waiting.setdefault(member, set()).add(offer.step)
         self.open[offer.step] = offer
 
-    def _end(self, answer: Answer) -> int:
-        member = self.instance.index_of[self.open.pop(answer.step).member]
-        self._waiting[member].remove(answer.step)
+    def _end(self, step: int, is_sold: bool) -> int:
+        member = self.instance.index_of[self.open.pop(step).member]
+        self._waiting[member].remove(step)
         if not self._waiting[member]:
             del self._waiting[member]
-        self._guard.let_go(member, is_sold=answer.outcome == "accepted", is_last=not self.open)
-        self.closed[answer.step] = answer
+        self._guard.let_go(member, is_sold=is_sold, is_last=not self.open)
         return member
 
-    def _sell(self, sale: Answer, member: int, *, was_open: bool, withdrawing: bool) -> list[int]:
+    def _sell(
+        self, sale: Answer | OfferRecord, member: int, *, was_open: bool, withdrawing: bool
+    ) -> list[int]:
         if not self._guard.may_serve(member):
             raise SessionError(f"there is no stock for the sale to {sale.member!r}")
         shut_out = self._guard.serve(member, self._waiting if withdrawing else (), is_held=was_open)
+        self.sales[sale.step] = member
         self.value = EXACT.add(self.value, self._gain(member, sale.price))
         self.revenue = EXACT.add(self.revenue, sale.price or 0)
         return shut_out

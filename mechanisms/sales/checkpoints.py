@@ -1,8 +1,10 @@
-"""A session's place in its sale, as plain data.
+"""A library session's place in its sale, as plain data.
 
-Version 1 is a sale of one offer at a time on its mechanism's own plan. Version 2 is any other.
+Version 1 is a sale of one offer at a time on its mechanism's own plan. Version 2 is any other without
+times, buyers or warnings, which version 3 adds.
 """
 
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -13,23 +15,32 @@ from mechanisms.fields import Seed
 from mechanisms.numerics.arrays import Document
 from mechanisms.sales.records import Offer
 
+NO_TIME = datetime(2000, 1, 1, tzinfo=UTC)
+"""The moment at which everything happens in a sale that is never told the time."""
 
-class Position(NamedTuple):
-    """All that the offers and their outcomes do not tell."""
 
-    made: int
-    round: int
-    is_closed: bool
-    state: Document | None
-    """The policy's own; None once it has nothing more to do."""
+class Extras(BaseModel):
+    created_at: datetime = NO_TIME
+    now: datetime = NO_TIME
+    offer_seconds: float | None = None
+    closes_at: datetime | None = None
+    expiries: dict[int, datetime] = {}
+    buyers: dict[str, int] = {}
+    cancelled: bool = False
+    quoted_at: float | None = None
+    warnings: dict[str, str] = {}
 
 
 class Checkpoint(NamedTuple):
     seed: int
     answered: int
-    position: Position
+    made: int
+    round: int
+    closed: bool
     offers: list[Offer]
+    state: Document | None
     plan: Document | None = None
+    extras: Extras | None = None
 
 
 class _Pending(BaseModel):
@@ -46,10 +57,10 @@ class _First(BaseModel):
     def read(self) -> Checkpoint:
         offers = [Offer(self.answered + 1, self.offer.member, self.offer.price)] if self.offer else []
         made = self.answered + len(offers)
-        return Checkpoint(self.seed, self.answered, Position(made, made, False, self.state), offers)
+        return Checkpoint(self.seed, self.answered, made, made, False, offers, self.state)
 
 
-class _Second(BaseModel):
+class _Later(BaseModel):
     seed: Seed
     answered: int
     made: int
@@ -58,34 +69,33 @@ class _Second(BaseModel):
     offers: list[Offer]
     state: Document | None
     plan: Document | None
+    extras: Extras | None = None
 
     def read(self) -> Checkpoint:
-        position = Position(self.made, self.round, self.closed, self.state)
-        return Checkpoint(self.seed, self.answered, position, self.offers, self.plan)
+        return Checkpoint(**dict(self))
 
 
 def write_checkpoint(checkpoint: Checkpoint, is_plain: bool) -> Document:
-    seed, answered, (made, number, is_closed, state), offers, plan = checkpoint
-    listed = [[step, member, None if price is None else str(price)] for step, member, price in offers]
-    common = {"seed": seed, "answered": answered, "state": state}
-    if is_plain and plan is None and state is not None:
+    """In the earliest version that holds it all."""
+    listed = [[step, name, None if price is None else str(price)] for step, name, price in checkpoint.offers]
+    document = checkpoint._asdict() | {"offers": listed}
+    del document["extras"]
+    if extras := checkpoint.extras:
+        return {"version": 3, **document, "extras": extras.model_dump(mode="json", exclude_defaults=True)}
+    if is_plain and not (checkpoint.plan or checkpoint.closed) and checkpoint.state is not None:
         offer = {"member": listed[0][1], "price": listed[0][2]} if listed else None
-        return {"version": 1, **common, "offer": offer}
-    return {
-        "version": 2,
-        **common,
-        "made": made,
-        "round": number,
-        "closed": is_closed,
-        "offers": listed,
-        "plan": plan,
-    }
+        return {
+            "version": 1,
+            **{name: document[name] for name in ("seed", "answered", "state")},
+            "offer": offer,
+        }
+    return {"version": 2, **document}
 
 
 def read_checkpoint(checkpoint: Document) -> Checkpoint:
-    if (version := checkpoint.get("version")) not in (1, 2):
+    if (version := checkpoint.get("version")) not in (1, 2, 3):
         raise DocumentError(f"this release cannot read a session checkpoint of version {version}; upgrade it")
     try:
-        return (_First if version == 1 else _Second).model_validate(checkpoint).read()
+        return (_First if version == 1 else _Later).model_validate(checkpoint).read()
     except ValidationError as error:
         raise DocumentError(f"the checkpoint is damaged at {error.errors()[0]['loc']}") from None

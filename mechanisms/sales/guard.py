@@ -73,8 +73,9 @@ def _is_counting(tracker: Tracker | None) -> TypeGuard[CountingTracker]:
 
 
 class Guard:
-    def __init__(self, instance: Instance) -> None:
-        self._instance = instance
+    def __init__(self, instance: Instance, *, members_repeat: bool = False) -> None:
+        """If `members_repeat`, each stands for any number of buyers."""
+        self._instance, self._members_repeat = instance, members_repeat
         self._approached, self._sold = _Usage(instance, outer=True), _Usage(instance, outer=False)
         self._committed: _Usage | None = None  # sold or held; kept only once two offers are open together
 
@@ -92,7 +93,7 @@ class Guard:
         self._sold.load(member, sold)
 
     def may_approach(self, member: int) -> bool:
-        is_new = self._instance.has_arrivals or not self._approached.members[member]
+        is_new = self._members_repeat or not self._approached.members[member]
         return is_new and self._approached.fits(member)
 
     def approach(self, member: int) -> None:
@@ -122,7 +123,7 @@ class Guard:
 
     def let_go(self, member: int, *, is_sold: bool, is_last: bool) -> None:
         """An open offer has ended. If it was accepted, its hold becomes the sale."""
-        if is_last and not self._instance.has_arrivals:
+        if is_last and not self._members_repeat:
             self._committed = None
         elif self._committed and not is_sold:
             self._committed.remove(member)
@@ -138,6 +139,10 @@ class Guard:
                 if scope[other] in waiting and not tracker.fits(other):
                     shut_out.add(int(scope[other]))
         return sorted(shut_out)
+
+    def release(self, member: int) -> None:
+        """Undo a sale, while no offer is open."""
+        self._sold.remove(member)
 
     def options(self, served: Sequence[int]) -> list[str | None]:
         """What each is given, under the first of its inner matroids that assigns something."""

@@ -25,6 +25,10 @@ class Plan:
     open_chances: Mapping[int, float] = field(default_factory=dict)
     """By step, for those of them that were still open."""
     revisions: int = 0
+    asked: str = "auto"
+    """The policy that the problem named."""
+    passed: Sequence[int] | None = None
+    """The members whose place in a given order had gone by before this plan. Older plans do not say."""
 
     @classmethod
     def of(cls, policy: Policy) -> Self:
@@ -65,6 +69,8 @@ class Plan:
             "first_step": self.first_step,
             "open": open_chances,
             "revisions": self.revisions,
+            "asked": self.asked,
+            "passed": self.passed,
         }
         return {"version": VERSION, **parts, "checksum": checksum(parts)}
 
@@ -85,7 +91,10 @@ class Plan:
             ]
             chances = {int(step): float(chance) for step, chance in parts["open"].items()}
             whole = Instance.from_document(parts["instance"], functions, False)
-            return cls(whole, branches, parts["first_step"], chances, parts["revisions"])
+            asked = parts.get("asked", "rounding" if branches[0].type == "rounding" else "auto")
+            return cls(
+                whole, branches, parts["first_step"], chances, parts["revisions"], asked, parts.get("passed")
+            )
 
 
 def _changes(document: Document, base: Document) -> Document:

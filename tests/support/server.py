@@ -37,14 +37,14 @@ def wait_for(condition, seconds=60):
 
 
 class Server:
-    def __init__(self, database_url, *options, environment=None, wait=True, **popen):
+    def __init__(self, database_url, *options, environment=None, wait=True, command=(COMMAND,), **popen):
         self.database_url, self._wait, self.http = database_url, wait, None
         self._folder = tempfile.TemporaryDirectory(prefix="offerline-")
         self._log = Path(self._folder.name) / "log"
         settings = {"OFFERLINE_DATABASE_URL": database_url, "OFFERLINE_SOLVER_PROCESSES": "1"}
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [COMMAND, "serve", "--port", "0", *options],
+                [*command, "serve", "--port", "0", *options],
                 env={**os.environ, **settings, **(environment or {})},
                 cwd=self._folder.name,
                 stdout=log,

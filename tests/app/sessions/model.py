@@ -1,7 +1,6 @@
 """A plain model of a sale with two cabins under one total. It says what each request must do."""
 
 from collections import Counter
-from datetime import datetime
 
 from tests.mechanisms.policies.planned import buyers
 
@@ -76,10 +75,6 @@ class Model:
         self.limits = limits
         self.withdraw()
         return 201, False
-
-    def time_left(self, now):
-        expiries = (datetime.fromisoformat(self.offers[step]["expires_at"]) for step in self.steps(None))
-        return min(((expiry - now).total_seconds() for expiry in expiries), default=None)
 
     def expire(self):
         for step in self.steps(None):

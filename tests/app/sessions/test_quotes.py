@@ -1,10 +1,15 @@
 """Quotes for buyers who arrive, over HTTP."""
 
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
+from contextlib import closing
+from datetime import timedelta
 
 import pytest
+from sqlalchemy import update
 
+from app.storage import schema
+from app.storage.database import Database
+from app.storage.database_url import database_url
 from tests.support.races import race
 from tests.support.sales import events_of, everyone_is_asked, visitors
 from tests.support.server import SteppingServer, wait_for
@@ -50,15 +55,57 @@ def test_a_buyer_gets_one_price_and_a_refusal_stores_nothing(server):
     quote(server, server.start(server.design(everyone_is_asked(1))), 409)
 
 
-def test_the_clock_gives_the_time_and_closes_the_sale(server):
-    mechanism = server.design(visitors(1))
-    session = server.start(
-        mechanism, closes_at=(datetime.now(UTC) + timedelta(seconds=3)).isoformat(), offer_seconds=1
-    )
+def test_the_clock_gives_the_time_and_closes_the_sale(clocked):
+    server, clock = clocked
+    mechanism, end = server.design(visitors(1)), clock.now + timedelta(hours=1)
+    session = server.start(mechanism, closes_at=end.isoformat(), offer_seconds=60)
     assert quote(server, session, elapsed=None)["offer"]["expires_at"] is not None
-    wait_for(lambda: quote(server, session)["offer"])  # once the first has expired
+    assert quote(server, session)["reason"] == "sold_out"
+    clock.advance(timedelta(seconds=90))
+    assert quote(server, session)["offer"]["step"] == 2
+    clock.set(end)
     wait_for(lambda: server.get(f"/v1/sessions/{session['id']}")["status"] == "completed")
     assert quote(server, session)["reason"] == "closed"
+
+
+def test_a_revision_goes_by_its_elapsed_or_else_by_the_latest_quote_even_if_refused(server):
+    session = server.start(server.design(visitors(40)))
+
+    def expected(query=""):
+        revision = server.post(f"/v1/sessions/{session['id']}/revisions{query}", visitors(40), status=201)
+        return float(revision["expected_value"]["mean"])
+
+    whole = 30 * 0.5 * 11
+    assert expected("?elapsed=0.75") == pytest.approx(whole / 4, rel=0.02)
+    assert expected() == pytest.approx(whole, rel=0.02)
+    server.post(f"/v1/sessions/{session['id']}/revisions", visitors(0), status=201)
+    assert [quote(server, session, elapsed=each)["reason"] for each in (1, 0.5)] == ["sold_out"] * 2
+    assert expected() == pytest.approx(whole / 2, rel=0.02)
+    refused = server.post(f"/v1/sessions/{session['id']}/revisions?elapsed=2", visitors(40), status=422)
+    assert refused["errors"][0]["pointer"] == "/elapsed"
+
+
+def test_stock_and_allocation_are_read_while_the_session_is_locked(server):
+    session = server.start(server.design(visitors(2)))
+    server.respond(session, "accepted", step=quote(server, session)["offer"]["step"])
+    with closing(Database(database_url(server.database_url))) as database, database.write() as connection:
+        connection.execute(update(schema.sessions).filter_by(id=session["id"]).values(fence=None))
+        assert server.everything(f"/v1/sessions/{session['id']}/stock")[0]["sold"] == 1
+        assert len(server.everything(f"/v1/sessions/{session['id']}/allocation")) == 1
+
+
+def test_a_sale_that_was_never_meant_is_no_evidence(sqlite_server):
+    server, mechanism = sqlite_server, sqlite_server.design(visitors(5))
+    session = server.start(mechanism)
+    for outcome in ("released", "withdrawn"):
+        step = quote(server, session)["offer"]["step"]
+        server.respond(session, "accepted", step=step)
+        undone = server.post(f"/v1/sessions/{session['id']}/corrections", {"step": step, "outcome": outcome})
+        assert undone["revenue"] == 0
+    evidence = server.everything(f"/v1/mechanisms/{mechanism['id']}/evidence")[0]
+    assert (evidence["offered"], evidence["accepted"]) == (1, 1)
+    refused = server.post(f"/v1/mechanisms/{mechanism['id']}/successors", {"learn": True}, status=422)
+    assert "would be ignored" in refused["detail"]
 
 
 @pytest.mark.parametrize("hold", [True, False])

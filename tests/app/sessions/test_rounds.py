@@ -13,16 +13,13 @@ from sqlalchemy import update
 from app.storage import schema
 from app.storage.database import Database
 from app.storage.database_url import database_url
+from tests.support.clock import Clock
 from tests.support.races import race
 from tests.support.sales import events_of, everyone_is_asked, last_seats
 from tests.support.server import Server, SteppingServer, wait_for
 
 RACES, GUESTS, SEATS, KILLS = 20, 12, 3, 3
 CLOSED = "urn:offerline:offer-closed"
-
-
-def soon(seconds):
-    return (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat()
 
 
 def outcomes(server, session):
@@ -107,25 +104,28 @@ def test_rounds_go_out_once_each_with_nobody_calling(replicas):
     )
 
 
-def test_a_late_acceptance_is_refused_before_any_sweep(server):
-    session = server.start(server.design(everyone_is_asked(3)), offer_seconds=2)
+def test_a_late_acceptance_is_refused_before_any_sweep(clocked):
+    server, clock = clocked
+    session = server.start(server.design(everyone_is_asked(3)), offer_seconds=60)
     with closing(Database(database_url(server.database_url))) as database, database.write() as connection:
         connection.execute(update(schema.sessions).filter_by(id=session["id"]).values(due_at=None))
-    time.sleep(2.1)
+    clock.advance(timedelta(seconds=90))
     assert outcomes(server, session) == [None]
     assert server.respond(session, "accepted", status=409)["type"] == CLOSED
     assert outcomes(server, session)[0] == "expired"
     assert server.post(f"/v1/sessions/{session['id']}/cancel")["revenue"] == 0
 
 
-def test_a_sale_closes_on_time_and_after_a_restart(empty_database):
-    with Server(empty_database) as server:
-        mechanism = server.design(everyone_is_asked(5))
-        session = server.start(mechanism, closes_at=soon(2), offer_seconds=600)
+def test_a_sale_closes_on_time_and_after_a_restart(empty_database, tmp_path):
+    clock = Clock(tmp_path)
+    with clock.server(empty_database) as server:
+        mechanism, end = server.design(everyone_is_asked(5)), clock.now + timedelta(minutes=5)
+        session = server.start(mechanism, closes_at=end.isoformat(), offer_seconds=600)
         assert session["offer"]["expires_at"] == session["closes_at"]
         server.respond(session, "accepted")
         server.process.kill()
-    with SteppingServer(empty_database) as server:
+    clock.set(end)
+    with clock.server(empty_database) as server:
         wait_for(lambda: server.get(f"/v1/sessions/{session['id']}")["status"] == "completed")
         assert outcomes(server, session) == ["accepted", "expired"]
 

@@ -11,6 +11,7 @@ from app.sessions.service import Sales
 from app.sessions.store import SessionStore
 from app.storage.database import Database
 from app.storage.database_url import database_url
+from mechanisms.hosting import commands
 from tests.support.sales import everyone_is_asked
 
 
@@ -29,9 +30,9 @@ def test_a_session_is_found_though_its_mechanism_goes_between_two_reads(sqlite_s
     with closing(Database(database_url(sqlite_server.database_url))) as database:
         sales = Sales(MechanismStore(database), Overtaken(database, EventStore(database, posts=False)))
         if request_kind == "respond":
-            is_repeat, record = asyncio.run(sales.respond(session["id"], 2, "accepted"))
+            is_repeat, record = asyncio.run(sales.send(session["id"], commands.Respond(2, "accepted")))
             assert (is_repeat, record.revenue) == (True, 20)
         elif request_kind == "cancel":
-            assert asyncio.run(sales.cancel(session["id"])).status == "completed"
+            assert asyncio.run(sales.send(session["id"], commands.Cancel()))[1].status == "completed"
         else:
-            assert len(asyncio.run(sales.allocation(session["id"], after=0, limit=9))[1]) == 2
+            assert len(sales.allocation(session["id"], after=0, limit=9)[1]) == 2

@@ -4,7 +4,7 @@ import json
 import random
 from functools import cache
 
-from mechanisms import parse_problem
+from mechanisms import Session, parse_problem
 from mechanisms.core.rules import binding_rules
 from mechanisms.policies.adaptive.planning import adaptive_policies
 from mechanisms.policies.lookahead.planning import _draw
@@ -12,10 +12,9 @@ from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.relaxation.relax import Relaxed
-from mechanisms.sales.plan import Plan
-from mechanisms.sales.session import Session, start_session
 from mechanisms.search import PolicySearch
 from tests.mechanisms.policies import playing
+from tests.mechanisms.policies.playing import start_session
 from tests.reference import literal
 
 
@@ -67,7 +66,7 @@ def assert_it_survives_saving_at_every_step(policy, seed):
     rng, live, follower = random.Random(seed), start_session(policy, seed), start_session(loaded, seed)
     assert follower.offer == live.offer
     while live.offer:
-        resumed = Session(Plan.of(loaded), seed)
+        resumed = start_session(loaded, seed, Session)
         resumed.catch_up(json.loads(json.dumps(live.checkpoint())), live.history)
         follower.catch_up(live.checkpoint(), live.history[len(follower.history) :])
         outcome = rng.choice(["accepted", "accepted", "rejected", "no_reply"])

@@ -7,7 +7,10 @@ from mechanisms import parse_problem
 from mechanisms.numerics import draws
 from mechanisms.policies.rounding.policy import Rounding
 from mechanisms.relaxation.linear import solve_relaxation
-from mechanisms.sales.session import start_session
+from mechanisms.sales import session as sessions
+from mechanisms.sales.checkpoints import NO_TIME
+from mechanisms.sales.plan import Plan
+from mechanisms.sales.records import SaleRecord
 from mechanisms.simulation.runs import play_runs
 from tests.reference import literal
 
@@ -67,3 +70,8 @@ def assert_simulation_is_the_live_sessions(problem, policy, runs, seed):
     assert tally.approached.tolist() == approached.tolist()
     assert tally.served.tolist() == served.tolist()
     assert tally.paid == pytest.approx(paid)
+
+
+def start_session(policy, seed, begin=sessions.start_session):
+    record = SaleRecord(kind="pricing", seed=seed, arrivals=False, buying=False, created_at=NO_TIME)
+    return begin(Plan.of(policy), record)

@@ -11,7 +11,7 @@ from mechanisms.policies.lookahead.planning import lookahead_policy
 from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.lookahead.thresholds import add_thresholds
 from mechanisms.relaxation.linear import solve_relaxation
-from mechanisms.sales.session import start_session
+from tests.mechanisms.policies.playing import start_session
 from mechanisms.simulation.runs import Sample, play_runs, summarise
 from tests.mechanisms.policies import planned, playing
 from tests.mechanisms.policies.planned import (

@@ -1,0 +1,1 @@
+"""Visitors who come unasked, and get quotes."""

@@ -1,0 +1,43 @@
+"""A sale to visitors."""
+
+from mechanisms.core.remainder import later_visitors
+from mechanisms.formats.seller import Branch, Seller, Used, Warnings
+
+_LARGE_PART = 0.1  # of the stock: holding less than this costs a few percent at most
+_WAY_OUT = 'Give quotes less time, or set "hold": false so that the first to accept are served.'
+_HELD = (
+    "Open quotes hold a large part of the stock while they wait. Other visitors are turned away meanwhile, "
+    f"so the sale will earn less than its mechanism states. {_WAY_OUT}"
+)
+_MAY_BE_HELD = (
+    "Quotes that wait for all of offer_seconds will hold a large part of the stock. Other visitors are then "
+    f"turned away, and the sale earns less than its mechanism states. {_WAY_OUT}"
+)
+
+
+class ArrivalsSeller(Seller):
+    gives_quotes = True
+
+    def may_open_round(self, rounds_so_far: int) -> bool:
+        return False
+
+    def branches(self, used: Used) -> list[Branch]:
+        since = 1.0 if used.is_closed else used.elapsed
+        rest = later_visitors(self.instance, used.served, used.ended, used.offers, since)
+        quoted = slice(len(rest.menus.price) - len(used.offers), None)
+        return [Branch(rest, beyond_relaxation=float(rest.menus.chance[quoted] @ rest.menus.slope[quoted]))]
+
+    def time_warnings(self, turns: float | None, rounds_so_far: int) -> Warnings:
+        if not turns:
+            return {}
+        waiting = float(self.instance.whole_volume.sum()) / max(1.0, turns)
+        return {"held": _MAY_BE_HELD} if self._is_large_part(waiting) else {}
+
+    def stock_warnings(self, open_offers: int, is_turned_away: bool) -> Warnings:
+        is_large = open_offers > 1 and self._is_large_part(open_offers)
+        return {"held": _HELD} if is_turned_away or is_large else {}
+
+    def _is_large_part(self, open_offers: float) -> bool:
+        instance = self.instance
+        is_scarce = instance.most_served < instance.crowd - 1
+        return instance.hold and is_scarce and open_offers >= _LARGE_PART * instance.most_served

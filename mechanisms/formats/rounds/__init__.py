@@ -1,0 +1,1 @@
+"""Offers that go out together, in a limited number of rounds."""

@@ -1,0 +1,1 @@
+"""One offer at a time."""

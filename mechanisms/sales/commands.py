@@ -1,0 +1,73 @@
+"""All that can be asked of a sale. `engine.apply` carries each out."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from mechanisms.outcomes import Correction, Outcome
+from mechanisms.sales.progress import Progress
+from mechanisms.sales.records import OfferRecord
+
+
+class Start(Struct, frozen=True):
+    """Make the first offers."""
+
+
+class Tick(Struct, frozen=True):
+    """Only let time pass. Every other command does that first."""
+
+
+class Respond(Struct, frozen=True):
+    """The reply is whether it only repeats an earlier answer."""
+
+    step: int
+    outcome: Outcome
+
+
+class Quote(Struct, frozen=True):
+    """The reply is the offer, or the reason that there is none."""
+
+    agent: str
+    elapsed: float | None = None
+    buyer: str | None = None
+
+
+class Expire(Struct, frozen=True):
+    """End these open offers, or all of them, as unanswered in time."""
+
+    steps: Sequence[int] | None = None
+
+
+class Close(Struct, frozen=True):
+    """End the sale for good. Its open offers expire."""
+
+
+class Cancel(Struct, frozen=True):
+    """End the sale for good. Its open offers are withdrawn."""
+
+
+class Correct(Struct, frozen=True):
+    """The reply is whether it changes anything. If so, the host has it planned, and sends `Adopt`."""
+
+    step: int
+    outcome: Correction
+    elapsed: float | None = None
+
+
+class Revise(Struct, frozen=True):
+    """Like `Correct`. The host gives the problem to the planner."""
+
+    elapsed: float | None = None
+
+
+class Adopt(Struct, frozen=True):
+    """Go on under a new plan. Planning takes seconds, so it is done apart, where no sale is held up."""
+
+    progress: Progress
+    changed: Sequence[OfferRecord]
+    """The offer that is corrected, if any, and then those that are withdrawn."""
+    is_revision: bool
+
+
+Command: TypeAlias = Start | Tick | Respond | Quote | Expire | Close | Cancel | Correct | Revise | Adopt

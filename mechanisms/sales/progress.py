@@ -1,0 +1,80 @@
+"""The part of a sale's state that grows with it: its plan, its book, and the run of its policy."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Observation, Run
+from mechanisms.errors import DocumentError, SessionError
+from mechanisms.formats import seller_for
+from mechanisms.numerics.arrays import Document
+from mechanisms.numerics.compiled import raise_callback_error
+from mechanisms.outcomes import SAID_YES
+from mechanisms.sales.book import Book
+from mechanisms.sales.plan import Plan
+from mechanisms.sales.records import Answer, OfferRecord, SaleRecord
+
+_OFFER_BYTES = 400  # about what the book holds for one
+
+
+class Progress:
+    """The policy proposes, and the book enforces. Hosts rebuild it from the offers that they keep."""
+
+    def __init__(self, plan: Plan, seed: int, tallies: Document | None = None) -> None:
+        """As before any offer, or after those that the tallies count."""
+        self.plan, self.seller, self.book = plan, seller_for(plan.instance), Book(plan.instance, tallies)
+        self.run: Run | None = plan.start(seed)
+
+    @property
+    def state(self) -> Document | None:
+        """The policy's own; None once it has nothing more to do."""
+        return self.run.snapshot() if self.run else None
+
+    @property
+    def tallies(self) -> Document | None:
+        """What can stand in for the ended offers, in a sale whose history may be very long."""
+        return self.book.tallies() if self.seller.gives_quotes else None
+
+    @property
+    def memory(self) -> int:
+        """About how many bytes it holds, so that a cache can be bounded."""
+        return self.plan.run_bytes + _OFFER_BYTES * (len(self.book.open) + len(self.book.sales))
+
+    def enter(self, record: SaleRecord, state: Document | None, offers: Sequence[OfferRecord]) -> "Progress":
+        """Take in the offers that ended and opened elsewhere, on the way to this record and state."""
+        book, plan, index_of = self.book, self.plan, self.plan.instance.index_of
+        ended = [each for each in offers if not record.is_open(each)]
+        try:
+            book.enter(ended, inherited_before=plan.first_step)
+            opened = [each for each in offers if record.is_open(each) and each.step not in book.open]
+            book.make(opened, inherited_before=plan.first_step)
+            if state is None:
+                self.run = None
+            elif self.run:
+                heard = [each for each in ended if plan.hears(each.step)]
+                self.run.restore(
+                    state, [(each.step, index_of[each.member], each.outcome == "accepted") for each in heard]
+                )
+                self.run.learn(observations_of(plan.instance, heard))
+        except (KeyError, TypeError, ValueError, SessionError) as error:
+            raise DocumentError(f"the checkpoint or its history is damaged: {error}") from error
+        raise_callback_error()
+        return self
+
+    def tell_policy(self, ended: OfferRecord) -> None:
+        if self.run:
+            instance = self.plan.instance
+            self.run.observe(ended.step, instance.index_of[ended.member], ended.outcome == "accepted")
+            if instance.priors:
+                self.run.learn(observations_of(instance, [ended]))
+
+
+def observations_of(instance: Instance, answers: Iterable[Answer | OfferRecord]) -> Iterator[Observation]:
+    for answer in answers:
+        if answer.member in instance.index_of:
+            yield Observation(
+                answer.step,
+                instance.index_of[answer.member],
+                instance.sign * float(answer.price or 0),
+                SAID_YES[answer.outcome or "withdrawn"],
+                answer.outcome == "accepted",
+            )

@@ -1,0 +1,72 @@
+"""What goes to the planner when a sale changes, and how what comes back becomes a command."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from datetime import datetime
+from typing import NamedTuple, Self
+
+from mechanisms.numerics.arrays import Document
+from mechanisms.outcomes import Ending
+from mechanisms.results import Revision
+from mechanisms.sales.commands import Adopt
+from mechanisms.sales.plan import Plan
+from mechanisms.sales.progress import Progress
+from mechanisms.sales.records import Answer, OfferRecord, SaleRecord
+
+_LONG_HISTORY = 1000  # offers: reading as many adds a few milliseconds to a correction
+
+
+def tallies_will_do(record: SaleRecord) -> bool:
+    """Whether a correction in a sale that has tallies needs only the open offers and the corrected one."""
+    return record.made > _LONG_HISTORY
+
+
+class Situation(NamedTuple):
+    """A sale as planning needs it. It can cross to another process."""
+
+    record: SaleRecord
+    now: datetime
+    ended: Sequence[Answer]
+    """How each offer that is over stands now, by step. With `tallies`, only the one to be corrected."""
+    offers: Sequence[OfferRecord]
+    state: Document | None
+    tallies: Document | None
+
+    @classmethod
+    def of(
+        cls,
+        record: SaleRecord,
+        now: datetime,
+        offers: Sequence[OfferRecord],
+        state: Document | None,
+        tallies: Document | None,
+    ) -> Self:
+        ended = [each.as_answer() for each in offers if not record.is_open(each)]
+        return cls(copy(record), now, ended, list(filter(record.is_open, offers)), state, tallies)
+
+    @property
+    def elapsed(self) -> float:
+        """By the clock, or else by the latest quote, which earlier releases kept in the policy's state."""
+        known = self.record.elapsed(self.now), self.record.quoted_at, (self.state or {}).get("elapsed")
+        return next((each for each in known if each is not None), 0.0)
+
+
+class Replanned(NamedTuple):
+    plan: Plan
+    outcomes: Mapping[int, Ending]
+    """By step: of the offer that is corrected, if any, and then of those that are withdrawn."""
+    tallies: Document | None
+    figures: Revision | None = None
+
+
+def adoption(replanned: Replanned, situation: Situation, offers: Sequence[OfferRecord]) -> Adopt:
+    """`offers` are those that the situation was made of. This reads them all, so hold no lock for it."""
+    plan, outcomes, tallies, figures = replanned
+    by_step = {offer.step: offer for offer in offers}
+    changed = [by_step[step].ended(outcome, situation.now) for step, outcome in outcomes.items()]
+    by_step.update((offer.step, offer) for offer in changed)
+    record, progress = situation.record, Progress(plan, situation.record.seed, tallies)
+    progress.enter(
+        record, progress.state, [each for each in by_step.values() if not tallies or record.is_open(each)]
+    )
+    return Adopt(progress, changed, is_revision=figures is not None)
