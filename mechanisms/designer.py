@@ -7,7 +7,7 @@ from mechanisms.bounds.tight import tight_bound
 from mechanisms.demand.fitting.thinness import thin_data_notes
 from mechanisms.evaluation.benchmarks import benchmarks
 from mechanisms.evaluation.forecast import forecast
-from mechanisms.evaluation.notes import notes_on
+from mechanisms.evaluation.notes import beyond_data_notes, notes_on
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems import Problem, read_problem
 from mechanisms.relaxation.relax import relax
@@ -42,11 +42,15 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     tell("evaluating", 0.7)
     value, others = benchmarks(search, entry)
     # Where the two are equal, rounding can leave the bound a hair short.
-    bound = value.mean if relaxed.bound < value.mean < relaxed.bound * (1 + 1e-12) else relaxed.bound
+    bound = value.mean if search.bound < value.mean < search.bound * (1 + 1e-12) else search.bound
     tell("tightening the bound", 0.95)
     tight, assured = tight_bound(search, designed, others, bound), value.mean - 3 * value.std_error
     if entry is not designed and tight < value.mean < tight + 3 * value.std_error:
         value = value.model_copy(update={"mean": tight})  # noise, since it follows an optimal policy closely
+    notes = notes_on(instance)
+    if problem.kind == "pricing":
+        notes += thin_data_notes(problem) if problem.learn else []
+        notes += beyond_data_notes(problem, reduction.curves, entry.policy)
     report = Report(
         kind=problem.kind,
         name=problem.name,
@@ -65,7 +69,9 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
         tight_ratio=assured / tight if tight else 1.0,
         benchmarks=others,
         forecast=instance.priors and forecast(entry.policy, search.fixed_prices.policy, effort, problem.seed),
-        notes=notes_on(instance)
-        + (thin_data_notes(problem) if problem.kind == "pricing" and problem.learn else []),
+        notes=notes,
     )
-    return Mechanism(report, Relaxation._of(instance, relaxed.solution), entry.policy)
+    # Fixed prices that merely won the search need not bind a later plan.
+    has_fewer = problem.policy == "auto" and entry.name in ("single_price", "fixed_prices")
+    relaxation = Relaxation._of(instance, relaxed.solution)
+    return Mechanism(report, relaxation, entry.policy, problem.policy, instance.menus if has_fewer else None)

@@ -19,7 +19,6 @@ from mechanisms.documents import checksum, reading
 from mechanisms.errors import DocumentError, ProblemError
 from mechanisms.evaluation.unit_gains import unit_gains
 from mechanisms.numerics.arrays import Document, decode_all, encode_all
-from mechanisms.policies.learning.policy import Learning
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report, Simulation, UnitGain
@@ -108,7 +107,7 @@ class Mechanism:
 
         It designs again for each, within a few seconds in all, so the rule for `design` and threads applies.
         """
-        policy = self._policy.base if isinstance(self._policy, Learning) else self._policy
+        policy = self._policy.base
         name = self.report.policy if policy is self._policy else _NAMES.get(policy.type, policy.type)
         return unit_gains(policy.instance, name, self.relaxation.capacities)
 

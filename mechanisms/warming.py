@@ -1,5 +1,6 @@
 """Paying for imports and compilation ahead of the first real design."""
 
+import hashlib
 import importlib
 import math
 import os
@@ -10,6 +11,7 @@ from typing import Any
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Observation
 from mechanisms.designer import design_with_effort
+from mechanisms.formats import PLANNERS, planner_for
 from mechanisms.numerics.kernel_cache import cache_folder, fingerprint
 from mechanisms.policies.bid_prices.policy import Quoting
 from mechanisms.policies.exact.few_members import best_for_few_members
@@ -39,7 +41,10 @@ def load_solver() -> None:
 
 
 def _mark() -> Path:
-    return cache_folder() / f"complete-{fingerprint(__name__)}"
+    """A fingerprint stops at a package, so the planners, and the kernels behind them, are named here."""
+    modules = (__name__, *(planner.__module__ for planner in PLANNERS))
+    digest = hashlib.sha256("".join(map(fingerprint, modules)).encode())
+    return cache_folder() / f"complete-{digest.hexdigest()[:16]}"
 
 
 def is_warm() -> bool:
@@ -57,18 +62,13 @@ def _variant(instance: Instance) -> tuple[bool, bool]:
 def load_kernels(plan: Plan) -> None:
     """Load the kernels that its sessions will call, once for each type of policy."""
     for policy in plan.branches:
-        kind = (
-            policy.type,
-            getattr(policy, "base", policy).type,
-            policy.instance.in_rounds,
-            *_variant(policy.instance),
-        )
+        kind = (policy.type, policy.base.type, type(planner_for(policy.instance)), *_variant(policy.instance))
         if kind not in _loaded:
-            run, instance = policy.start(0), policy.instance
-            if isinstance(run, Quoting):
+            if isinstance(run := policy.start(0), Quoting):
                 run.offer_for(0, 1.0)
                 run.offered(0, 1.0)
-            if not (members := [0] if instance.has_arrivals else [each for each, _ in run.propose_round(1)]):
+                members = [0]
+            elif not (members := [each for each, _ in run.propose_round(1)]):
                 continue
             for step, member in enumerate(members, 1):
                 run.observe(step, member, False)

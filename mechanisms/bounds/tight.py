@@ -7,15 +7,17 @@ from mechanisms.results import Benchmarks
 from mechanisms.search import Entry, PolicySearch
 
 _HINDSIGHT_WORK = 1.2e8  # an error of about 0.1%, for a tenth of a design's time
-_TAIL = 1e-3  # of the most that one price earns
+_TAIL = 1e-3  # of the most that one price earns: below it, a loss stated as a share would be too loose
 
 
 def tight_bound(search: PolicySearch, chosen: Entry, others: Benchmarks, upper_bound: float) -> float:
     instance, sampled = search.instance, others.optimal_auction
-    bounds = [search.lagrangian_bound]
+    if instance.violations:  # the other bounds rest on the matroid axioms
+        return upper_bound
+    bounds = [search.planner.bound(search.solution)]
     if chosen.exact_value is not None:
         bounds.append(chosen.exact_value)
-    elif sampled is None and not instance.objective and not instance.has_arrivals:
+    elif sampled is None and not instance.objective and search.planner.knows_its_buyers:
         sampled = hindsight_bound(instance, search.solution, search.effort * _HINDSIGHT_WORK, search.seed)
     if sampled and chosen.exact_value is None:
         bounds.append(sampled.mean + 3 * sampled.std_error)

@@ -11,7 +11,9 @@ from mechanisms.core.state import World, open_members
 from mechanisms.demand.learning.priors import Priors
 from mechanisms.demand.menus import Menus, chance_steps
 from mechanisms.errors import DocumentError
+from mechanisms.matroids.axioms import Violation, find_violation
 from mechanisms.matroids.base import Matroid
+from mechanisms.matroids.custom import Custom
 from mechanisms.matroids.laminar import merge
 from mechanisms.matroids.projection import greedy
 from mechanisms.matroids.registry import TYPES
@@ -161,6 +163,18 @@ class Instance:
         """The user's own, by name."""
         parts: list[Any] = [self.objective, *self.matroids]
         return {part.name: part.function for part in parts if part and part.type == "custom"}
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        """One for each of the user's own constraints that is found to be no matroid."""
+        found = (find_violation(each) for each in self.matroids if isinstance(each, Custom))
+        return [each for each in found if each]
+
+    def without_violators(self) -> Self:
+        """A looser problem, all of whose constraints are matroids as far as is known."""
+        dropped = [each.constraint for each in self.violations]
+        inner, outer = ([each for each in side if each not in dropped] for side in (self.inner, self.outer))
+        return replace(self, inner=inner, outer=outer)
 
     @cached_property
     def is_one_matroid(self) -> bool:

@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from mechanisms.core.instance import Instance
 from mechanisms.core.state import Tally
+from mechanisms.demand.learning.learner import GIVEN_ORDER, ONE_AT_A_TIME
 from mechanisms.numerics.arrays import Document, Floats
 
 
@@ -18,6 +21,19 @@ class Observation(NamedTuple):
     accepted: bool | None
     """None if it was withdrawn, which says nothing of its buyer."""
     is_sale: bool
+
+
+class Past(NamedTuple):
+    """What a sale has found out under its former plan, from which a new plan that learns starts."""
+
+    answers: Iterable[Observation]
+    state: Document | None
+    """The snapshot of its run under that plan, whose policy may not have been one that learns."""
+    keeps_beliefs: bool = False
+    """Whether the priors are still that plan's, so that the beliefs in `state` stand for the answers so far.
+
+    `answers` then holds only those that the snapshot lacks: in an open round, the ones after its `through`.
+    """
 
 
 class Run(ABC):
@@ -55,6 +71,29 @@ class Policy(ABC):
     instance: Instance
     work: float
     """About how many nanoseconds one simulated run takes. Budgets count this, never the clock."""
+
+    @property
+    def base(self) -> "Policy":
+        """The policy as designed, without any learner beside it."""
+        return self
+
+    @property
+    def learning_mode(self) -> int:
+        """How a learner beside it follows the sale: one of the modes in `demand.learning.learner`."""
+        return GIVEN_ORDER if self.instance.given_order else ONE_AT_A_TIME
+
+    @property
+    def learning_reviews(self) -> int | None:
+        """How often that learner reviews its prices, or None if it sets its own pace."""
+        return None
+
+    @property
+    def highest_prices(self) -> Floats:
+        """For each member, the highest price that it can be offered; minus infinity if there is none."""
+        menus, members = self.instance.menus, self.instance.candidates
+        highest = np.full(self.instance.size, -np.inf)
+        highest[members] = menus.price[menus.start[menus.of[members]]]
+        return highest
 
     @property
     def prices(self) -> Floats:

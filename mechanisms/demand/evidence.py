@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mechanisms.demand.distributions.steps import Responses, Samples
+from mechanisms.demand.sources import DemandSources
 from mechanisms.numerics.arrays import Floats, Ints, floats
 from mechanisms.outcomes import SAID_YES, Ending
-from mechanisms.problems.pricing import PricingProblem
 from mechanisms.results import Result
 
-FALSE_ALARMS = 0.05
+FALSE_ALARMS = 0.05  # the most often that right demand is ever said to disagree, over all segments
 _SHIFTS = floats([0.05, 0.15, 0.4, 1, 2.5, 6])  # of the log odds: the gaps that are looked for
 
 
@@ -47,7 +47,7 @@ class Evidence(Result):
     prices: list[AnsweredPrice]
 
 
-def evidence(problem: PricingProblem, ended: Iterable[Ended], first: int, most: int) -> list[Evidence]:
+def evidence(problem: DemandSources, ended: Iterable[Ended], first: int, most: int) -> list[Evidence]:
     """Up to `most` segments from the position `first`, in the order of their first agents."""
     counts, (curves, curve_of) = _by_source(problem, ended), problem.curves()
     curve = {problem.source_of(index): curves[at] for index, at in enumerate(curve_of)}
@@ -90,7 +90,7 @@ def _surprise(offered: Ints, accepted: Ints, low: Floats, high: Floats) -> float
     return float(logsumexp(ratios) - np.log(2 * len(_SHIFTS)))
 
 
-def add_answers(data: dict[str, Any], problem: PricingProblem, ended: Iterable[Ended]) -> None:
+def add_answers(data: dict[str, Any], problem: DemandSources, ended: Iterable[Ended]) -> None:
     """To the evidence in `data`, from which `problem` was read. Other types of distribution stay."""
     for source, counts in _by_source(problem, ended).items():
         if not isinstance(given := problem.distribution_of(source), Responses | Samples):
@@ -116,7 +116,7 @@ def add_answers(data: dict[str, Any], problem: PricingProblem, ended: Iterable[E
 
 
 def _by_source(
-    problem: PricingProblem, ended: Iterable[Ended]
+    problem: DemandSources, ended: Iterable[Ended]
 ) -> defaultdict[str | int, defaultdict[float, tuple[float, float]]]:
     """How often each price was offered and accepted. An agent that only a revision named is left out."""
     sources = {agent.id: problem.source_of(index) for index, agent in enumerate(problem.agents)}

@@ -46,6 +46,7 @@ def optimal_auction(instance: Instance, costs: Floats, budget: float, seed: int)
 
 @kernel
 def _award(world: World, state: RunState, members: Ints, worth: Floats, order: Ints, revenue: Floats) -> None:
+    """Add to each run's revenue the greedy independent set's virtual values. `order` sorts them, falling."""
     for run in range(len(revenue)):
         restart(state)
         for bidder in order[run]:

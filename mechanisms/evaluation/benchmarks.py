@@ -1,10 +1,10 @@
 """The same problem under the mechanisms that a design is compared with."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Policy
 from mechanisms.evaluation.auction import optimal_auction
 from mechanisms.relaxation.relax import relax
@@ -19,7 +19,7 @@ _HEADLINE_ERROR = 0.0003  # the gain over fixed prices is often under 2%, and is
 
 def benchmarks(search: PolicySearch, chosen: Entry) -> tuple[Estimate, Benchmarks]:
     """The chosen policy's value, which stands for it wherever it is a benchmark too, and the others'."""
-    instance, budget = search.instance, search.effort * _BENCHMARK
+    instance, planner, budget = search.instance, search.planner, search.effort * _BENCHMARK
     rivals: dict[str, Callable[[], Policy]] = {}
     if search.curves:
         rivals["fixed_prices"] = lambda: search.fixed_prices.policy
@@ -38,16 +38,17 @@ def benchmarks(search: PolicySearch, chosen: Entry) -> tuple[Estimate, Benchmark
         return None if policy is chosen.policy else estimate(policy, budget, search.seed, error)
 
     jobs: dict[str, Callable[[], Estimate | None]] = {"value": partial(search.report, chosen)}
-    if instance.rounds and (instance.in_rounds or chosen.name in ("single_price", "fixed_prices")):
-        jobs["no_deadline"] = partial(_without_rounds, search)
+    unhurried = planner.without_deadline()
+    if unhurried and (planner.deadline_binds or chosen.name in ("single_price", "fixed_prices")):
+        jobs["no_deadline"] = partial(_best_value, search, unhurried)
     jobs |= {name: partial(measured, name) for name in sorted(rivals)}
-    if search.curves and not instance.has_arrivals:
+    if search.curves and planner.knows_its_buyers and not instance.violations:
         jobs["optimal_auction"] = partial(
             optimal_auction, instance, search.solution.inner_costs, budget, search.seed
         )
     found: dict[str, Any] = side_by_side(instance, jobs)
     value = found.pop("value")
-    for name in (*rivals, *["no_deadline"] * bool(instance.rounds)):
+    for name in (*rivals, *["no_deadline"] * bool(unhurried)):
         found[name] = found.get(name) or value
     if search.curves:
         found["single_price"] = SinglePriceEstimate(
@@ -56,7 +57,7 @@ def benchmarks(search: PolicySearch, chosen: Entry) -> tuple[Estimate, Benchmark
     return value, Benchmarks(**found)
 
 
-def _without_rounds(search: PolicySearch) -> Estimate:
-    reduction = search.reduction._replace(instance=replace(search.instance, rounds=None))
-    unhurried = PolicySearch(reduction, relax(reduction, search.seed), search.seed, search.effort)
-    return unhurried.report(unhurried.choose("auto").entry)
+def _best_value(search: PolicySearch, instance: Instance) -> Estimate:
+    reduction = search.reduction._replace(instance=instance)
+    other = PolicySearch(reduction, relax(reduction, search.seed), search.seed, search.effort)
+    return other.report(other.choose("auto").entry)

@@ -18,12 +18,10 @@ from mechanisms.policies.learning.policy import Learning
 from mechanisms.results import Forecast
 from mechanisms.simulation.runs import FEWEST_RUNS, play_runs
 
-_WORK = 2.5e8
-_MOST_CURVES, _MOST_DRAWS = (
-    128,
-    100_000,
-)  # members × runs: an error of about 0.5%, beside a range of 10% or more
-_CURVE_WORK, _ENTRY_WORK = 5e5, 100.0
+_WORK = 2.5e8  # about a quarter of a second
+_MOST_CURVES = 128  # enough to read the ends of an 80% interval from their quantiles
+_MOST_DRAWS = 100_000  # members × runs: an error of about 0.5%, beside a range of 10% or more
+_CURVE_WORK, _ENTRY_WORK = 5e5, 100.0  # nanoseconds to set up one curve, and more for each of its prices
 
 
 def forecast(policy: Policy, rival: Policy, effort: float, seed: int) -> Forecast:

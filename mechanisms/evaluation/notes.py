@@ -1,19 +1,28 @@
 """What a report says beside its figures."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.policy import Policy
 from mechanisms.demand.distributions.belief import KNOTS
+from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.learning.price_lists import MOST_LEARNT
-from mechanisms.numerics.arrays import Flags
+from mechanisms.matroids.axioms import Violation
+from mechanisms.numerics.arrays import Flags, floats
+from mechanisms.problems.pricing import PricingProblem
+from mechanisms.spreadsheets.reading import quoted, text_of
 
-_NAMED = 5
+_NAMED = 5  # members or distributions, before the rest are only counted
+_SHOWN = 20  # members of a set that shows a fault, which is useful only if it can be tried
 _CAUTIOUS = (
     "Only the forecast allows for the error in the data. All other figures, even the bounds, "
-    "take the design's cautious reading of it for the truth, in which there is nothing to learn."
+    "take the design's cautious reading of it for the truth, in which there is nothing to learn. "
+    "Where noise in the simulation puts expected_value above tight_bound, it is capped there."
 )
 _UNLEARNT = (
-    f"A sale learns only the {MOST_LEARNT} distributions with the most buyers. Any others are cautious."
+    f"A sale learns only the {MOST_LEARNT} distributions with the most buyers. Any others keep their cautious prices."
 )
 _SAMPLED = (
     "The objective is your own function, so its multilinear extension was sampled. upper_bound is a true "
@@ -29,6 +38,7 @@ def notes_on(instance: Instance) -> list[str]:
         limit = "below its worth" if instance.buying else "above its cost"
         worthless = f"no allowed price {limit} has a chance of being accepted"
     return [
+        *map(_no_matroid, instance.violations),
         *([_SAMPLED] if instance.objective and instance.objective.is_sampled else []),
         *([_CAUTIOUS] if instance.priors else []),
         *(
@@ -39,6 +49,49 @@ def notes_on(instance: Instance) -> list[str]:
         *_never_offered(instance, ~has_offers, worthless),
         *_never_offered(instance, has_offers & ~instance.possible, "a constraint rules it out even alone"),
     ]
+
+
+def _no_matroid(violation: Violation) -> str:
+    smaller, larger = _as_set(violation.smaller), _as_set(violation.larger)
+    shown = (
+        f"it allows {larger}, but not its part {smaller}"
+        if violation.is_of_subsets
+        else f"it allows {smaller} and the larger {larger}, but no member of the second can join the first"
+    )
+    return (
+        f"The constraint {violation.constraint.name!r} is not a matroid: {shown}. The sale keeps to it, but "
+        "there is no guarantee, and the bounds leave it out, so they may be loose."
+    )
+
+
+def _as_set(ids: Sequence[str]) -> str:
+    others = f" and {len(ids) - _SHOWN:,} more" if len(ids) > _SHOWN else ""
+    return f"{{{', '.join(map(repr, ids[:_SHOWN]))}{others}}}"
+
+
+def beyond_data_notes(problem: PricingProblem, curves: Sequence[Curve], policy: Policy) -> list[str]:
+    """One for each distribution whose buyers can be asked for more than its data shows that anyone was."""
+    menu_of, highest = policy.instance.menus.of, policy.highest_prices
+    tops = floats([curve.seen[1] if curve.seen else np.inf for curve in curves])
+    beyond = np.flatnonzero(highest > tops[menu_of])
+    agent_of = np.repeat(np.arange(len(problem.agents)), [agent.count or 1 for agent in problem.agents])
+    furthest: dict[str | int, int] = {}
+    for member in beyond[np.argsort(-highest[beyond], kind="stable")].tolist():
+        furthest.setdefault(problem.source_of(int(agent_of[member])), member)
+    way, field = ("down", "min") if problem.side == "buy" else ("up", "max")
+    notes = []
+    for source, member in list(furthest.items())[:_NAMED]:
+        low, high = sorted(map(abs, curves[menu_of[member]].seen or ()))
+        notes.append(
+            f"Distribution {quoted(problem.name_of(source))}: prices can go {way} to "
+            f"{text_of(abs(float(highest[member])))}, beyond the data, which runs from {text_of(low)} to "
+            f"{text_of(high)}. Demand there is a guess; prices.{field} keeps offers within the data."
+        )
+    if len(furthest) > _NAMED:
+        notes.append(
+            f"Prices can go beyond the data of {len(furthest) - _NAMED:,} more of the distributions."
+        )
+    return notes
 
 
 def _never_offered(instance: Instance, left_out: Flags, cause: str) -> list[str]:

@@ -4,10 +4,9 @@ import numpy as np
 
 from mechanisms.core.policy import Policy
 from mechanisms.policies.bid_prices.policy import BidPrices
-from mechanisms.policies.learning.policy import Learning
 from mechanisms.results import Result
 
-_MOMENTS = 41
+_MOMENTS = 41  # enough for a smooth line in a chart
 _SHARES_LEFT = (1, 0.5, 0.25, 0.1)
 _MOST_SOLD = 20_000  # each is replayed
 
@@ -26,7 +25,7 @@ class PricePaths(Result):
 
 
 def price_paths(policy: Policy, first: int, most: int) -> list[PricePaths]:
-    policy = policy.base if isinstance(policy, Learning) else policy  # as designed, before any answer
+    policy = policy.base  # as designed, before any answer
     assert isinstance(policy, BidPrices)
     instance, moments, result = policy.instance, np.linspace(0, 1, _MOMENTS).tolist(), []
     for member in range(first, min(first + most, instance.size)):

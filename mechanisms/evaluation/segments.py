@@ -10,7 +10,7 @@ from mechanisms.problems.pricing import PricingProblem
 from mechanisms.results import Result
 from mechanisms.simulation.runs import play_runs, trial_runs
 
-_POINTS = 200
+_POINTS = 200  # enough for a smooth line in a chart
 _FAINTEST_PLOTTED = 0.005  # of the highest chance on offer
 _WORK = 5e8  # half a second, since a page waits for it
 
@@ -46,9 +46,7 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
     made = play_runs(policy, runs, problem.seed).made / runs
     names: dict[int, dict[str, None]] = {}
     for agent, curve in zip(problem.agents, curve_of, strict=True):
-        is_named = isinstance(agent.distribution, str) and problem.order != "arrival"
-        name = str(agent.distribution) if is_named else agent.id
-        names.setdefault(curve, {})[name] = None
+        names.setdefault(curve, {})[problem.segment_name(agent)] = None
     sign = policy.instance.sign
     sizes, chances, result = np.bincount(menus.of), policy.chances, []
     for menu in range(first, min(first + most, len(curves))):

@@ -19,11 +19,11 @@ from mechanisms.results import CapacityValue, Estimate, UnitGain
 from mechanisms.search import Entry, PolicySearch
 from mechanisms.simulation.runs import FEWEST_RUNS, Sample, play_runs, sample_of, summarise, trial_runs
 
-_MOST_CAPACITIES = 12
+_MOST_CAPACITIES = 12  # each takes a plan or two, and all must be done in a few seconds
 _MOST_MEMBERS = 2000  # past it, planning takes seconds, and one unit drowns in the error
 _MOST_SUBMODULAR = 40  # each plan solves dozens of linear programs
 _EXACT_WORK = 1.5e9  # for one plan
-_SEARCH_EFFORT = 0.1
+_SEARCH_EFFORT = 0.1  # of a design's: both plans get the same, so most of what it loses cancels
 _RUNS_WORK = 2e8  # for one plan
 _REPLANNED = ("exact", "adaptive", "schedule", "bid_prices", "lookahead", "greedy", "priced_greedy")
 

@@ -48,6 +48,10 @@ class Seller(ABC):
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
 
+    @staticmethod
+    @abstractmethod
+    def applies_to(instance: Instance) -> bool: ...
+
     @abstractmethod
     def may_open_round(self, rounds_so_far: int) -> bool: ...
 

@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Policy
 from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.menus import Menus, best_offers, fixed_offers
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, owners_of, totals
-from mechanisms.policies.orderings import ordering_for, priorities_of
+from mechanisms.policies.orderings import Ordering, priorities_of
 from mechanisms.relaxation.solution import Solution
 from mechanisms.simulation.influence import influence
 from mechanisms.simulation.runs import play_runs
@@ -25,7 +24,7 @@ from mechanisms.simulation.runs import play_runs
 _SCALES = (1 - 1e-6, 0.9, 1.1, 0.75, 0.55, 0.0)  # of the dual prices, which ignore that demand varies
 _START_DRAWS = 20_000  # members × runs for each start: tells them 0.3% apart
 _SEARCH_WORK = 6e8  # at 40 members, twenty times as much gains under 0.5%
-_PASSES = 3
+_PASSES = 3  # over the segments, so that each price can answer the others' moves
 _FEWEST_DRAWS, _MOST_DRAWS = 2_000, 40_000  # members × runs; with fewer, a move would follow the noise
 _CALL_WORK = 1.5e5  # the Python around one simulation
 
@@ -54,18 +53,16 @@ class Model(NamedTuple):
 class Segments:
     """The members who share a menu, and the prices that they can be given together."""
 
-    def __init__(self, instance: Instance, curves: Sequence[Curve]) -> None:
+    def __init__(self, ordering: Ordering, curves: Sequence[Curve]) -> None:
+        self.ordering, instance = ordering, ordering.instance
         self.instance, self.curves, self.costs = instance, curves, floats([curve.cost for curve in curves])
         self.sizes = np.bincount(instance.menus.of[instance.candidates], minlength=len(curves))
-        self._asks_all = not (
-            instance.given_order or instance.has_arrivals or (instance.in_rounds and not instance.hold)
-        )
         self.in_play = np.flatnonzero(self.sizes)
         self.first = np.zeros(len(curves), np.int64)
         self.first[instance.menus.of[instance.candidates]] = instance.candidates
 
     def is_one(self, segment: int) -> bool:
-        return self.sizes[segment] == 1 and not self.instance.has_arrivals
+        return self.sizes[segment] == 1 and self.ordering.members_are_single
 
     def menus(self, price: Floats, chance: Floats) -> Menus:
         return fixed_offers(self.instance.menus.of, price, price - self.costs, chance)
@@ -81,7 +78,7 @@ class Segments:
         offers = np.flatnonzero(distance == np.repeat(nearest, np.diff(menus.start)[sells]))
         price, chance = np.zeros((2, count))
         price[segment[offers]], chance[segment[offers]] = menus.price[offers], menus.chance[offers]
-        return price, chance * ((made > 0) | self._asks_all)
+        return price, chance * ((made > 0) | self.ordering.asks_everyone)
 
     def prices_at(self, costs: Floats) -> tuple[Floats, Floats]:
         """Each segment's best price at its members' mean cost. One that cannot gain gets its highest."""
@@ -89,7 +86,7 @@ class Segments:
         mean = totals(menus.of[members], costs[members], len(self.costs))[in_play] / self.sizes[in_play]
         offers = best_offers(menus, self.first[in_play], mean)[0]
         price, chance = np.zeros((2, len(self.costs)))
-        wanted = (offers >= 0) | self._asks_all
+        wanted = (offers >= 0) | self.ordering.asks_everyone
         offers = np.maximum(offers, menus.start[in_play])
         price[in_play], chance[in_play] = menus.price[offers], menus.chance[offers] * wanted
         return price, chance
@@ -113,16 +110,16 @@ class Segments:
 
 
 def best_fixed_prices(
-    instance: Instance,
+    ordering: Ordering,
     curves: Sequence[Curve],
     solution: Solution,
     models: Sequence[Model],
     seed: int,
     effort: float,
 ) -> Policy:
-    if not len(instance.candidates):
+    if not len(ordering.instance.candidates):
         return models[0].policy
-    search = _Search(Segments(instance, curves), solution, draws.derive(seed, draws.SEARCH, 2))
+    search = _Search(Segments(ordering, curves), solution, draws.derive(seed, draws.SEARCH, 2))
     return search.policy(search.improved(search.best_start(models), effort * _SEARCH_WORK))
 
 
@@ -134,7 +131,7 @@ class _Search:
             solution,
             seed,
         )
-        self._ordering = ordering_for(self._instance)
+        self._ordering = segments.ordering
         self._dearest_first = self._ordering.dearest_first
         self._values: dict[tuple[bytes, int, int], float] = {}
 
@@ -173,7 +170,7 @@ class _Search:
                 yield price_list._replace(priority=self._ordering.arranged(score, chances))
 
     def best_start(self, models: Sequence[Model]) -> PriceList:
-        runs = max(1 if self._instance.has_arrivals else 2, _START_DRAWS // max(40, self._instance.crowd))
+        runs = max(self._ordering.fewest_runs, _START_DRAWS // max(40, self._instance.crowd))
         return max(self._starts(models), key=lambda price_list: self._value(price_list, runs))
 
     def improved(self, price_list: PriceList, budget: float) -> PriceList:
@@ -186,12 +183,12 @@ class _Search:
         # Moving a whole segment is judged on plain differences, which need more runs than an influence.
         most_draws = _MOST_DRAWS * (
             min(5, max(1, size / 8))
-            if segments.sizes.max(initial=0) > 4 or self._instance.has_arrivals
+            if segments.sizes.max(initial=0) > 4 or not self._ordering.members_are_single
             else 1
         )
         for passes in range(_PASSES, 0, -1):
             runs = int(min(-(most_draws // -size), (budget / max(1, passes * calls) - _CALL_WORK) / work))
-            if runs * size >= _FEWEST_DRAWS * (10 if self._instance.has_arrivals else 1):
+            if runs * size >= _FEWEST_DRAWS * self._ordering.draws_factor:
                 break
         else:
             return price_list

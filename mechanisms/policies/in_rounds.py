@@ -6,12 +6,21 @@ from collections.abc import Sequence
 from mechanisms.core.open_round import OpenRound, new_round
 from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import RunState, new_state, record
+from mechanisms.demand.learning.learner import ROUNDS
 from mechanisms.numerics.arrays import Document
 
 
 class InRounds(Policy):
     rounds: int
     """How many it plans, after any that is open already."""
+
+    @property
+    def learning_mode(self) -> int:
+        return ROUNDS
+
+    @property
+    def learning_reviews(self) -> int | None:
+        return self.instance.rounds
 
     @abstractmethod
     def choose(self, state: RunState, this_round: OpenRound, number: int) -> int:

@@ -16,15 +16,8 @@ from mechanisms.policies.bid_prices.quotes import Values, no_links
 from mechanisms.policies.schedule.policy import Schedule, Timetable
 from mechanisms.policies.schedule.pressure import no_stock_limits
 
+_CLOSER_LOOK = 10  # times the runs, which cuts the error to a third
 _MOST_FIRST_COME_ROUNDS = 32  # more would gain under 0.1%, and each costs a pass over everyone
-
-
-def ordering_for(instance: Instance) -> "Ordering":
-    if instance.has_arrivals:
-        return Arriving(instance)
-    if not instance.in_rounds:
-        return Ordering(instance)
-    return HeldRounds(instance) if instance.hold else FirstComeRounds(instance)
 
 
 def priorities_of(policy: Policy) -> Floats | None:
@@ -40,13 +33,30 @@ def priorities_of(policy: Policy) -> Floats | None:
 class Ordering:
     """One offer at a time, by falling priority."""
 
+    members_are_single = True
+    """Whether each member is one buyer, whose effect on the others can be measured."""
+    fewest_runs = 2
+    """In which a search judges a policy. One run shows nothing of the spread."""
+    draws_factor = 1
+    """On the fewest draws with which a search may move a price."""
+
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        self.dearest_first = instance.is_one_matroid and not instance.given_order and not instance.in_rounds
+        self.dearest_first = instance.is_one_matroid and not instance.given_order
         """Whether that order is surely best: under one matroid it serves the best set of those who accept."""
-        self.refusal_is_free = not instance.outer and not (instance.in_rounds and instance.hold)
-        self.may_pay_to_skip = instance.given_order or instance.in_rounds
-        self.indices: Sequence[Index] = INDICES[: 1 if self.dearest_first or instance.given_order else None]
+        self.refusal_is_free = not instance.outer
+        self.may_pay_to_skip = instance.given_order
+        self.asks_everyone = not instance.given_order
+        """Whether a member who seems not worth an offer can be asked last, at no loss to the others."""
+
+    @property
+    def indices(self) -> Sequence[Index]:
+        """The scores by which it is worth trying to sort the members."""
+        return INDICES[: 1 if self.dearest_first or self.instance.given_order else None]
+
+    def closer_runs(self, runs: int) -> int:
+        """For a second look at the best few of the policies that were judged in so many runs."""
+        return _CLOSER_LOOK * runs
 
     def arranged(self, score: Floats, chance: Floats) -> Floats:
         """Priorities that put higher scores first."""
@@ -78,9 +88,17 @@ class Ordering:
 class Arriving(Ordering):
     """Visitors come in their own order, so priorities mean nothing."""
 
+    members_are_single = False
+    fewest_runs = 1  # a run can hold millions of visitors
+    draws_factor = 10  # the number of visitors varies too, and only some of them meet a moved price
+
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self.dearest_first, self.indices = True, INDICES[:1]
+        self.dearest_first, self.asks_everyone = True, False
+
+    def closer_runs(self, runs: int) -> int:
+        """A crowd that fills the budget in one run is steady enough in two."""
+        return super().closer_runs(runs) if runs > 1 else 2
 
     def policy(self, menus: Menus, priority: Floats, costs: Floats) -> Policy:
         return BidPrices(self.instance.with_menus(menus), no_links(len(costs)), Values(floats([]), costs))
@@ -92,6 +110,7 @@ class HeldRounds(Ordering):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self.rounds = min(instance.new_rounds, len(instance.candidates))
+        self.dearest_first, self.refusal_is_free, self.may_pay_to_skip = False, False, True
 
     def due(self, priority: Floats) -> Ints:
         return np.zeros(len(priority), np.int64)
@@ -112,6 +131,7 @@ class FirstComeRounds(HeldRounds):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self.rounds = min(self.rounds, _MOST_FIRST_COME_ROUNDS)
+        self.refusal_is_free, self.asks_everyone = not instance.outer, False
 
     def due(self, priority: Floats) -> Ints:
         return ints(np.floor(-priority))

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Policy
 from mechanisms.demand.distributions.curve import Curve, chances_at
 from mechanisms.demand.distributions.mirror import AnyGrid
 from mechanisms.demand.menus import fixed_offers
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, ints, join_floats
-from mechanisms.policies.orderings import ordering_for
+from mechanisms.policies.orderings import Ordering
 from mechanisms.simulation.runs import play_runs
 
 _ROUNDS, _BATCH = 4, 16  # of prices: enough to narrow a grid of thousands to neighbours
@@ -21,8 +20,9 @@ _SEARCH_WORK = 2e6  # for each price tried, where a test of independence is cost
 _SHARING_ROUNDS, _MOST_SHARED = 6, 1_000_000  # bound the search for prices that several rules allow
 
 
-def best_single_price(instance: Instance, curves: Sequence[Curve], seed: int) -> tuple[Policy, float | None]:
+def best_single_price(ordering: Ordering, curves: Sequence[Curve], seed: int) -> tuple[Policy, float | None]:
     """Branch and bound on simulated revenue: a higher price cannot sell more than a lower one did."""
+    instance = ordering.instance
     in_play = np.unique(instance.menus.of[instance.candidates])
     grids = list({id(curves[menu].grid): curves[menu].grid for menu in in_play}.values())
     prices = _with_shared(
@@ -30,7 +30,7 @@ def best_single_price(instance: Instance, curves: Sequence[Curve], seed: int) ->
         grids,
         min((curves[menu].cost for menu in in_play), default=0),
     )
-    trial = _Trial(instance, curves, draws.derive(seed, draws.SEARCH, 1))
+    trial = _Trial(ordering, curves, draws.derive(seed, draws.SEARCH, 1))
     if not len(prices):
         return trial.policy(0.0, np.zeros(len(curves))), None
     runs = max(1, min(_TRIAL_DRAWS // max(40, instance.crowd), int(_SEARCH_WORK / instance.test_work)))
@@ -50,11 +50,7 @@ def best_single_price(instance: Instance, curves: Sequence[Curve], seed: int) ->
         shares = np.arange(1, cuts + 1) / (cuts + 1)
         batch = np.setdiff1d(ints((low[best, None] + np.outer((high - low)[best], shares)).round()), tried)
     finalists = prices[tried[np.argsort(-value[tried], kind="stable")[:_FINALISTS]]]
-    price = float(
-        finalists[
-            trial.measure(finalists, 10 * runs if runs > 1 or not instance.has_arrivals else 2)[0].argmax()
-        ]
-    )
+    price = float(finalists[trial.measure(finalists, ordering.closer_runs(runs))[0].argmax()])
     return trial.policy(price, chances_at(curves, floats([price]))[:, 0]), abs(price)
 
 
@@ -69,9 +65,9 @@ def _with_shared(prices: Floats, grids: Sequence[AnyGrid], least_cost: float) ->
 
 
 class _Trial:
-    def __init__(self, instance: Instance, curves: Sequence[Curve], seed: int) -> None:
-        self._instance, self._curves, self._seed = instance, curves, seed
-        self._ordering = ordering_for(instance)
+    def __init__(self, ordering: Ordering, curves: Sequence[Curve], seed: int) -> None:
+        self._instance, self._curves, self._seed = ordering.instance, curves, seed
+        self._ordering = ordering
         self._costs = floats([curve.cost for curve in curves])
 
     def policy(self, price: float, chances: Floats) -> Policy:

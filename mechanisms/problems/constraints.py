@@ -155,7 +155,7 @@ _NOT_A_MATROID = "add the missing bases, or state the limit as several constrain
 
 
 class CustomConstraint(_Scoped):
-    """Your own matroid, from its independence test. The library cannot check that it is a matroid."""
+    """Your own matroid, from its independence test. A design probes it, and says if it is no matroid."""
 
     type: Literal["custom"] = "custom"
     independent: Callable[[frozenset[str]], bool]

@@ -21,9 +21,8 @@ from mechanisms.demand.menus import build_menus
 from mechanisms.errors import ProblemError
 from mechanisms.fields import Copies, FieldFault, Id, Items, Money, Name, Spec, Text
 from mechanisms.matroids.base import Matroid
-from mechanisms.matroids.copies import with_copies
 from mechanisms.numerics.arrays import Floats, floats
-from mechanisms.problems.arrivals import Arrivals, arrival_rates
+from mechanisms.problems.arrivals import Arrivals, check_arrivals, refuse_arrivals, with_arrivals
 from mechanisms.problems.base import BaseProblem, Reduction
 from mechanisms.problems.constraints import Constraints, build_matroids
 from mechanisms.problems.roster import Roster
@@ -101,6 +100,11 @@ class PricingProblem(BaseProblem):
     def name_of(self, source: str | int) -> str:
         return source if isinstance(source, str) else self.agents[source].id
 
+    def segment_name(self, agent: Agent) -> str:
+        """Agents who share a named distribution go by it, unless they arrive and so are a segment each."""
+        is_named = isinstance(agent.distribution, str) and self.order != "arrival"
+        return str(agent.distribution) if is_named else agent.id
+
     def distribution_of(self, source: str | int) -> Distribution:
         given = source if isinstance(source, str) else self.agents[source].distribution
         return self.distributions[given] if isinstance(given, str) else given
@@ -126,25 +130,27 @@ class PricingProblem(BaseProblem):
             self.hold,
             buying=self.side == "buy",
         )
+        answers = instance.volume
         if self.order == "arrival":
-            rates = arrival_rates([agent.arrivals or 0.0 for agent in self.agents])
-            instance = replace(instance, inner=with_copies(inner), outer=with_copies(outer), rates=rates)
+            instance = with_arrivals(instance, self.agents)
+            answers = 2.0 + instance.volume  # however few are expected, several can come, and so teach
         if self.learn:
-            answers = (
-                np.full(instance.size, 2.0) + instance.volume if instance.has_arrivals else instance.volume
-            )
             instance = replace(instance, priors=priors_of(curves, menus, answers))
         return Reduction(instance, curves)
 
     def _structure(self) -> tuple[Roster, list[Matroid], list[Matroid]]:
-        if self.order == "given" and self.policy == "rounding":
+        if self.order != "free" and self.policy == "rounding":
             raise ProblemError.at(
                 "/order", "the rounding policy picks its own order; use auto, or a free order"
             )
         if self.order == "given" and self.rounds is not None:
             raise ProblemError.at("/rounds", "rounds choose who is asked when, so the order cannot be given")
         self._check_rounds(self.policy)
-        self._check_arrivals()
+        if self.order == "arrival":
+            constraints = {"constraints": self.constraints, "offer_constraints": self.offer_constraints}
+            check_arrivals(self.agents, self.rounds, constraints)
+        else:
+            refuse_arrivals(self.agents)
         roster = Roster([(agent.id, agent.count) for agent in self.agents], "/agents")
         for index, agent in enumerate(self.agents):
             if isinstance(name := agent.distribution, str) and name not in self.distributions:
@@ -154,31 +160,6 @@ class PricingProblem(BaseProblem):
         inner = build_matroids(self.constraints, roster, "/constraints")
         return roster, inner, build_matroids(self.offer_constraints, roster, "/offer_constraints")
 
-    def _check_arrivals(self) -> None:
-        arrive = self.order == "arrival"
-        for index, agent in enumerate(self.agents):
-            if arrive and agent.count is not None:
-                raise ProblemError.at(
-                    f"/agents/{index}/count", "does not apply to buyers who arrive; use arrivals"
-                )
-            if arrive != (agent.arrivals is not None):
-                detail = "is required for buyers who arrive" if arrive else 'needs "order": "arrival"'
-                raise ProblemError.at(f"/agents/{index}/arrivals", detail)
-        if not arrive:
-            return
-        if self.rounds is not None:
-            raise ProblemError.at("/rounds", "does not apply to buyers who arrive")
-        if self.policy == "rounding":
-            raise ProblemError.at(
-                "/order", "the rounding policy picks its own order; use auto, or a free order"
-            )
-        for side in ("constraints", "offer_constraints"):
-            for index in (at for at, each in enumerate(getattr(self, side)) if each.type == "custom"):
-                raise ProblemError.at(
-                    f"/{side}/{index}", "a test on sets of ids cannot count buyers who arrive"
-                )
-        arrival_rates([agent.arrivals or 0.0 for agent in self.agents])
-
     def curves(self) -> tuple[list[Curve], list[int]]:
         """The distinct curves, and each agent's."""
         curves: list[Curve] = []
@@ -187,7 +168,7 @@ class PricingProblem(BaseProblem):
         curve_of, offers = [], 0
         common = self.prices or PriceRule()
         common_key = common.model_dump_json()
-        beliefs: dict[str | int, tuple[Belief, Floats]] = {}
+        beliefs: dict[str | int, tuple[Belief, Floats, tuple[float, float] | None]] = {}
 
         def curve_for(source: str | int, is_evidence: bool, grid: AnyGrid, cost: float) -> Curve:
             given = self.distribution_of(source)
@@ -195,10 +176,11 @@ class PricingProblem(BaseProblem):
                 return (given.mirrored() if self.side == "buy" else given).curve(grid, cost)
             if source not in beliefs:
                 assert isinstance(given, Samples | Responses)
-                belief = (given.mirrored() if self.side == "buy" else given).belief()
-                beliefs[source] = belief, belief.chances(CAUTION)
-            belief, chances = beliefs[source]
-            return step_curve(belief.prices, chances, grid, cost)._replace(belief=belief)
+                data = given.mirrored() if self.side == "buy" else given
+                belief = data.belief()
+                beliefs[source] = belief, belief.chances(CAUTION), data.seen()
+            belief, chances, seen = beliefs[source]
+            return step_curve(belief.prices, chances, grid, cost)._replace(belief=belief, seen=seen)
 
         for index, agent in enumerate(self.agents):
             rule, rule_key = (
@@ -217,7 +199,7 @@ class PricingProblem(BaseProblem):
                         MirroredGrid(rule.grid(step)) if self.side == "buy" else rule.grid(step)
                     )
                 curve = curve_for(source, is_evidence, grids[rule_key, step], cost)
-                numbers[key] = numbers.setdefault((curve.identity, *key[1:]), len(curves))
+                numbers[key] = numbers.setdefault((curve.identity, curve.seen, *key[1:]), len(curves))
                 if numbers[key] == len(curves):
                     curves.append(curve)
                     offers += len(curve.prices)

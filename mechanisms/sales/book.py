@@ -45,6 +45,11 @@ class Book:
     def has_unsold_stock_for(self, member: int) -> bool:
         return self._guard.may_approach(member) and self._guard.may_serve(member)
 
+    def can_sell(self, step: int) -> bool:
+        """An open offer always can, unless the user's own constraint is no matroid."""
+        instance = self.instance
+        return not instance.calls_user_code or self._guard.may_serve(instance.index_of[self.open[step].member])
+
     def close(self, step: int, *, is_sold: bool) -> list[OfferRecord]:
         """End an open offer, and then any that its sale leaves without stock. Returns them all."""
         ended = [self.open[step]]

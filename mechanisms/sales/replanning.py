@@ -180,8 +180,7 @@ class _Planner:
     def _plan_branch(self, branch: Branch, asked: str, priority: Floats | None) -> _Planned:
         rest, situation = branch.rest, self._situation
         reduction = Reduction(rest, ends=self._reduction.ends)
-        relaxed = self._relax(reduction)
-        search = PolicySearch(reduction, relaxed, self._seed, self._effort)
+        search = PolicySearch(reduction, self._relax(reduction), self._seed, self._effort)
         if priority is None:
             answers = () if situation.tallies else observations_of(rest, situation.ended)
             past = Past(answers, situation.state, keeps_beliefs=bool(situation.tallies))
@@ -190,7 +189,7 @@ class _Planner:
             ordering, menus = planner_for(rest).ordering, rest.menus
             chances = np.append(menus.chance, 0)[menus.start[menus.of]] * np.diff(menus.start)[menus.of]
             entry = Entry(asked, ordering.policy(menus, ordering.arranged(priority, chances), 0 * chances))
-        return _Planned(branch, search, entry, relaxed.bound + branch.beyond_relaxation)
+        return _Planned(branch, search, entry, search.bound + branch.beyond_relaxation)
 
     def _best(self, search: PolicySearch, asked: str) -> Entry:
         try:

@@ -24,6 +24,8 @@ class Curve(NamedTuple):
     """Where `prices` is a thinned grid: the most that any allowed price earns over a further cost."""
     belief: Belief | None = None
     """Where the chances are cautious guesses: what is believed of them. Curves can share one."""
+    seen: tuple[float, float] | None = None
+    """Where it comes from data: the lowest and highest of the prices there, with the curve's own sign."""
 
     def without_offers(self) -> "Curve":
         return Curve(floats([]), floats([]), self.cost, self.grid, np.zeros_like, None)

@@ -30,7 +30,15 @@ class Steps(Spec):
         return self.model_copy(update={name: [0.0 - each for each in getattr(self, name)]})
 
     def curve(self, grid: AnyGrid, cost: float) -> Curve:
-        return step_curve(*self.steps(), grid, cost)
+        return step_curve(*self.steps(), grid, cost)._replace(seen=self.seen())
+
+    def seen(self) -> tuple[float, float] | None:
+        """The lowest and highest price of which there is data; None if it was stated, or there is no data."""
+        return None
+
+
+def _range(prices: Floats) -> tuple[float, float] | None:
+    return (float(prices.min()), float(prices.max())) if len(prices) else None
 
 
 def step_curve(values: Floats, at_least: Floats, grid: AnyGrid, cost: float) -> Curve:
@@ -85,6 +93,9 @@ class PastOffers(Spec):
                 raise FieldFault(f"{accepted} accepted, but only {offered} were offered", "accepted", index)
         return self
 
+    def tried(self) -> Floats:
+        return floats(self.prices)[floats(self.offered) > 0]
+
     def by_price(self) -> Answers:
         prices, same = np.unique(floats(self.prices), return_inverse=True)
         return Answers(prices, *(totals(same, floats(each), 0) for each in (self.offered, self.accepted)))
@@ -116,6 +127,10 @@ class Samples(Steps):
             update={"prices": [0.0 - each for each in self.answers.prices]}
         )
         return super().mirrored().model_copy(update={"answers": answers})
+
+    def seen(self) -> tuple[float, float] | None:
+        values = floats(self.values)[self._masses() > 0]
+        return _range(np.append(values, self.answers.tried() if self.answers else []))
 
     def _masses(self) -> Floats:
         return np.ones(len(self.values)) if self.counts is None else floats(self.counts)
@@ -182,6 +197,9 @@ class Responses(PastOffers, Steps):
         seen = offered > 0
         fit = isotonic_regression(accepted[seen] / offered[seen], weights=offered[seen], increasing=False)
         return prices[seen], np.clip(fit.x, 0, 1)
+
+    def seen(self) -> tuple[float, float] | None:
+        return _range(self.tried())
 
     def belief(self) -> Belief:
         return from_answers(self.by_price())

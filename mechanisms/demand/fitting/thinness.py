@@ -7,14 +7,14 @@ import numpy as np
 
 from mechanisms.demand.distributions.mirror import Side
 from mechanisms.demand.distributions.steps import Responses, Samples
+from mechanisms.demand.sources import DemandSources
 from mechanisms.numerics.arrays import Floats
-from mechanisms.problems.pricing import PricingProblem
 from mechanisms.spreadsheets.reading import counted, quoted, text_of
 
-_MOST_NOTES = 10
+_MOST_NOTES = 10  # so that a report on thousands of distributions stays short and quick
 _NO_DATA = "there is no data yet, so the forecast is only a vague guess."
 _CLEAR_TREND = 1.64  # a flat curve passes it one time in twenty
-FEW_ROWS = 30
+FEW_ROWS = 30  # with fewer, an even chance is not known to within 9 points
 HANDFUL = 10  # a count below this has a standard error of over 30% of itself
 
 
@@ -77,7 +77,7 @@ def _trend(offered: Floats, accepted: Floats) -> float:
     )
 
 
-def thin_data_notes(problem: PricingProblem) -> list[str]:
+def thin_data_notes(problem: DemandSources) -> list[str]:
     """For a report: the same warnings, about the distributions that a problem learns."""
     notes: list[str] = []
     for source in dict.fromkeys(map(problem.source_of, range(len(problem.agents)))):

@@ -15,8 +15,11 @@ from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.numerics.compiled import copy_into, inline, kernel
 
 ONE_AT_A_TIME, GIVEN_ORDER, ROUNDS, ARRIVALS = range(4)
-# The places in `Memory.counts`.
-RUN, DUE, MADE, LEFT, PASSED, SURVEYED_AT, VISITORS_SEEN, VISITORS_EXPECTED = range(8)
+# The places in `Memory.counts`: the simulated run that the memory is of; the offer at which a review is due;
+# the offers made; the buyers left; the place in a given order; and, of visitors, the moment up to which they
+# are counted, how many came, and how many should have.
+RUN, DUE, MADE, LEFT, PASSED, COUNTED_UNTIL, VISITORS_SEEN, VISITORS_EXPECTED = range(8)
+COUNTS = 8
 _FRESHNESS = 32  # prices are reviewed at least so often while the answers double, or the buyers left halve
 _PRIOR_VISITORS = 6.0  # the stated arrivals weigh as much as so many visitors: they are good to about 40%
 
@@ -84,6 +87,7 @@ def review(learner: Learner) -> None:
             mean, variance = posterior(priors, memory.shift[belief], memory.covariance[belief], entry)
             scale, doubt = math.sqrt(1 + variance), math.sqrt(variance)
             # The answers to come, over those that the belief is worth. Only above 1 is trying worth a loss.
+            # An answer holds about 0.64 exp(−0.4 z²) of Fisher information on a probit z.
             promise = to_come * variance * 0.64 * math.exp(-0.4 * (mean / scale) ** 2)
             bonus = settings.exploration * math.sqrt(math.log(max(1.0, promise)))
             scratch.chances[entry] = normal_below((mean - settings.caution * doubt) / scale)
@@ -106,6 +110,7 @@ def review(learner: Learner) -> None:
 
 @inline
 def _depart(learner: Learner, member: int) -> None:
+    """Take the member out of the buyers who are still to come."""
     scarcity, memory = learner.scarcity, learner.memory
     memory.counts[LEFT] -= scarcity.reach[member]
     for link in range(scarcity.link_start[member], scarcity.link_start[member + 1]):
@@ -114,6 +119,7 @@ def _depart(learner: Learner, member: int) -> None:
 
 @inline
 def _weighed(scarcity: Scarcity, by_limit: Floats, member: int) -> float:
+    """The mean of a figure over the member's limits, weighted by their shares of its cost."""
     total = 0.0
     for link in range(scarcity.link_start[member], scarcity.link_start[member + 1]):
         total += scarcity.share[link] * by_limit[scarcity.stock_limit[link]]
@@ -148,6 +154,7 @@ def best_price(learner: Learner, menus: Menus, member: int, cost: float) -> tupl
 
 @inline
 def change_of_cost(learner: Learner, member: int) -> float:
+    """How far the answers have moved the cost in stock of a sale to this member."""
     return _weighed(learner.scarcity, learner.memory.change, member)
 
 
@@ -182,7 +189,7 @@ def open_round(learner: Learner, members: Ints) -> None:
 
 @kernel
 def learn(learner: Learner, member: int, entry: int, accepted: bool, is_sale: bool) -> None:
-    """An entry below 0 teaches nothing."""
+    """Move the belief by an answer at this entry, unless that is below 0, and take a sale from the stock."""
     scarcity, memory = learner.scarcity, learner.memory
     if 0 <= entry < len(memory.optimistic):
         belief = learner.priors.belief[learner.priors.list_of[member]]
@@ -200,6 +207,7 @@ def learn(learner: Learner, member: int, entry: int, accepted: bool, is_sale: bo
 
 @inline
 def begin_learning(learner: Learner | None, run: int) -> None:
+    """Go back to the first memory, if the one in use is of another simulated run."""
     if learner is None:
         return
     if learner.memory.counts[RUN] != run + 1:
@@ -209,6 +217,7 @@ def begin_learning(learner: Learner | None, run: int) -> None:
 
 @inline
 def simulate_round(learner: Learner | None, run: int, members: Ints) -> None:
+    """`open_round`, in a simulated run."""
     if learner is not None:
         begin_learning(learner, run)
         open_round(learner, members)
@@ -233,5 +242,6 @@ def simulated_terms(
 
 @inline
 def simulate_learning(learner: Learner | None, member: int, entry: int, accepted: bool) -> None:
+    """`learn`, in a simulated run, where every yes is a sale."""
     if learner is not None:
         learn(learner, member, entry, accepted, accepted)

@@ -11,7 +11,7 @@ from mechanisms.demand.menus import Menus
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_floats, starts_of
 
 MOST_LEARNT = 256  # beliefs: a session stores about a kilobyte for each, at every step
-_SPREAD_PRICES = 32  # beside those that the design might offer
+_SPREAD_PRICES = 32  # beside the design's own, so that a moved belief finds a price near its best
 
 
 def priors_of(curves: Sequence[Curve], menus: Menus, volume: Floats) -> Priors:

@@ -27,6 +27,7 @@ class Priors(NamedTuple):
 
 @inline
 def normal_below(score: float) -> float:
+    """Φ, the standard normal distribution function."""
     return 0.5 * math.erfc(-score * 0.7071067811865476)
 
 

@@ -32,7 +32,10 @@ class Scarcity(NamedTuple):
 def fill_levels(
     edges: Floats, prices: Floats, chances: Floats, cost: float, hull: Floats, above: Floats
 ) -> None:
-    """From one list of falling prices. `hull` is scratch for its corners' chance, revenue and slope."""
+    """Fill `above` with the chance of an ironed virtual value above each level, from falling prices.
+
+    `hull` is scratch for the chance, revenue and slope at each corner of the revenue curve.
+    """
     count = 1
     hull[0, 0] = hull[0, 1] = 0.0
     for entry in range(len(prices)):
@@ -57,7 +60,10 @@ def fill_levels(
 def unit_worth(
     scarcity: Scarcity, above: Floats, left: Floats, limit: int, room: float, traffic: float, sums: Floats
 ) -> float:
-    """`left` counts each pair's buyers. A `traffic` above 0 scales them, and makes their number Poisson."""
+    """The worth of the last unit of this limit's room, by a normal approximation to the demand at each level.
+
+    `left` counts each pair's buyers. A `traffic` above 0 scales them, and makes their number Poisson.
+    """
     levels = len(scarcity.edges) - 1
     sums[:] = 0
     for pair in range(scarcity.pair_start[limit], scarcity.pair_start[limit + 1]):

@@ -1,5 +1,6 @@
 """A sale to visitors."""
 
+from mechanisms.core.instance import Instance
 from mechanisms.core.remainder import later_visitors
 from mechanisms.formats.seller import Branch, Seller, Used, Warnings
 
@@ -17,6 +18,10 @@ _MAY_BE_HELD = (
 
 class ArrivalsSeller(Seller):
     gives_quotes = True
+
+    @staticmethod
+    def applies_to(instance: Instance) -> bool:
+        return instance.has_arrivals
 
     def may_open_round(self, rounds_so_far: int) -> bool:
         return False

@@ -2,11 +2,16 @@
 
 import math
 
+from mechanisms.core.instance import Instance
 from mechanisms.core.remainder import after_each_answer, remainder
 from mechanisms.formats.seller import Branch, Seller, Used, Warnings
 
 
 class RoundsSeller(Seller):
+    @staticmethod
+    def applies_to(instance: Instance) -> bool:
+        return instance.rounds is not None
+
     def may_open_round(self, rounds_so_far: int) -> bool:
         return rounds_so_far < self._designed
 

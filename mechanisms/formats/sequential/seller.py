@@ -1,11 +1,16 @@
 """A sale of one offer at a time."""
 
+from mechanisms.core.instance import Instance
 from mechanisms.core.remainder import after_each_answer, remainder
 from mechanisms.errors import SessionError
 from mechanisms.formats.seller import Branch, Seller, Used
 
 
 class SequentialSeller(Seller):
+    @staticmethod
+    def applies_to(instance: Instance) -> bool:
+        return True
+
     def may_open_round(self, rounds_so_far: int) -> bool:
         return True
 

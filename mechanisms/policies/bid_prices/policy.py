@@ -11,6 +11,7 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import Tally, new_state
+from mechanisms.demand.learning.learner import ARRIVALS
 from mechanisms.numerics.arrays import (
     Document,
     Ints,
@@ -23,7 +24,7 @@ from mechanisms.policies.bid_prices.quotes import Links, Values, compiled_move, 
 from mechanisms.policies.bid_prices.visits import Visitors, simulate
 
 _THINNED_FROM = 5000  # visitors; below it, rival policies meet the very same ones
-_VISIT_WORK = 70.0
+_VISIT_WORK = 70.0  # nanoseconds to draw a visitor and quote, beside the tests of the constraints
 
 
 class BidPrices(Policy):
@@ -46,6 +47,10 @@ class BidPrices(Policy):
         self.work = (
             2e2 + visits * (_VISIT_WORK + 2 * instance.test_work / instance.size) + 10 * len(instance.rates)
         )
+
+    @property
+    def learning_mode(self) -> int:
+        return ARRIVALS
 
     def start(self, seed: int) -> "Quoting":
         return Quoting(self)

@@ -11,7 +11,17 @@ from mechanisms.matroids.system import allows, contract
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Flags, Floats, Ints
 from mechanisms.numerics.compiled import inline, kernel
-from mechanisms.policies.bid_prices.quotes import Links, Values, learnt_quote, move, note_visit, quote, survey
+from mechanisms.policies.bid_prices.quotes import (
+    Links,
+    Values,
+    learnt_quote,
+    move,
+    note_visit,
+    quote,
+    review_traffic,
+)
+
+_MOST_WASTED = 200  # draws of visitors who are shut out, before a pass to drop them pays
 
 
 class Visitors(NamedTuple):
@@ -24,6 +34,7 @@ class Visitors(NamedTuple):
 
 @inline
 def _without_the_shut_out(visitors: Visitors, stretch: int) -> None:
+    """Fill `visitors.current` with the stretch's cumulative arrivals of those who can still be served."""
     total = before = 0.0
     for member in range(len(visitors.current)):
         total += 0.0 if visitors.is_shut_out[member] else visitors.cumulative[stretch, member] - before
@@ -32,6 +43,7 @@ def _without_the_shut_out(visitors: Visitors, stretch: int) -> None:
 
 @inline
 def _whose(cumulative: Floats, share: float) -> int:
+    """The segment in which this share of the cumulative arrivals falls."""
     low, high, mark = 0, len(cumulative) - 1, share * cumulative[-1]
     while low < high:
         middle = (low + high) >> 1
@@ -43,6 +55,7 @@ def _whose(cumulative: Floats, share: float) -> int:
 def _conclude(
     world: World, links: Links, state: RunState, block_states: Ints, member: int, accepted: bool
 ) -> None:
+    """Enter an offer and its answer in the constraints and the blocks."""
     contract(world.system, state.contracted, member, accepted)
     move(links, block_states, member, False)
     if accepted:
@@ -59,6 +72,7 @@ def _offer(
     member: int,
     elapsed: float,
 ) -> tuple[int, float]:
+    """The quote and the cost of a sale, with or without learning."""
     if learner is not None:
         return learnt_quote(learner, menus, links, values, block_states, member, elapsed)
     return quote(menus, links, values, block_states, member, elapsed)
@@ -74,9 +88,10 @@ def _learn(
     member: int,
     elapsed: float,
 ) -> None:
+    """Count the visit, and review the prices if that is due."""
     if learner is not None:
         note_visit(learner, member)
-        survey(learner, menus, links, values, block_states, elapsed)
+        review_traffic(learner, menus, links, values, block_states, elapsed)
 
 
 @kernel
@@ -90,6 +105,7 @@ def simulate(
     tally: Tally,
     seed: int,
 ) -> None:
+    """Fill the tally. Each run settles the open offers, and then quotes a Poisson stream of visitors."""
     stretches, size = visitors.cumulative.shape
     for run in range(len(tally.value)):
         run_seed, visit, wasted = draws.derive(seed, draws.RUNS, run), 0, 0
@@ -120,7 +136,7 @@ def simulate(
                 member = _whose(cumulative, draws.uniform(run_seed, draws.GUIDES, visit))
                 if visitors.is_shut_out[member] or not allows(world.system, state.contracted, member):
                     visitors.is_shut_out[member], wasted = True, wasted + 1
-                    if wasted > 200 + size:
+                    if wasted > _MOST_WASTED + size:
                         _without_the_shut_out(visitors, stretch)
                         cumulative, wasted = visitors.current, 0
                     continue

@@ -1,95 +1,71 @@
 """What a learning sale watches: its limits, the kinds of buyer under each, and where it starts from."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.policy import Observation, Policy
-from mechanisms.core.rules import binding_rules
+from mechanisms.core.policy import Past, Policy
 from mechanisms.demand.distributions.belief import KNOTS
-from mechanisms.demand.learning.learner import LEFT, SURVEYED_AT, VISITORS_EXPECTED, VISITORS_SEEN
+from mechanisms.demand.learning.learner import COUNTED_UNTIL, LEFT, VISITORS_EXPECTED, VISITORS_SEEN
 from mechanisms.demand.learning.scarcity import Scarcity
 from mechanisms.demand.menus import best_offers
-from mechanisms.matroids.laminar import Laminar
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of, totals
-from mechanisms.policies.bid_prices.blocks import implied_capacities
+from mechanisms.policies.learning.past import beliefs_in, traffic_in
 from mechanisms.policies.learning.policy import Learning, blank_memory
-from mechanisms.policies.orderings import ordering_for, priorities_of
-from mechanisms.relaxation.solution import Solution
+from mechanisms.policies.orderings import Ordering, priorities_of
 
-_LEVELS = 32
+_LEVELS = 32  # of virtual value, over which the worth of stock is summed; a review's work grows with them
 _COST_KINDS, _KNOWN_KINDS = 4, 8  # of one learnt list by cost, and of all other members by revenue
 _SAMPLED = 64  # members, whose mean stands for a kind
 
 
-def learning_policy(
-    base: Policy,
-    solution: Solution,
-    answers: Iterable[Observation] = (),
-    visitors: tuple[float, float] = (0.0, 0.0),
-) -> Learning:
-    """`answers` and `visitors` are what the sale knew before this plan, as a `Standing` has them."""
+class StockLimit(NamedTuple):
+    """A limit on sales."""
+
+    members: Ints
+    room: int
+    dual_price: float
+
+
+def learning_policy(base: Policy, limits: Sequence[StockLimit], reach: Floats, past: Past) -> Learning:
+    """`reach` is how many offers each member stands for."""
     instance = base.instance
     assert instance.priors is not None
-    scarcity, room = _scarcity(instance, solution)
+    scarcity, room = _scarcity(instance, limits, reach)
     memory = blank_memory(instance, scarcity)
     memory.covariance[:] = instance.priors.correlation.reshape(-1, KNOTS, KNOTS)
     memory.left[:] = totals(
         scarcity.pair, np.repeat(scarcity.reach, np.diff(scarcity.link_start)), len(memory.left)
     )
-    memory.room[:], memory.counts[LEFT], memory.counts[SURVEYED_AT] = (
+    memory.room[:], memory.counts[LEFT], memory.counts[COUNTED_UNTIL] = (
         room,
         scarcity.reach.sum(),
         instance.since,
     )
-    memory.counts[VISITORS_SEEN] = visitors[0]
-    memory.counts[VISITORS_EXPECTED] = visitors[1] * (instance.whole_volume - instance.volume).sum()
-    return Learning(base, scarcity, memory.flat).after(answers)
+    memory.counts[VISITORS_SEEN], memory.counts[VISITORS_EXPECTED] = traffic_in(past.state, instance)
+    beliefs = beliefs_in(past.state, len(memory.shift)) if past.keeps_beliefs else None
+    return Learning(base, scarcity, memory.flat).after(past.answers, beliefs)
 
 
-def with_implied_costs(fixed: Policy, instance: Instance) -> Policy | None:
+def with_implied_costs(fixed: Policy, ordering: Ordering) -> Policy | None:
     """The order and rounds of fixed prices, on the full menus, at costs for which those prices are best."""
     if (priority := priorities_of(fixed)) is None:
         return None
+    instance = ordering.instance
     menus, own = instance.menus, fixed.instance.menus
     by_menu = np.full(len(menus.start), 2 * menus.slope.max(initial=1))  # too high for any offer
     for menu in np.intersect1d(menus.of[instance.candidates], np.flatnonzero(np.diff(own.start))).tolist():
         offers = slice(*menus.start[menu : menu + 2])
         nearest = np.abs(menus.chance[offers] - own.chance[own.start[menu]]).argmin()
         by_menu[menu] = np.append(menus.slope[offers], 0)[nearest : nearest + 2].mean()
-    return ordering_for(instance).policy(menus, priority, by_menu[menus.of])
+    return ordering.policy(menus, priority, by_menu[menus.of])
 
 
-def _limits(instance: Instance, solution: Solution) -> list[tuple[Ints, int, float]]:
-    """Each limit on sales: its members, its room and its dual price."""
-    worth = dict(solution.capacity_values)
-    if not instance.has_arrivals:
-        return [
-            (rule.members, rule.limit.capacity, worth[rule.limit])
-            if rule.limit
-            else (rule.members, instance.ranks[rule.matroid], solution.inner_costs[rule.members].mean())
-            for rule in binding_rules(instance)
-            if not rule.outer
-        ]
-    limits = []
-    for index, matroid in enumerate(instance.inner):
-        if isinstance(matroid, Laminar):
-            limits += [(members, limit.capacity, worth[limit]) for members, limit in matroid.groups()]
-        else:
-            limits += implied_capacities(matroid, solution.matroid_costs[index])
-    return limits
-
-
-def _scarcity(instance: Instance, solution: Solution) -> tuple[Scarcity, Floats]:
-    limits, reach = _limits(instance, solution), np.zeros(instance.size)
-    reach[instance.candidates] = instance.volume[instance.candidates]
-    if instance.outer or (instance.in_rounds and instance.hold):  # not everyone gets a turn
-        reach = solution.point.approached(instance)
-    if not instance.has_arrivals:
-        reach[instance.pending] = 0
-    members, duals = join_ints(each[0] for each in limits), floats([each[2] for each in limits])
-    limit = np.repeat(np.arange(len(limits)), ints([len(each[0]) for each in limits]))
+def _scarcity(instance: Instance, limits: Sequence[StockLimit], reach: Floats) -> tuple[Scarcity, Floats]:
+    members, duals = join_ints(each.members for each in limits), floats([each.dual_price for each in limits])
+    limit = np.repeat(np.arange(len(limits)), ints([len(each.members) for each in limits]))
     share = duals[limit] + (0.1 * duals.max(initial=0) or 1.0)  # with no dual price, a limit may yet bind
     share /= totals(members, share, instance.size)[members]
     kind_of, kind_list = _kinds(instance)
@@ -109,7 +85,7 @@ def _scarcity(instance: Instance, solution: Solution) -> tuple[Scarcity, Floats]
         edges,
         _levels(instance, kind_of, edges).ravel(),
     )
-    return scarcity, floats([each[1] for each in limits])
+    return scarcity, floats([each.room for each in limits])
 
 
 def _kinds(instance: Instance) -> tuple[Ints, Ints]:

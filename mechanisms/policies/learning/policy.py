@@ -16,12 +16,14 @@ from mechanisms.demand.learning.learner import Learner, Memory, Scratch, Setting
 from mechanisms.demand.learning.scarcity import Scarcity
 from mechanisms.numerics.arrays import Document, Floats, decode, decode_all, encode, encode_all, floats, ints
 from mechanisms.policies.bid_prices.policy import BidPrices, Quoting
-from mechanisms.policies.bid_prices.quotes import learnt_quote, note_visit, survey
+from mechanisms.policies.bid_prices.quotes import learnt_quote, note_visit, review_traffic
+from mechanisms.policies.designed import DESIGNED_TYPES
+from mechanisms.policies.learning.past import Beliefs
 
 _EXPLORATION = 0.55  # over made-up markets of 30 to 1,000 buyers, 0.3 to 0.7 earn within 0.3% of this
 _NEAR = 0.1  # an answer from before a revision counts at a price within this share of its own
-_STEP_WORK = 200.0
-_REVIEWING_WORK = 2e7  # in one sale
+_STEP_WORK = 200.0  # nanoseconds to choose a price and learn from its answer
+_REVIEWING_WORK = 2e7  # in one sale, which keeps a forecast's hundreds of runs affordable
 _LEAST_A_STEP, _MOST_A_STEP = 100.0, 6e4  # of that; the second keeps a live step within ten plain ones
 
 
@@ -35,14 +37,14 @@ def _learnt(instance: Instance) -> tuple[int, int]:
 def blank_memory(instance: Instance, scarcity: Scarcity) -> Memory:
     (beliefs, entries), stock_limits = _learnt(instance), len(scarcity.pair_start) - 1
     shapes = [
-        (8,),
+        (learning.COUNTS,),
         (beliefs, KNOTS),
         (beliefs, KNOTS, KNOTS),
         (entries,),
         (len(scarcity.kind),),
         *[(stock_limits,)] * 3,
+        (instance.rates.shape[1],),
     ]
-    shapes.append((instance.size * instance.has_arrivals,))
     ends = np.cumsum([math.prod(shape) for shape in shapes])
     flat = np.zeros(ends[-1])
     return Memory(
@@ -55,7 +57,7 @@ class Learning(Policy):
 
     def __init__(self, base: Policy, scarcity: Scarcity, first: Floats) -> None:
         """`first` is the memory at the start."""
-        self.base, self.scarcity, self.first = base, scarcity, first
+        self._base, self.scarcity, self.first = base, scarcity, first
         self.instance = instance = base.instance
         assert instance.priors is not None
         self.priors, self.truth = instance.priors, instance.priors.chance
@@ -65,20 +67,29 @@ class Learning(Policy):
             np.append(self.priors.belief, -1)[self.priors.list_of] + 1, scarcity.reach, beliefs + 1
         )
         self._shares = floats(users[1 : beliefs + 1] / (scarcity.reach.sum() or 1))
-        rates = instance.rates if instance.has_arrivals else np.zeros((0, 0))
+        rates = instance.rates
         self._arrived = floats(np.cumsum(np.vstack([np.zeros(rates.shape[1]), rates]), axis=0))
         steps, levels = 1 + float(scarcity.reach.sum()), len(scarcity.edges)
         review = 100.0 * (entries + len(rates.T)) + levels * (
             3 * len(scarcity.kind) + 20 * len(scarcity.pair_start)
         )
         pause = max(1.0, review / np.clip(_REVIEWING_WORK / steps, _LEAST_A_STEP, _MOST_A_STEP))
-        mode = learning.GIVEN_ORDER if instance.given_order else learning.ONE_AT_A_TIME
-        mode = learning.ARRIVALS if instance.has_arrivals else learning.ROUNDS if instance.in_rounds else mode
         self._settings = Settings(
-            mode, len(instance.pending), instance.since, CAUTION, _EXPLORATION, float(pause)
+            base.learning_mode, len(instance.pending), instance.since, CAUTION, _EXPLORATION, float(pause)
         )
-        reviews = instance.rounds if instance.in_rounds else min(steps / pause, 64 * math.log(1 + steps))
+        reviews = base.learning_reviews or min(steps / pause, 64 * math.log(1 + steps))
         self.work = base.work + _STEP_WORK * steps + review * (reviews or 1) + len(first)
+
+    @property
+    def base(self) -> Policy:
+        return self._base
+
+    @property
+    def highest_prices(self) -> Floats:
+        highest, lists = self.base.highest_prices, self.priors.list_of
+        listed = (lists >= 0) & np.isfinite(highest)
+        highest[listed] = self.priors.price[self.priors.start[lists[listed]]]
+        return highest
 
     @property
     def prices(self) -> Floats:
@@ -110,16 +121,18 @@ class Learning(Policy):
         parts = self.priors, scarcity, self.instance.costs, self._shares, self._arrived
         return Learner(self._settings, *parts, memory, self.first, scratch, self.truth)
 
-    def after(self, answers: Iterable[Observation]) -> "Learning":
-        """From a fresh memory: the policy that starts out knowing these answers, whose sales are made."""
+    def after(self, answers: Iterable[Observation], beliefs: Beliefs | None = None) -> "Learning":
+        """From a fresh memory: the policy that knows these beliefs and answers, whose sales are made."""
         learner = self.learner()
         learning.review(learner)  # which gives the learnt kinds' levels under the design's belief
         self.scarcity.designed[:] = learner.scratch.above
+        if beliefs is not None:
+            learner.memory.shift[:], learner.memory.covariance[:] = beliefs
         for answer in answers:
             self.tell(learner, answer._replace(is_sale=False))
         learning.review(learner)
         if isinstance(self.base, BidPrices):
-            survey(learner, self.instance.menus, *self.base.start(0).tables, self.instance.since)
+            review_traffic(learner, self.instance.menus, *self.base.start(0).tables, self.instance.since)
         learner.memory.counts[learning.DUE] = 0
         return Learning(self.base, self.scarcity, learner.memory.flat)
 
@@ -144,9 +157,7 @@ class Learning(Policy):
 
     @classmethod
     def from_document(cls, instance: Instance, document: Document) -> Self:
-        from mechanisms.policies.registry import TYPES
-
-        base = TYPES[document["base"]["type"]].from_document(instance, document["base"])
+        base = DESIGNED_TYPES[document["base"]["type"]].from_document(instance, document["base"])
         return cls(base, decode_all(Scarcity, document["scarcity"]), decode(document["first"]))
 
 
@@ -157,7 +168,7 @@ def _restore(learner: Learner, snapshot: Document) -> None:
     learner.memory.flat[:] = memory
     if not 0 <= learner.memory.counts[learning.PASSED] <= len(learner.costs):
         raise ValueError("its place in the order is out of range")
-    if not 0 <= learner.memory.counts[learning.SURVEYED_AT] <= 1:
+    if not 0 <= learner.memory.counts[learning.COUNTED_UNTIL] <= 1:
         raise ValueError("its time is out of range")
 
 
@@ -218,13 +229,13 @@ class _LearningQuotes(Quoting):
         """After `restore` there is nothing new: the memory takes each answer at once."""
         for answer in answers if self._has_observed else ():
             self._learning.tell(self._learner, answer)
-            survey(self._learner, self._policy.instance.menus, *self.tables, self.elapsed)
+            review_traffic(self._learner, self._policy.instance.menus, *self.tables, self.elapsed)
         self._has_observed = False
 
     def snapshot(self) -> Document:
         counts, instance = self._learner.memory.counts, self._policy.instance
         moments = np.linspace(0, 1, len(instance.rates) + 1)
-        due = float(np.interp(counts[learning.SURVEYED_AT], moments, self._learner.arrived.sum(axis=1)))
+        due = float(np.interp(counts[learning.COUNTED_UNTIL], moments, self._learner.arrived.sum(axis=1)))
         visitors = [
             float(counts[learning.VISITORS_SEEN]),
             float(counts[learning.VISITORS_EXPECTED]) / (due or 1),
