@@ -63,7 +63,8 @@ class PolicySearch:
 
     def choose(self, asked: str) -> Choice:
         if asked == "rounding":
-            return Choice(self.rounding) if self.instance.violations else self._by_theorem()
+            self._require_matroids(asked)
+            return self._by_theorem()
         if asked == "single_price":
             return Choice(self.single_price[0])
         if asked == "fixed_prices":
@@ -72,6 +73,7 @@ class PolicySearch:
         if optimum := self.exact(_EXACT_WHEN_ASKED if asked == "exact" else _EXACT_IN_AUTO):
             return Choice(optimum, self._ratio, "exact_value") if self._is_assured else Choice(optimum)
         if asked == "exact":
+            self._require_matroids(asked)
             raise self._too_large()
         best, found = self.best_of(self.candidates(reports_leader=not self.instance.priors))
         if not self._is_assured:
@@ -101,12 +103,15 @@ class PolicySearch:
         limits, reach = self.planner.stock_limits(self.solution), self.planner.reach(self.solution)
         return Entry("learning", learning_policy(entry.policy, limits, reach, past or Past((), None)))
 
+    def _require_matroids(self, asked: str) -> None:
+        if self.instance.violations:
+            name = self.instance.violations[0].constraint.name
+            detail = f"the {asked} policy needs matroids here, and the constraint {name!r} is not one"
+            raise ProblemError.at("/policy", f"{detail}; use auto, whose report names sets that show it")
+
     def _too_large(self) -> ProblemError:
         covered = self.planner.exact_covers
         detail = f"this problem has too many states for the exact policy, which covers {covered}; use auto"
-        if self.instance.violations:
-            name = self.instance.violations[0].constraint.name
-            detail = f"the exact policy needs a matroid here, and the constraint {name!r} is none; use auto"
         return ProblemError.at("/policy", detail)
 
     def report(self, entry: Entry) -> Estimate:

@@ -4,6 +4,8 @@ import pytest
 
 from mechanisms import Mechanism, design, search
 from mechanisms.evaluation import benchmarks
+from mechanisms.formats import planner
+from mechanisms.formats.sequential import planner as sequential
 from mechanisms.policies.adaptive.policy import Adaptive
 from mechanisms.simulation import runs as simulation
 from tests.mechanisms.policies.planned import buyers, capacity, entry_of, walked_value
@@ -15,8 +17,9 @@ TOO_LARGE_FOR_EXACT = random_problem(0, ("graphic",), size=36) | {"policy": "aut
 
 @pytest.fixture(autouse=True)
 def small_budgets(monkeypatch):
-    for name in ("_CHOOSING", "_REPORTING", "_LONGEST_REPORTING"):
-        monkeypatch.setattr(search, name, 2e7)
+    monkeypatch.setattr(search, "_CHOOSING", 2e7)
+    for name in ("REPORTING", "_LONGEST_REPORTING"):
+        monkeypatch.setattr(planner, name, 2e7)
     monkeypatch.setattr(benchmarks, "_BENCHMARK", 2e7)
 
 
@@ -95,16 +98,13 @@ def test_there_is_no_auction_under_an_intersection(side):
 
 
 def test_auto_falls_back_to_rounding_when_nothing_is_certified(monkeypatch):
-    monkeypatch.setattr(
-        search, "adaptive_policies", lambda instance, *_: [Adaptive(instance, instance.candidates[:1])]
-    )
-    monkeypatch.setattr(search, "lookahead_policy", lambda *_: None)
-    monkeypatch.setattr(
-        search, "best_single_price", lambda instance, *_: (Adaptive(instance, instance.candidates[:1]), 1)
-    )
-    monkeypatch.setattr(
-        search, "best_fixed_prices", lambda instance, *_: Adaptive(instance, instance.candidates[:1])
-    )
+    def poor(instance):
+        return Adaptive(instance, instance.candidates[:1])
+
+    monkeypatch.setattr(sequential, "adaptive_policies", lambda instance, *_: [poor(instance)])
+    monkeypatch.setattr(sequential, "lookahead_policy", lambda *_: None)
+    monkeypatch.setattr(search, "best_single_price", lambda ordering, *_: (poor(ordering.instance), 1))
+    monkeypatch.setattr(search, "best_fixed_prices", lambda ordering, *_: poor(ordering.instance))
     report = design(TOO_LARGE_FOR_EXACT).report
     assert (report.policy, report.guarantee, report.guarantee_basis) == ("rounding", 0.5, "theorem")
     assert report.benchmarks.rounding == report.expected_value

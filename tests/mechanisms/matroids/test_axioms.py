@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from mechanisms import CustomConstraint, parse_problem
+from mechanisms import CustomConstraint, ProblemError, design, parse_problem
 from mechanisms.designer import design_with_effort
 from mechanisms.matroids.axioms import find_violation
 from mechanisms.matroids.custom import Custom
@@ -94,3 +94,15 @@ def test_the_design_says_so_and_its_bounds_hold(side, fields):
         session.respond("accepted", session.offers[0].step)
     assert alone({each.member for each in session.allocation()})
     assert session.value == pytest.approx(report.expected_value.mean)
+
+
+def test_rounding_is_refused_since_it_could_not_keep_to_the_constraint():
+    agents = [{"id": name, "distribution": {"type": "samples", "values": [1]}} for name in ("big", "a", "b")]
+    with pytest.raises(ProblemError, match="'van' is not one; use auto"):
+        design(
+            {
+                "agents": agents,
+                "constraints": [CustomConstraint(independent=alone, name="van")],
+                "policy": "rounding",
+            }
+        )

@@ -6,6 +6,7 @@ import pytest
 
 from mechanisms import Mechanism, ProblemError, design, parse_problem, search
 from mechanisms.evaluation import benchmarks
+from mechanisms.formats import planner
 from mechanisms.numerics import draws
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
 from mechanisms.relaxation.relax import relax
@@ -19,8 +20,8 @@ from tests.reference.problems import SHAPES, shape_name
 
 @pytest.fixture(autouse=True)
 def short_simulations(monkeypatch):
-    for budget in ("_CHOOSING", "_REPORTING"):
-        monkeypatch.setattr(search, budget, 2e7)
+    monkeypatch.setattr(search, "_CHOOSING", 2e7)
+    monkeypatch.setattr(planner, "REPORTING", 2e7)
     monkeypatch.setattr(benchmarks, "_BENCHMARK", 2e7)
 
 

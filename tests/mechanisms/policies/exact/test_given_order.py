@@ -5,9 +5,10 @@ from functools import cache
 
 import pytest
 
-from mechanisms import design, search
+from mechanisms import design
 from mechanisms.core.flats import explore_flats
 from mechanisms.core.rules import binding_rules
+from mechanisms.formats import planner
 from mechanisms.policies.adaptive.planning import adaptive_policies
 from mechanisms.policies.exact.given_order import best_by_flats
 from mechanisms.relaxation.linear import solve_relaxation
@@ -70,7 +71,7 @@ def test_forty_links_among_eight_sites_get_the_optimum_whatever_the_seed(seed):
 
 @pytest.mark.parametrize(("crowd", "seats", "late"), [(60_000, 40, 12), (9000, 3000, 25)])
 def test_a_long_queue_keeps_seats_for_its_last_buyers(crowd, seats, late, monkeypatch):
-    monkeypatch.setattr(search, "_REPORTING", 2e8)
+    monkeypatch.setattr(planner, "REPORTING", 2e8)
     # A late buyer is so likely and so rich that it pays to keep a seat for each. The crowd fills the rest.
     agents = [group("crowd", crowd, 50, 0.7), group("late", late, 3000, 0.95)]
     report = design({"agents": agents, "order": "given", "constraints": [planned.capacity(seats)]}).report
