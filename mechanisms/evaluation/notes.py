@@ -22,7 +22,7 @@ _CAUTIOUS = (
     "Where noise in the simulation puts expected_value above tight_bound, it is capped there."
 )
 _UNLEARNT = (
-    f"A sale learns only the {MOST_LEARNT} distributions with the most buyers. Any others keep their cautious prices."
+    f"A sale learns only the {MOST_LEARNT} distributions with the most buyers. Others keep their prices."
 )
 _SAMPLED = (
     "The objective is your own function, so its multilinear extension was sampled. upper_bound is a true "

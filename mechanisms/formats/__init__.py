@@ -2,12 +2,12 @@
 
 from mechanisms.core.instance import Instance
 from mechanisms.formats.arrivals.planner import ArrivalsPlanner
+from mechanisms.formats.arrivals.seller import ArrivalsSeller
 from mechanisms.formats.planner import Planner
 from mechanisms.formats.rounds.planner import RoundsPlanner
-from mechanisms.formats.sequential.planner import SequentialPlanner
-from mechanisms.formats.arrivals.seller import ArrivalsSeller
 from mechanisms.formats.rounds.seller import RoundsSeller
 from mechanisms.formats.seller import Seller
+from mechanisms.formats.sequential.planner import SequentialPlanner
 from mechanisms.formats.sequential.seller import SequentialSeller
 
 SELLERS: tuple[type[Seller], ...] = (ArrivalsSeller, RoundsSeller, SequentialSeller)

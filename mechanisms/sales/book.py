@@ -48,7 +48,9 @@ class Book:
     def can_sell(self, step: int) -> bool:
         """An open offer always can, unless the user's own constraint is no matroid."""
         instance = self.instance
-        return not instance.calls_user_code or self._guard.may_serve(instance.index_of[self.open[step].member])
+        return not instance.calls_user_code or self._guard.may_serve(
+            instance.index_of[self.open[step].member]
+        )
 
     def close(self, step: int, *, is_sold: bool) -> list[OfferRecord]:
         """End an open offer, and then any that its sale leaves without stock. Returns them all."""

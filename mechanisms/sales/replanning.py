@@ -25,7 +25,7 @@ from mechanisms.sales.commands import Correct, Revise
 from mechanisms.sales.engine import require_correctable
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import observations_of
-from mechanisms.sales.records import OfferRecord, SaleRecord
+from mechanisms.sales.records import Answer, OfferRecord, SaleRecord
 from mechanisms.sales.situation import Replanned, Situation
 from mechanisms.search import Entry, PolicySearch
 
@@ -110,8 +110,8 @@ def _passed(instance: Instance, situation: Situation, former: Plan | None) -> li
     if not (instance.given_order and former.instance.given_order):
         return []
     order, first = former.instance, 0 if former.passed is None else former.first_step
-    made = *situation.ended, *(each.as_offer() for each in situation.offers)
-    reached = max((order.index_of.get(name, 0) for step, name, *_ in made if step >= first), default=0)
+    made: list[Answer | OfferRecord] = [*situation.ended, *situation.offers]
+    reached = max((order.index_of.get(each.member, 0) for each in made if each.step >= first), default=0)
     names = (order.ids[each] for each in {*range(reached), *(former.passed or ())})
     return sorted(instance.index_of[name] for name in names if name in instance.index_of)
 

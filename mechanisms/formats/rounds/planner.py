@@ -5,10 +5,10 @@ from functools import cached_property
 
 from mechanisms.core.instance import Instance
 from mechanisms.formats.planner import Entry, Planner
+from mechanisms.formats.rounds.schedules import best_schedule, greedy_schedules
 from mechanisms.numerics.arrays import Ints
 from mechanisms.policies.exact.rounds import best_in_rounds
 from mechanisms.policies.orderings import FirstComeRounds, HeldRounds
-from mechanisms.policies.schedule.planning import best_schedule, greedy_schedules
 from mechanisms.relaxation.solution import Solution
 
 _EXACT_FACTOR = 3  # on the exact budget, since the search that it saves is longer in rounds

@@ -17,7 +17,7 @@ from mechanisms.matroids.exchange import workspace
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, decode, encode, encode_all
 from mechanisms.numerics.compiled import kernel
-from mechanisms.policies.lookahead.agenda import Pacing, Plan, next_in_plan
+from mechanisms.policies.lookahead.plan import Pacing, Plan, next_in_plan
 from mechanisms.policies.lookahead.thresholds import Scenarios, Scratch
 
 

@@ -76,8 +76,8 @@ def test_a_revision_goes_by_its_elapsed_or_else_by_the_latest_quote_even_if_refu
         return float(revision["expected_value"]["mean"])
 
     whole = 30 * 0.5 * 11
-    assert expected("?elapsed=0.75") == pytest.approx(whole / 4, rel=0.02)
     assert expected() == pytest.approx(whole, rel=0.02)
+    assert expected("?elapsed=0.75") == pytest.approx(whole / 4, rel=0.02)
     server.post(f"/v1/sessions/{session['id']}/revisions", visitors(0), status=201)
     assert [quote(server, session, elapsed=each)["reason"] for each in (1, 0.5)] == ["sold_out"] * 2
     assert expected() == pytest.approx(whole / 2, rel=0.02)

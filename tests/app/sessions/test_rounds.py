@@ -1,10 +1,9 @@
 """Rounds and time over HTTP: the last seat, expiry, and closing."""
 
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import httpx
 import pytest
@@ -16,7 +15,7 @@ from app.storage.database_url import database_url
 from tests.support.clock import Clock
 from tests.support.races import race
 from tests.support.sales import events_of, everyone_is_asked, last_seats
-from tests.support.server import Server, SteppingServer, wait_for
+from tests.support.server import SteppingServer, wait_for
 
 RACES, GUESTS, SEATS, KILLS = 20, 12, 3, 3
 CLOSED = "urn:offerline:offer-closed"

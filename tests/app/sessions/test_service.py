@@ -23,8 +23,9 @@ def test_a_session_is_found_though_its_mechanism_goes_between_two_reads(sqlite_s
     class Overtaken(SessionStore):
         def offers_since(self, *asked):
             rows = super().offers_since(*asked)
-            sqlite_server.respond(session, "accepted")
-            sqlite_server.call("DELETE", f"/v1/mechanisms/{mechanism['id']}", status=204)
+            if len(rows) == 2 and rows[1].outcome is None:
+                sqlite_server.respond(session, "accepted")
+                sqlite_server.call("DELETE", f"/v1/mechanisms/{mechanism['id']}", status=204)
             return rows
 
     with closing(Database(database_url(sqlite_server.database_url))) as database:

@@ -44,7 +44,9 @@ class Walk:
         end = clock.now + timedelta(hours=36, minutes=7)
         started = server.start(mechanism, seed=1, offer_seconds=3600, closes_at=end.isoformat())
         self.path, self.mechanism = f"/v1/sessions/{started['id']}", server.library_copy(mechanism)
-        self.twin = self.mechanism.session(1, offer_seconds=3600, closes_at=end, now=clock.now, on_event=self.tell)
+        self.twin = self.mechanism.session(
+            1, offer_seconds=3600, closes_at=end, now=clock.now, on_event=self.tell
+        )
 
     def tell(self, type_, offer):
         self.told.append((type_, offer and offer.step))
@@ -61,9 +63,17 @@ class Walk:
         if move == "revise":
             limits = tuple(rng.randint(low, low + 3) for low in (1, 1, 2))
             problem = problem_for(self.fields, *limits)
-            return "revisions", problem, lambda **now: twin.revise(problem, **now), model and model.revise(limits)
+            return (
+                "revisions",
+                problem,
+                lambda **now: twin.revise(problem, **now),
+                model and model.revise(limits),
+            )
         if move == "correct":
-            outcome, sold = rng.choice(["released", "accepted"]), [at for at in latest if latest[at] == "accepted"]
+            outcome, sold = (
+                rng.choice(["released", "accepted"]),
+                [at for at in latest if latest[at] == "accepted"],
+            )
             step = rng.choice(sold * (outcome == "released") * 2 + [step])
             route, call = "corrections", lambda **now: twin.correct(step, outcome, **now)
             return route, {"step": step, "outcome": outcome}, call, model and model.correct(step, outcome)
@@ -106,8 +116,12 @@ class Walk:
         offers = self.server.everything(f"{self.path}/offers")
         fields = ("status", "round", "value", "revenue", "warnings")
         assert [session[name] for name in fields] == [getattr(twin, name) for name in fields]
-        latest = {each.step: tuple(each) for each in twin.history} | {each.step: (*each, None) for each in twin.offers}
-        assert {each["step"]: (each["step"], each["agent"], each["price"], each["outcome"]) for each in offers} == latest
+        latest = {each.step: tuple(each) for each in twin.history} | {
+            each.step: (*each, None) for each in twin.offers
+        }
+        assert {
+            each["step"]: (each["step"], each["agent"], each["price"], each["outcome"]) for each in offers
+        } == latest
         assert not twin.offer or datetime.fromisoformat(session["offer"]["expires_at"]) == twin.due_at
         assert self.server.everything(f"{self.path}/stock") == [each.model_dump() for each in twin.stock()]
         if self.model:

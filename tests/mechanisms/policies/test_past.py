@@ -22,7 +22,8 @@ def planned(units, since=0.0, past=None, arrivals=200, distribution=STATED, lear
         "order": "arrival",
         "learn": learn,
     }
-    rest = Reduction(later_visitors(parse_problem(problem).reduce().instance, [], [], [], since))
+    whole = parse_problem(problem).reduce().instance
+    rest = Reduction(later_visitors(whole, *np.zeros((2, whole.size), int), [], since))
     search = PolicySearch(rest, relax(rest, 0), 0, 0.02)
     return search.learning(search.best("auto"), "auto", past).policy
 

@@ -11,7 +11,6 @@ from mechanisms.policies.lookahead.planning import lookahead_policy
 from mechanisms.policies.lookahead.policy import Lookahead
 from mechanisms.policies.lookahead.thresholds import add_thresholds
 from mechanisms.relaxation.linear import solve_relaxation
-from tests.mechanisms.policies.playing import start_session
 from mechanisms.simulation.runs import Sample, play_runs, summarise
 from tests.mechanisms.policies import planned, playing
 from tests.mechanisms.policies.planned import (
@@ -22,6 +21,7 @@ from tests.mechanisms.policies.planned import (
     lookahead_of,
     walked_value,
 )
+from tests.mechanisms.policies.playing import start_session
 from tests.reference import literal, optimum
 from tests.reference.problems import SHAPES, TYPES, random_problem, shape_name
 

@@ -10,10 +10,9 @@ from mechanisms.formats import planner
 from mechanisms.numerics import draws
 from mechanisms.policies.greedy.planning import plain_greedy_policies, priced_greedy_policies
 from mechanisms.relaxation.relax import relax
-from tests.mechanisms.policies.playing import start_session
 from mechanisms.simulation.runs import play_runs
 from tests.mechanisms.policies.planned import assert_it_survives_saving_at_every_step
-from tests.mechanisms.policies.playing import assert_every_outcome_is_safe
+from tests.mechanisms.policies.playing import assert_every_outcome_is_safe, start_session
 from tests.reference import literal, probed
 from tests.reference.problems import SHAPES, shape_name
 

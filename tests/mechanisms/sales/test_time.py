@@ -22,18 +22,25 @@ def shop(visitors, units, **fields):
 
 
 def timed(mechanism, hours, offer_seconds=3600, **options):
-    return mechanism.session(0, offer_seconds=offer_seconds, closes_at=START + hours * HOUR, now=START, **options)
+    return mechanism.session(
+        0, offer_seconds=offer_seconds, closes_at=START + hours * HOUR, now=START, **options
+    )
 
 
 def test_offers_expire_and_the_sale_closes_at_the_time_given():
     mechanism, told = quickly(seats(1)), []
     session = timed(mechanism, 2.5, on_event=lambda type_, offer: told.append(type_))
     assert session.tick(START + HOUR - timedelta(microseconds=1)).step == 1
-    session = mechanism.resume(session.checkpoint(), session.history, on_event=lambda type_, _: told.append(type_))
+    session = mechanism.resume(
+        session.checkpoint(), session.history, on_event=lambda type_, _: told.append(type_)
+    )
     with pytest.raises(SessionError, match="expired, so nothing was sold"):
         session.respond("accepted", 1, now=START + HOUR)
     assert (session.offer.step, session.due_at) == (2, START + 2 * HOUR)
-    assert (session.respond("rejected", now=START + 1.75 * HOUR).step, session.due_at) == (3, START + 2.5 * HOUR)
+    assert (session.respond("rejected", now=START + 1.75 * HOUR).step, session.due_at) == (
+        3,
+        START + 2.5 * HOUR,
+    )
     assert (session.tick(START + 9 * HOUR), session.status, session.due_at) == (None, "completed", None)
     endings = ["expired", "made", "rejected", "made", "expired"]
     assert told == [*(f"offer.{each}" for each in ["made", *endings]), "session.completed"]
@@ -170,7 +177,9 @@ def test_a_correction_in_a_long_sale_reads_no_history_and_plans_the_same(learn, 
         return session.value, session.stock(), session.offers, session.quote("guest", 0.5)
 
     with monkeypatch.context() as patch:
-        patch.setattr(book.Book, "enter", lambda self, ended, **at: enter(self, entered.extend(ended) or ended, **at))
+        patch.setattr(
+            book.Book, "enter", lambda self, ended, **at: enter(self, entered.extend(ended) or ended, **at)
+        )
         corrected = correct(session)
     monkeypatch.setattr(situation, "_LONG_HISTORY", 10**6)
     assert entered == [] and corrected == correct(whole)
