@@ -1,5 +1,6 @@
 """The field types that problems are made of."""
 
+from numbers import Real
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -71,6 +72,24 @@ Name = Annotated[str, Field(strict=True, min_length=1, max_length=220, pattern=N
 Id = Annotated[str, Field(strict=True, min_length=1, max_length=200, pattern=NO_NUL_OR_HASH)]
 Label = Annotated[Name, BeforeValidator(_number_as_text, json_schema_input_type=Name | int)]
 """A vertex, option or item. The number 3 and the text "3" are the same label."""
+
+
+def _one_feature(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and len(value) <= 200 and "\0" not in value and value.encode():
+        return value
+    if isinstance(value, Real) and abs(float(min(max(value, -1e300), 1e300))) < 1e300:  # type: ignore[arg-type]
+        return float(value)
+    if value is None or value == "":
+        return None
+    raise ValueError("must be a finite number, a word of up to 200 characters, or null")
+
+
+FeatureValue = Annotated[float | str | None, BeforeValidator(_one_feature)]
+Features = Annotated[dict[Name, FeatureValue], Field(max_length=limits.FEATURES)]
+"""What is known about one customer, by column."""
+Scale = Annotated[float, Field(strict=True, ge=1e-6, le=limits.MONEY)]
 
 
 def require_same_length(model: BaseModel, first: str, *others: str) -> None:

@@ -9,6 +9,7 @@ VISITORS = 20_000_000  # expected, in all
 STRETCHES = 5_000  # of time, that all lists of arrivals fit into; each holds a rate for every segment
 COPIES = 10**9  # a larger capacity is as good as none to the kernels
 ROUNDS = 1_000  # a simulated run goes through each of them
+FEATURES = 50  # columns of a demand model
 CONSTRAINTS = 1_000  # in one list; each is a matroid to build, store and test
 MEMBERSHIPS = 5_000_000  # (member, group or option) pairs, over all constraints
 

@@ -175,6 +175,8 @@ offers = Table(
     Column("member", Text, nullable=False),  # for a visitor, its step: each is a member of its own
     Column("agent", Text),  # a visitor's segment
     Column("buyer", Text),  # the caller's own id for it
+    Column("features", Text),  # JSON: with scale, what its quote brought
+    Column("scale", Double),
     Column("price", Money),
     Column("outcome", Text),
     Column("option", Text),  # fixed when the session ends

@@ -47,6 +47,9 @@ class OfferRecord(msgspec.Struct, frozen=True, gc=False):
     first_outcome: Ending | None = None
     """What it was before any correction."""
     buyer: str | None = None
+    features: str | None = None
+    """With `scale`, what a quote brought. They are JSON, and personal data: no event or log shows them."""
+    scale: float | None = None
 
     def ended(self, outcome: Ending, now: datetime) -> "OfferRecord":
         return msgspec.structs.replace(
