@@ -1,8 +1,13 @@
 """Reading and fitting a million rows, against 100,000."""
 
 import io
+import multiprocessing
+import resource
+import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,10 +15,15 @@ import openpyxl
 
 import mechanisms
 from benchmarks import markdown as tables
+from benchmarks.yardstick import yardstick
 
 SIZES = (100_000, 1_000_000)
 REPEATS = 3
 MOST_GROWTH = 12
+MOST_YARDSTICKS = 2
+MOST_GIB = 2
+NUMBERS = [f"number{each}" for each in range(8)]
+WORDS = {"plan": 3, "channel": 5, "region": 12, "town": 200}  # with how many words each has
 
 
 def bids(count: int) -> Iterator[tuple[str, float]]:
@@ -64,7 +74,54 @@ def seconds(file: bytes, columns: dict[str, Any]) -> float:
     return time.process_time() - start
 
 
+def write_log(path: Path, count: int) -> None:
+    """Twelve columns, of which half play a part."""
+    random = np.random.default_rng(count)
+    numbers = random.normal(0, 1, (len(NUMBERS), count))
+    words = [random.integers(size, size=count) for size in WORDS.values()]
+    worth = 4 + 0.1 * numbers[:3].sum(axis=0) + 0.1 * abs(numbers[3]) + 0.1 * words[0] - 0.01 * words[2]
+    prices = random.uniform(30, 110, count).round(2)
+    answers = np.where(np.log(prices) < worth + random.logistic(0, 0.15, count), "yes", "no")
+    columns = [*(50 + 10 * numbers).round(2), *(np.char.add("w", each.astype(str)) for each in words)]
+    with path.open("w") as file:
+        print(*NUMBERS, *WORDS, "price", "accepted", sep=",", file=file)
+        for row in zip(*columns, prices, answers, strict=True):
+            file.write(",".join(map(str, row)) + "\n")
+
+
+def fit_model(path: Path, repeats: int) -> tuple[float, float]:
+    """The median wall time, and the peak memory of this process in GiB."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        mechanisms.fit_demand(path, price="price", accepted="accepted", features=[*NUMBERS, *WORDS])
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def models(sizes: tuple[int, int] = SIZES) -> None:
+    measured = []
+    # Each step gets a small process of its own, since peak memory is inherited and never falls.
+    context = multiprocessing.get_context("forkserver")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool,
+    ):
+        for size in sizes:
+            pool.submit(write_log, path := Path(folder) / "log.csv", size).result()
+            measured.append(pool.submit(fit_model, path, REPEATS).result())
+    (small, _), (large, peak) = measured
+    tables.heading("A model of 12 columns, with its report", "Figure", "Measured", "Target")
+    for name, figure, limit in (
+        (f"{sizes[0]:,} rows ({small:.2f} s), in T", small / yardstick(), MOST_YARDSTICKS),
+        (f"{sizes[1]:,} rows ({large:.1f} s), over that time", large / small, MOST_GROWTH),
+        (f"{sizes[1]:,} rows, peak GiB", peak, MOST_GIB),
+    ):
+        tables.row(name, f"{figure:.2f}", tables.verdict(figure, limit))
+
+
 def main() -> None:
+    models()
     tables.heading("Fitting", "File", "100,000 rows, s", "1,000,000 rows, s", "Ratio", "Target")
     for name, (make, columns) in CASES.items():
         files = [make(size) for size in SIZES]

@@ -10,6 +10,8 @@ STRETCHES = 5_000  # of time, that all lists of arrivals fit into; each holds a 
 COPIES = 10**9  # a larger capacity is as good as none to the kernels
 ROUNDS = 1_000  # a simulated run goes through each of them
 FEATURES = 50  # columns of a demand model
+MODEL_WORDS = 100  # of one column of a demand model; rarer words are pooled
+MODEL_TERMS = 500  # words and bends over all its columns: the work of a fit grows with their square
 CONSTRAINTS = 1_000  # in one list; each is a matroid to build, store and test
 MEMBERSHIPS = 5_000_000  # (member, group or option) pairs, over all constraints
 

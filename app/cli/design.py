@@ -22,11 +22,19 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     add_policy(parser)
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
     parser.add_argument("--save", metavar="FILE", help="write the policy document, for `play` or the library")
+    parser.add_argument(
+        "--prices", metavar="FILE", help="write the sale's first offers as CSV: customer, price"
+    )
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    target = None if arguments.save is None else _checked_target(arguments.save, arguments.file)
+    target = None if arguments.save is None else _checked_target("--save", arguments.save, arguments.file)
+    prices = (
+        None if arguments.prices is None else _checked_target("--prices", arguments.prices, arguments.file)
+    )
+    if prices and prices == target:
+        raise CommandError(f"--prices {arguments.prices}: that would overwrite what --save writes")
 
     with loading_for_good():
         from app.cli.loading import mechanism_from
@@ -46,17 +54,21 @@ def run(arguments: argparse.Namespace) -> None:
         raise CommandError(f"--save {arguments.save}: cannot be written: {error.strerror}") from None
     finally:
         say(*lines)
+    if prices:
+        from app.cli.price_list import write_price_list
+
+        write_price_list(mechanism, prices)
 
 
-def _checked_target(path: str, problem: str) -> Path:
+def _checked_target(flag: str, path: str, problem: str) -> Path:
     """Checked first, so that a slip does not cost a long design."""
     target = Path(os.path.realpath(path))
     if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
-        raise CommandError(f"--save {path}: must name a regular file")
+        raise CommandError(f"{flag} {path}: must name a regular file")
     if not os.path.isdir(target.parent):
-        raise CommandError(f"--save {path}: there is no folder {target.parent}")
+        raise CommandError(f"{flag} {path}: there is no folder {target.parent}")
     if not os.access(target.parent, os.W_OK):
-        raise CommandError(f"--save {path}: the folder {target.parent} cannot be written to")
+        raise CommandError(f"{flag} {path}: the folder {target.parent} cannot be written to")
     if os.path.exists(target) and os.path.exists(problem) and target.samefile(problem):
-        raise CommandError(f"--save {path}: that would overwrite the problem")
+        raise CommandError(f"{flag} {path}: that would overwrite the problem")
     return target

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import argparse
 import json
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from app.cli.fit import READING, add_fitting, add_reading, fitted, reading_file, warn
+from app.cli.fit import COLUMNS, READING, add_fitting, add_reading, fitted, reading_file, warn
 from app.cli.options import between
+from app.cli.saved_fit import is_saved_fit, saved_fit
 from app.cli.terminal import CommandError
+
+if TYPE_CHECKING:
+    from mechanisms import Fit
 
 _MOST_UNITS = 10**15  # the largest count that a problem may state
 _NAME_LENGTH = 200  # the longest name that a problem may have
 _SEGMENTS_NAMED = 20  # in an error: enough to spot a slip, in a line or two
+_WHO = "one of --customers, --buyers and --arrivals is required, unless --sold without --features gives them"
 _FLAGS = {
     "/prices/min": "--floor",
     "/prices/max": "--ceiling",
@@ -27,20 +33,24 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     parser = commands.add_parser(
         "draft",
         help="make a whole problem from your own files",
-        description="Print a problem as JSON, for `design`, `play` or the service. It has `learn` on.",
+        description="Print a problem as JSON, for `design`, `play` or the service. It has `learn` on. "
+        "FILE may also be what `fit` printed.",
     )
     add_fitting(parser)
     sale = parser.add_argument_group("the sale")
     sale.add_argument(
         "--stock", type=between(0, _MOST_UNITS), required=True, metavar="N", help="units to sell or to buy"
     )
-    who = sale.add_mutually_exclusive_group(required=True)
+    who = sale.add_mutually_exclusive_group()
     who.add_argument("--customers", metavar="FILE", help="a list of those who can be asked; needs --id")
     who.add_argument(
         "--buyers", action="append", metavar="[SEGMENT=]N", help="or how many there are; may be repeated"
     )
     who.add_argument(
         "--arrivals", action="append", metavar="[SEGMENT=]N", help="or how many will come unasked"
+    )
+    who.add_argument(
+        "--periods", type=float, metavar="N", help="or, with --sold, how long the sale lasts (default: 1)"
     )
     for flag, meaning in (
         ("floor", "the lowest price"),
@@ -57,24 +67,23 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     customers = parser.add_argument_group("the list of customers")
     for flag, meaning in (
         ("id", "what offers call each"),
-        ("segment", "by default as --by"),
         ("cost", "or worth"),
+        ("customers-scale", "each one's own price level; by default as --scale"),
     ):
         customers.add_argument(f"--{flag}", metavar="COLUMN", help=meaning)
+    customers.add_argument(
+        "--segment", action="append", metavar="COLUMN", help="by default as --by; may be repeated"
+    )
     add_reading(customers, "customers-")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, usage_error=parser.error)
 
 
 def run(arguments: argparse.Namespace) -> None:
     import mechanisms
 
-    fit = fitted(arguments)
+    fit = _demand(arguments)
     warn(arguments.file, fit.warnings)
-    agents = (
-        _customers(arguments, fit.distributions)
-        if arguments.customers
-        else _segments(arguments, fit.distributions)
-    )
+    agents = _agents(arguments, fit)
     for agent in agents if arguments.unit_cost is not None else ():
         agent.setdefault("worth" if arguments.side == "buy" else "cost", arguments.unit_cost)
     if arguments.side == "buy" and not all("worth" in agent for agent in agents):
@@ -85,7 +94,7 @@ def run(arguments: argparse.Namespace) -> None:
         "currency": arguments.currency,
         "side": arguments.side,
         "learn": True,
-        "order": "arrival" if arguments.arrivals else None,
+        "order": "arrival" if any("arrivals" in agent for agent in agents) else None,
         "rounds": arguments.rounds,
         "hold": not arguments.first_come,
         "prices": {name: amount for name, amount in rule.items() if amount is not None} or None,
@@ -108,16 +117,56 @@ def run(arguments: argparse.Namespace) -> None:
     )
 
 
-def _customers(arguments: argparse.Namespace, names: Collection[str]) -> list[dict[str, Any]]:
+def _demand(arguments: argparse.Namespace) -> Fit:
+    # `--scale` and `--by` also name columns of the customers, so they may come with a saved fit.
+    is_fitting = any(getattr(arguments, each) for each in (*COLUMNS, "wide", "features") if each != "scale")
+    with reading_file(arguments.file, ""):
+        if not is_fitting and is_saved_fit(arguments.file):
+            return saved_fit(arguments.file)
+    if not (arguments.sold or arguments.customers or arguments.buyers or arguments.arrivals):
+        arguments.usage_error(_WHO)
+    return fitted(arguments)
+
+
+def _agents(arguments: argparse.Namespace, fit: Fit) -> list[dict[str, Any]]:
+    is_scaled = bool(arguments.scale) or any(each.get("scaled") for each in fit.distributions.values())
+    if arguments.customers:
+        return _customers(arguments, fit.distributions, is_scaled)
+    if is_scaled:
+        warn(arguments.file, ["The prices are for a scale of 1, unless an agent or a quote brings its own."])
+    if arguments.buyers or arguments.arrivals:
+        return _segments(arguments, fit.distributions)
+    if not fit.arrivals:
+        arguments.usage_error(_WHO)
+    periods = 1.0 if arguments.periods is None else arguments.periods
+    if not 0 < periods < math.inf:
+        raise CommandError("--periods must be above 0")
+    return [
+        {"id": name.replace("#", "№"), "arrivals": buyers * periods, "distribution": name}
+        for name, buyers in fit.arrivals.items()
+    ]
+
+
+def _customers(
+    arguments: argparse.Namespace, distributions: Mapping[str, Any], is_scaled: bool
+) -> list[dict[str, Any]]:
     import mechanisms
 
     if not arguments.id:
         raise CommandError("--customers needs --id, the column that names them")
+    scale = arguments.customers_scale or arguments.scale
+    if is_scaled and not scale:
+        raise CommandError("the model's prices are over a scale, so name the customers' own with --scale")
     options = {option: getattr(arguments, f"customers_{option}") for option in READING}
     columns = {"id": arguments.id, "segment": arguments.segment or arguments.by, "cost": arguments.cost}
     with reading_file(arguments.customers, "customers-"):
         found = mechanisms.read_customers(
-            arguments.customers, distributions=names, side=arguments.side, **columns, **options
+            arguments.customers,
+            distributions=distributions,
+            side=arguments.side,
+            scale=scale,
+            **columns,
+            **options,
         )
     warn(arguments.customers, found.warnings)
     return found.agents

@@ -4,6 +4,22 @@ import argparse
 from collections.abc import Callable
 
 
+class _Once(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, values: object, _: object = None
+    ) -> None:
+        given = vars(namespace).setdefault("given", set())
+        if self.dest in given:
+            raise argparse.ArgumentError(self, "is given more than once, but takes one value")
+        given.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
+def refuse_repeats(parser: argparse.ArgumentParser) -> None:
+    """For the options added from now on. Otherwise the last value would win in silence."""
+    parser.register("action", None, _Once)
+
+
 def between(low: int, high: int) -> Callable[[str], int]:
     def integer(text: str) -> int:
         if not low <= int(text) <= high:

@@ -21,7 +21,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from app.designs.queue_worker import work
+    from app.queue_worker import work
     from app.settings import Settings
 
     port = arguments.metrics_port

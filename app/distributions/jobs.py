@@ -14,7 +14,8 @@ Job = Callable[[bytes, Options], dict[str, Any]]
 
 
 def fit(file: bytes, options: Options) -> dict[str, Any]:
-    return mechanisms.fit_distributions(file, **options)._asdict()
+    found = mechanisms.fit_distributions(file, **options)
+    return found._asdict() | ({"arrivals": found.arrivals} if found.arrivals else {})
 
 
 def columns(file: bytes, options: Options) -> dict[str, Any]:

@@ -19,10 +19,18 @@ class FitOptions(ReadingOptions):
     value: str | None = Field(None, description="A column of buyers' values or bids. Gives `samples`.")
     price: str | None = Field(None, description="A column of offered prices. Gives `responses`.")
     accepted: str | None = Field(None, description="With `price`: a column of yes/no, true/false or 1/0.")
-    by: str | None = Field(None, description="A column of segments, each of which gets a distribution.")
+    by: list[str] = Field(
+        default_factory=list,
+        description="A column of segments, each of which gets a distribution. May be repeated.",
+    )
     count: str | None = Field(
         None, description="A column of how many a row stands for; with `price`, the offers."
     )
+    scale: str | None = Field(None, description="A column that each amount is divided by.")
+    sold: str | None = Field(
+        None, description="With `price`: each row is a period, and this is its units sold. Gives `demand`."
+    )
+    wide: bool = Field(False, description="Each column whose name holds a price has the answers to it.")
     yes: str | None = Field(None, description="More words for an acceptance, with commas between them.")
     no: str | None = Field(None, description="More words for a refusal.")
     skip: str | None = Field(None, description="More words for no final answer. Their rows are left out.")
@@ -47,7 +55,12 @@ class FileAnswers(BaseModel):
 class CustomerOptions(ReadingOptions):
     id: str = Field(description="The column of ids.")
     distributions: list[str] = Field(description="The names that a segment can have.")
-    segment: str | None = Field(None, description="The column of segments; needed for more than one name.")
+    segment: list[str] = Field(
+        default_factory=list,
+        description="The column of segments; needed for more than one name. May be repeated, as `by` is.",
+    )
+    features: list[str] = Field(default_factory=list, description="Columns that become `features`.")
+    scale: str | None = Field(None, description="The column of each customer's own price level.")
     cost: str | None = Field(None, description="A column of costs, or when buying of worths.")
     side: Literal["sell", "buy"] = "sell"
 
@@ -57,6 +70,8 @@ class Customer(BaseModel):
     distribution: str
     cost: float | None = None
     worth: float | None = None
+    features: dict[str, float | str | None] | None = None
+    scale: float | None = None
 
 
 class CustomerList(BaseModel):
@@ -67,6 +82,9 @@ class CustomerList(BaseModel):
 class FittedDistributions(BaseModel):
     distributions: dict[str, Distribution] = Field(description="By segment, or under `all` without `by`.")
     warnings: list[str] = Field(description="Rows left out, and where the data is too thin to trust.")
+    arrivals: dict[str, float] | None = Field(
+        None, description="Only with `sold`: for each distribution, the buyers in one period."
+    )
 
 
 class FileColumn(BaseModel):

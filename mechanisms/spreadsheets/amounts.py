@@ -30,14 +30,14 @@ class Amounts:
         self._first_share: tuple[bool, int] | None = None
         self._ambiguous: tuple[int, Cell] | None = None
         self._point, self._comma = array("d"), array("d")
-        self._read = lru_cache(maxsize=4096, typed=True)(read_amount)
+        self.read = lru_cache(maxsize=16_384, typed=True)(read_amount)
 
     def can_read(self, cell: Cell) -> bool:
-        return self._read(cell) is not None
+        return self.read(cell) is not None
 
     def add(self, row: int, cell: Cell, segment: int = 0) -> None:
         """Each segment has one currency."""
-        if (amount := self._read(cell)) is None:
+        if (amount := self.read(cell)) is None:
             raise BadCell("is not a number")
         point, comma, currency = amount
         if point is None or comma is None:
@@ -65,6 +65,10 @@ class Amounts:
             cause = f"is a number only with a decimal {mark}, but {self._mark_source}"
             raise BadCell(cause, "/decimal" if self._asked else "")
         self._mark, self._mark_source = mark, f"{quoted(cell)} in row {row} needs a decimal {mark}"
+
+    @property
+    def mark(self) -> str | None:
+        return self._mark
 
     @property
     def currencies(self) -> set[str]:

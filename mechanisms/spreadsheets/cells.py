@@ -64,6 +64,23 @@ _AMOUNT = re.compile(
 )
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from East Asian keyboards
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_HEDGED = re.compile(
+    r"(?:(?:about|around|approx(?:\.|imately)?|roughly|circa|ca?\.|ca|maybe|perhaps|probably|say|"
+    r"etwa|ungefähr|environ|unos|[~≈±]) ?){0,2}(.+?)"
+    r"(?: ?(?:or so|or thereabouts|-?ish|approx\.?|roughly|maybe|\?))?",
+    re.IGNORECASE,
+)
+_RANGE = re.compile(r"(.+?) ?(?:[-–]|to) ?(.+)", re.IGNORECASE)
+_DIGITS = r"\d+(?:[.,'’]\d+| \d{3}(?!\d))*"
+_AMOUNT_IN_TEXT = re.compile(
+    rf"(?<![^\W\d_])(?:{_CURRENCY}) ?{_DIGITS}|{_DIGITS}(?: ?(?:{_CURRENCY}|%)(?![^\W_]))?", re.IGNORECASE
+)
+_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_DATE = re.compile(
+    r"(?:(?:19|20)\d\d([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:19|20)?\d\d|"
+    rf"\d\d?\.?[ -]{_MONTH}[ -]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})(?:[ T]\d\d?:.*)?",
+    re.IGNORECASE,
+)
 
 
 def _spelling(mark: str, separator: str) -> re.Pattern[str]:
@@ -109,6 +126,33 @@ def read_amount(cell: Cell) -> Amount | None:
     if point is None and comma is None:
         return None
     return Amount(point, comma, currency_key(found["after"] or found["before"] or ""))
+
+
+def without_hedge(cell: Cell) -> str:
+    """`20` for `about 20`, `~20` and `20 or so`."""
+    found = _HEDGED.fullmatch(text) if len(text := _bare(cell)) < 100 else None
+    return found[1] if found else text
+
+
+def middle_of_range(cell: Cell) -> float | None:
+    """22.5 for `20-25`. The ends must be plain to read, and near enough to be one answer."""
+    found = _RANGE.fullmatch(text) if len(text := without_hedge(cell)) < 100 else None
+    ends = [read_amount(end) for end in found.groups()] if found else []
+    readings = [{each.point, each.comma} - {None} for each in ends if each]
+    if [len(each) for each in readings] != [1, 1]:
+        return None
+    low, high = (each.pop() or 0.0 for each in readings)
+    return (low + high) / 2 if 0 < low < high <= 2 * low else None
+
+
+def amounts_in(text: str) -> list[str]:
+    """The amounts within a sentence, each with its currency if it has one."""
+    found = _AMOUNT_IN_TEXT.findall(_bare(text[:1000]))
+    return [each for each in found if read_amount(each)]
+
+
+def is_date(cell: Cell) -> bool:
+    return isinstance(cell, str) and len(cell) < 50 and _DATE.fullmatch(cell.strip()) is not None
 
 
 def currency_key(text: str) -> str:

@@ -18,6 +18,7 @@ ONE_COLUMN = "\x1f"
 class Delimited:
     def __init__(self, text: str, reading: Reading, names: Sequence[str]) -> None:
         self._data = text.rstrip("\x1a").encode()  # DOS ends a file with Ctrl-Z
+        self.lines = max(self._data.count(b"\n"), self._data.count(b"\r"))
         self._check_size()
         self.swallowing: set[int] = set()
         """The rows read so far in which a quoted cell holds what looks like another row."""
@@ -37,7 +38,7 @@ class Delimited:
             raise ProblemError.at(
                 "/encoding", "the file has zero bytes: it is not text, or not in this encoding"
             )
-        if max(data.count(b"\n"), data.count(b"\r")) > LINES:
+        if self.lines > LINES:
             raise ProblemError.at("", f"the file has over {LINES:,} lines, which is the limit")
         for start in range(0, len(data) - LINE_BYTES, LINE_BYTES):
             if all(data.find(end, start, start + LINE_BYTES) < 0 for end in b"\r\n"):

@@ -32,8 +32,8 @@ class Findings:
     def warnings(self) -> list[str]:
         return [
             f"{counted(len(rows), 'row')} {what}: {some_rows(rows)}."
-            for what, rows in self.noted.items()
-            if rows
+            for what, noted in self.noted.items()
+            if (rows := list(dict.fromkeys(noted)))  # a row of a wide file comes once for each price
         ]
 
 

@@ -21,6 +21,11 @@ def is_summary(label: Cell, is_after_gap: bool) -> bool:
     )
 
 
+def is_summary_label(label: Cell) -> bool:
+    """For a cell outside the header's columns, where no data belongs."""
+    return is_summary(label, True) or may_be_summary(label)
+
+
 def may_be_summary(label: Cell) -> bool:
     return isinstance(label, str) and bool(_PERHAPS_SUMMARY.search(label) or _STATISTIC.fullmatch(label))
 

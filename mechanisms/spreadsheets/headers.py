@@ -50,6 +50,16 @@ def find_header(top: Sequence[Row], names: Sequence[str]) -> int:
     )
 
 
+def find_header_of_prices(top: Sequence[Row]) -> int | None:
+    """Its index, where numbers do not rule a header out: the first full row with two cells that have any."""
+    filled = [sum(not is_blank(cell) for cell in cells) for _, cells in top]
+    usual = median_high(filled)
+    for at, (_, cells) in enumerate(top):
+        if filled[at] >= usual - 1 and sum(bool(re.search(r"\d", str(cell))) for cell in cells) > 1:
+            return at
+    return None
+
+
 def _recurs(top: Sequence[Row], at: int) -> bool:
     """Whether one of its words comes again in its column, as a segment does and a column's name does not."""
     own = [key_of(cell) for cell in top[at][1][:20]]

@@ -8,6 +8,7 @@ from typing import Literal
 from mechanisms.errors import ProblemError
 
 FILE_BYTES = 64 * 2**20  # bounds the memory of one file, also once gzip is undone
+LOG_BYTES = 256 * 2**20  # a log for a model has a dozen columns where other files have three
 LINES = 2_000_000  # bounds the time, since rows are read one by one
 LINE_BYTES = 2**20  # a file with longer lines is no table, and is refused before it is parsed
 COLUMNS = 2_000  # bounds the work of one row
@@ -33,6 +34,7 @@ class Reading:
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    has_prices_in_header: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):

@@ -12,7 +12,14 @@ from statistics import mode
 from mechanisms.errors import ProblemError
 from mechanisms.spreadsheets.delimited import Delimited
 from mechanisms.spreadsheets.encodings import decode
-from mechanisms.spreadsheets.headers import filled_rows, find_header, has_names, has_number, is_json_row
+from mechanisms.spreadsheets.headers import (
+    filled_rows,
+    find_header,
+    find_header_of_prices,
+    has_names,
+    has_number,
+    is_json_row,
+)
 from mechanisms.spreadsheets.reading import COLUMNS, FILE_BYTES, TOP_ROWS, Reading, Row, listed, quoted
 
 GZIP = b"\x1f\x8b"
@@ -44,14 +51,18 @@ class Sheet:
     delimiter: str | None = None
     guessed_encoding: str | None = None
     swallowing: set[int] = field(default_factory=set)
+    lines: int = 0
+    """Of a text file, to tell how far reading has come."""
     name: str | None = None
     siblings: list[str] = field(default_factory=list)
     """The names of all sheets of its workbook."""
 
 
-def open_sheet(source: Source, reading: Reading, names: Sequence[str] = ()) -> Sheet:
+def open_sheet(
+    source: Source, reading: Reading, names: Sequence[str] = (), most_bytes: int = FILE_BYTES
+) -> Sheet:
     """`names` are the columns that will be asked for, which help to tell the layout."""
-    data = _unpacked(_content(source))
+    data = _unpacked(_content(source, most_bytes), most_bytes)
     other = next((name for mark, name in _OTHER_FORMATS.items() if data.startswith(mark)), None)
     if other and (
         not data.startswith(b"PAR1") or b"\0" in data or data.endswith(b"PAR1")
@@ -70,24 +81,24 @@ def open_sheet(source: Source, reading: Reading, names: Sequence[str] = ()) -> S
     return opened
 
 
-def _content(source: Source) -> bytes:
+def _content(source: Source, most_bytes: int) -> bytes:
     if not isinstance(source, bytes):
         with open(source, "rb") as file:
-            source = file.read(FILE_BYTES + 1)
-    if len(source) > FILE_BYTES:
-        raise ProblemError.at("", f"the file is over the limit of {FILE_BYTES:,} bytes")
+            source = file.read(most_bytes + 1)
+    if len(source) > most_bytes:
+        raise ProblemError.at("", f"the file is over the limit of {most_bytes:,} bytes")
     return source
 
 
-def _unpacked(data: bytes) -> bytes:
+def _unpacked(data: bytes, most_bytes: int) -> bytes:
     if not data.startswith(GZIP):
         return data
     try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(FILE_BYTES + 1)
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_bytes + 1)
     except (OSError, EOFError, zlib.error):
         raise ProblemError.at("", "the gzip file is damaged or cut short; pack it again") from None
-    if len(data) > FILE_BYTES:
-        raise ProblemError.at("", f"unpacked, the file is over the limit of {FILE_BYTES:,} bytes")
+    if len(data) > most_bytes:
+        raise ProblemError.at("", f"unpacked, the file is over the limit of {most_bytes:,} bytes")
     return data
 
 
@@ -98,7 +109,7 @@ def _from_text(data: bytes, reading: Reading, names: Sequence[str]) -> Sheet | N
     delimited = Delimited(text, reading, names)
     if opened := _below_header(delimited.rows(), reading, names):
         opened.delimiter, opened.guessed_encoding = delimited.delimiter, guessed
-        opened.swallowing = delimited.swallowing
+        opened.swallowing, opened.lines = delimited.swallowing, delimited.lines
     return opened
 
 
@@ -133,6 +144,12 @@ def _below_header(rows: Iterator[Row], reading: Reading, names: Sequence[str]) -
         if len(cells) > COLUMNS:
             raise ProblemError.at("", f"row {number} has over {COLUMNS:,} columns, which is the limit")
     at = 0 if reading.header_row else find_header(top, names)
+    if (
+        reading.has_prices_in_header
+        and not reading.header_row
+        and (first := find_header_of_prices(top)) is not None
+    ):
+        at = min(at, first)
     width, labels = len(top[at][1]), []
     # A survey tool writes the columns' names, then their questions, then their ids as JSON.
     ids = next((each for each in range(at, min(at + 3, len(top))) if is_json_row(top[each][1])), None)

@@ -1,14 +1,17 @@
 """The public functions: what a file holds, and the distributions in it."""
 
 from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from mechanisms.demand.distributions.mirror import Side
-from mechanisms.demand.fitting.observations import Observer
+from mechanisms.demand.fitting.options import chosen_columns, column_names, observe
+from mechanisms.demand.fitting.periods import fit_periods
 from mechanisms.demand.fitting.thinness import warnings_about_responses, warnings_about_values
-from mechanisms.demand.fitting.words import Filter, Meaning, Vocabulary, Where, Words, conditions
+from mechanisms.demand.fitting.words import Meaning, Vocabulary, Where, Words
 from mechanisms.errors import ProblemError
 from mechanisms.numerics.arrays import Floats, ints, totals
 from mechanisms.spreadsheets.headers import find_column
@@ -22,10 +25,30 @@ MOST_WARNINGS = 100
 MOST_ANSWERS = 50
 
 
-class Fit(NamedTuple):
+class _FitItems(NamedTuple):
     distributions: dict[str, dict[str, Any]]
     """By name, as a problem's `distributions` takes them."""
     warnings: list[str]
+
+
+class Fit(_FitItems):
+    """It unpacks as `distributions, warnings`."""
+
+    arrivals: Mapping[str, float] = MappingProxyType({})
+    """With `sold`: for each distribution, the buyers in one period at the price that sells most."""
+
+    def __new__(
+        cls,
+        distributions: dict[str, dict[str, Any]],
+        warnings: list[str],
+        arrivals: Mapping[str, float] | None = None,
+    ) -> Self:
+        fit = super().__new__(cls, distributions, warnings)
+        fit.arrivals = dict(arrivals or {})
+        return fit
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**{**self._asdict(), "arrivals": self.arrivals, **changes})
 
 
 class Column(NamedTuple):
@@ -48,8 +71,11 @@ def fit_distributions(
     value: str | None = None,
     price: str | None = None,
     accepted: str | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     count: str | None = None,
+    scale: str | None = None,
+    sold: str | None = None,
+    wide: bool = False,
     yes: Words = None,
     no: Words = None,
     skip: Words = None,
@@ -65,32 +91,34 @@ def fit_distributions(
 
     `source` is the path or the bytes of a CSV, TSV or xlsx file. `by` gives one distribution per
     segment; without it the name is `all`. `count` is a column of how many a row stands for.
+    Each amount is divided by the column `scale`. With `price` and `sold` each row is a period, and
+    with `wide` each column whose name holds a price has the answers to it.
     `yes`, `no` and `skip` add words for answers, and `where` keeps some rows. The other options
     settle what a file leaves open.
     Raises `ProblemError`, whose pointers are `/OPTION` where an option can mend the fault.
     """
-    columns, wanted = (
-        _chosen(value=value, price=price, accepted=accepted, by=by, count=count),
-        conditions(where),
+    columns = chosen_columns(
+        side, wide, value=value, price=price, accepted=accepted, count=count, sold=sold, scale=scale
     )
-    if side not in ("sell", "buy"):
-        raise ProblemError.at("/side", "must be sell or buy")
+    reading = Reading(decimal, delimiter, encoding, sheet, header_row)
     words = Vocabulary(yes, no, skip)
-    opened = open_sheet(
-        source, Reading(decimal, delimiter, encoding, sheet, header_row), list(columns.values())
-    )
-    seen = Observer(
-        opened, columns, decimal, words, Filter(opened.header, wanted) if wanted else None
-    ).observe()
+    seen = observe(source, reading, columns, words, where, wide=wide, by=column_names(by, "by"))
+    scaled = seen.amounts if seen.scales is None else _ratios(seen.amounts, seen.scales)
     members = np.split(seen.segments.argsort(kind="stable"), np.bincount(seen.segments).cumsum()[:-1])
-    distributions, warnings = {}, seen.warnings
+    distributions, warnings, arrivals = dict[str, dict[str, Any]](), seen.warnings, {}
     for name, rows in sorted(zip(seen.names, members, strict=True), key=lambda segment: segment[0]):
-        amounts, same = np.unique(seen.amounts[rows], return_inverse=True)
+        amounts, same = np.unique(scaled[rows], return_inverse=True)
         if not (counts := totals(same, seen.counts[rows], 0)).any():
             raise ProblemError.at("/count", f"every count of {quoted(name)} is 0, so there is nothing to fit")
         if value:
             distributions[name] = {"type": "samples", "values": amounts.tolist(), "counts": _listed(counts)}
             cautions = warnings_about_values(amounts, counts, side)
+        elif sold:
+            if not (units := totals(same, seen.accepted[rows], 0)).any():
+                raise ProblemError.at(
+                    "/sold", f"{quoted(name)} never sold a unit, so there is nothing to fit"
+                )
+            distributions[name], arrivals[name], cautions = fit_periods(amounts, counts, units, side)
         else:
             sales = totals(same, seen.accepted[rows], 0)
             distributions[name] = {
@@ -103,7 +131,7 @@ def fit_distributions(
         warnings += [f"Distribution {quoted(name)}: {caution}" for caution in cautions]
     if len(warnings) > MOST_WARNINGS:
         warnings[MOST_WARNINGS:] = [f"{len(warnings) - MOST_WARNINGS:,} more warnings are not shown."]
-    return Fit(distributions, warnings)
+    return Fit(distributions, warnings, arrivals)
 
 
 def preview_file(
@@ -137,15 +165,10 @@ def answers_in(source: Source, *, accepted: str, **reading: Any) -> list[tuple[s
     return [(text, rows, words.meaning(text)) for text, rows in seen.most_common(MOST_ANSWERS)]
 
 
-def _chosen(**options: str | None) -> dict[str, str]:
-    columns = {option: name for option, name in options.items() if name}
-    missing = [option for option in ("price", "accepted") if option not in columns]
-    if len(missing) != (2 if "value" in columns else 0):
-        option = missing[0] if len(missing) == 1 and "value" not in columns else "value"
-        raise ProblemError.at(
-            f"/{option}", "name the columns to fit: either value, or both price and accepted"
-        )
-    return columns
+def _ratios(amounts: Floats, scales: Floats) -> Floats:
+    """To 12 digits, so that 325.5 / 310 and 651 / 620 are one price."""
+    distinct, same = np.unique(amounts / scales, return_inverse=True)
+    return np.array([float(f"{ratio:.12g}") for ratio in distinct.tolist()])[same]
 
 
 def _listed(counts: Floats) -> list[float]:

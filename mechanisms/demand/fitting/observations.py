@@ -1,27 +1,28 @@
 """The chosen columns of a sheet. Every filled row is used, counted in a warning, or refused."""
 
 import math
-import unicodedata
 from array import array
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.demand.fitting.other_columns import count_column, currency_columns
+from mechanisms import limits
+from mechanisms.demand.fitting.acceptances import acceptances
+from mechanisms.demand.fitting.features import FeatureColumn, FeatureTable, feature_places
+from mechanisms.demand.fitting.hints import is_quantity_name, sales_hint, scale_column
+from mechanisms.demand.fitting.other_columns import column_places, count_column, currency_columns
+from mechanisms.demand.fitting.segment_names import SegmentNames
 from mechanisms.demand.fitting.words import Filter, Vocabulary
 from mechanisms.errors import Fault, ProblemError
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.spreadsheets.amounts import Amounts, BadCell
-from mechanisms.spreadsheets.cells import is_missing, is_number
+from mechanisms.spreadsheets.cells import is_missing, is_number, middle_of_range, without_hedge
 from mechanisms.spreadsheets.faults import Findings, cell_fault, too_wide
-from mechanisms.spreadsheets.footers import is_prose, is_summary, may_be_summary
-from mechanisms.spreadsheets.headers import find_column, has_number, key_of
+from mechanisms.spreadsheets.footers import is_prose, is_summary, is_summary_label, may_be_summary
+from mechanisms.spreadsheets.headers import has_number
 from mechanisms.spreadsheets.reading import (
-    SEGMENTS,
     TOP_ROWS,
     Cell,
     DecimalMark,
@@ -33,6 +34,10 @@ from mechanisms.spreadsheets.reading import (
 from mechanisms.spreadsheets.sheet import Sheet
 
 _MOST_LABELS, _MOST_NOTES = 3, 50  # rows of words below the header, and below the data
+_NEGATIVE_SHARE = 0.05  # of the rows: so few are refunds, and more suggest the wrong column or sign
+_SAMPLE_ROWS = 400  # spread over the file, which may be sorted by the very column that a hint is about
+_COUNT_ADVICE = "column {} looks like a count, but each row is counted once. If it is one, set count"
+_ROUGH = "with a rough amount in column {}, read as the number that it names or the middle of its range"
 
 
 class Observations(NamedTuple):
@@ -40,62 +45,62 @@ class Observations(NamedTuple):
     counts: Floats
     """How many each row stands for."""
     accepted: Floats
-    """How many of them accepted; empty for a column of values."""
+    """How many of them accepted, or the units sold; empty for a column of values."""
     segments: Ints
     """For each amount, an index into `names`."""
     names: list[str]
     warnings: list[str]
+    scales: Floats | None
+    """What each amount is to be divided by."""
+    features: dict[str, FeatureColumn]
+    roles: dict[str, str]
+    """For a feature that is also a chosen column, the option that chose it."""
+    guessed_encoding: str | None
+    mark: DecimalMark
+    """The decimal mark that the file seems to use."""
 
 
 class Observer:
-    """`columns` maps the options in use (`value`, `price`, `accepted`, `by`, `count`) to column names."""
+    """`columns` maps the options that name one column, such as `price` and `scale`, to the names."""
 
     def __init__(
         self,
         sheet: Sheet,
         columns: Mapping[str, str],
+        by: Sequence[str],
+        features: Sequence[str] | None,
         decimal: DecimalMark | None,
         words: Vocabulary,
         where: Filter | None,
     ) -> None:
         self._sheet, self._header, self._words, self._where = sheet, sheet.header[1], words, where
-        places: dict[str, int] = {}
-        for option, name in columns.items():
-            if (at := find_column(sheet.header, name, option)) in places.values():
-                raise ProblemError.at(f"/{option}", f"the column {quoted(name)} is chosen twice")
-            places[option] = at
-        self._places = list(places.values())
+        places, segment_places = column_places(sheet.header, columns, by)
+        self._places = list(dict.fromkeys([*places.values(), *segment_places]))
         self._amount_at = places["value" if "value" in places else "price"]
-        self._answer_at, self._segment_at, self._count_at = map(places.get, ("accepted", "by", "count"))
-        self._number_places = [at for at in (self._amount_at, self._count_at) if at is not None]
-        self._numbers = {
-            at: Amounts(self._header[at], decimal) for at in self._places if at != self._segment_at
-        }
+        self._answer_at, self._count_at, self._sold_at, self._scale_at = map(
+            places.get, ("accepted", "count", "sold", "scale")
+        )
+        self._holds_values = "value" in places
+        self._numbers = {at: Amounts(self._header[at], decimal) for at in places.values()}
+        self._number_places = [at for at in self._numbers if at != self._answer_at]
+        self._feature_places = feature_places(sheet.header, features or ())
+        self._features = FeatureTable(self._feature_places) if features else None
+        options = {at: option for option, at in reversed(places.items())}
+        self._roles = {name: options[at] for name, at in self._feature_places.items() if at in options}
         self._answers, self._segments, self._rows = array("q"), array("q"), array("q")
-        self._names: dict[str, int] = {}
+        self._names = SegmentNames(segment_places)
         self._found = Findings()
         self._top = list(islice(sheet.rows, TOP_ROWS))
         self._currencies = currency_columns(self._header, self._top, self._amount_at)
         self._maybe_notes: list[tuple[int, Fault]] = []  # faults that are none if no data follows
+        self._negative: list[tuple[int, int, Cell]] = []  # the row, the column and the cell
+        self._sample: list[Sequence[Cell]] = []  # every `_stride`th row that is used
+        self._stride = 1
         self._last_row, self._is_after_gap = sheet.header[0], False
-        self._segment_of = lru_cache(maxsize=SEGMENTS)(self._find_segment)
 
     def observe(self) -> Observations:
         sheet, found = self._sheet, self._found
-        found.noted["left out, above the header (set header_row if that is wrong)"] = sheet.passed_over
-        found.noted["left out, as more of the header"] = sheet.labels[:]
-        for number, cells in chain(self._top, sheet.rows):
-            if self._is_data(number, cells):
-                self._take(number, cells)
-        found.noted["left out, as notes below the data"] = [number for number, _ in self._maybe_notes]
-        unknown = self._answer_at is not None and self._words.fault(self._header[self._answer_at])
-        found.faults[:0] = [
-            fault for fault in (unknown, *(each.fault for each in self._currencies if each.is_sure)) if fault
-        ]
-        found.raise_faults()
-        found.noted["with a quoted cell over several lines that may hide other rows"] = sorted(
-            sheet.swallowing
-        )
+        self._read_rows()
         amounts, warnings = self._column(self._amount_at)
         warnings += found.warnings()
         if not len(amounts):
@@ -105,56 +110,134 @@ class Observer:
             warnings.append(
                 f"Row {self._rows[-1]} is the sum of the rows above it. If it is a total, delete it."
             )
-        segments = np.array(self._segments) if self._names else np.zeros(len(amounts), np.int64)
-        counts, accepted = self._counts(amounts, segments, warnings)
+        segments = np.array(self._segments) if self._names.places else np.zeros(len(amounts), np.int64)
+        counts, accepted = self._counts(len(amounts), warnings)
+        scales = self._scales(amounts, warnings)
+        warnings += self._hints(amounts, segments) + self._currency_cautions()
         return Observations(
             amounts,
             counts,
             accepted,
             segments,
-            list(self._names) or ["all"],
-            warnings + self._name_cautions(),
+            self._names.names or ["all"],
+            warnings + self._names.cautions(sheet.guessed_encoding),
+            scales,
+            self._features.columns() if self._features else {},
+            self._roles,
+            sheet.guessed_encoding,
+            "comma"
+            if (self._numbers[self._amount_at].mark or sheet.delimiter) in ("comma", ";")
+            else "point",
         )
+
+    def _read_rows(self) -> None:
+        sheet, found = self._sheet, self._found
+        found.noted["left out, above the header (set header_row if that is wrong)"] = sheet.passed_over
+        found.noted["left out, as more of the header"] = sheet.labels[:]
+        at, read = self._amount_at, self._numbers[self._amount_at].read
+        for number, cells in chain(self._top, sheet.rows):
+            rough = self._rough_amount(cells[at]) if at < len(cells) and read(cells[at]) is None else None
+            if rough is not None:
+                cells = [*cells[:at], rough, *cells[at + 1 :]]
+            if self._is_data(number, cells):
+                self._take(number, cells)
+                if rough is not None:
+                    found.noted[_ROUGH.format(quoted(self._header[at]))].append(number)
+        found.noted["left out, as notes below the data"] = [number for number, _ in self._maybe_notes]
+        if len(self._negative) > _NEGATIVE_SHARE * (len(self._rows) + len(self._negative)):
+            for number, place, cell in self._negative:
+                found.refuse(cell_fault(number, self._header[place], cell, BadCell("is negative")))
+        unknown = self._answer_at is not None and self._words.fault(self._header[self._answer_at])
+        found.faults[:0] = [
+            fault for fault in (unknown, *(each.fault for each in self._currencies if each.is_sure)) if fault
+        ]
+        found.raise_faults()
+        found.noted["with a quoted cell over several lines that may hide other rows"] = sorted(
+            sheet.swallowing
+        )
+
+    def _rough_amount(self, cell: Cell) -> Cell | None:
+        if is_number(bare := without_hedge(cell)):
+            return bare
+        return middle_of_range(cell) if self._holds_values else None
 
     def _column(self, at: int) -> tuple[Floats, list[str]]:
         others = (cell for _, cells in self._top for place, cell in enumerate(cells) if place != at)
         return self._numbers[at].values(self._sheet.delimiter, others)
 
-    def _counts(self, amounts: Floats, segments: Ints, warnings: list[str]) -> tuple[Floats, Floats]:
+    def _counts(self, rows: int, warnings: list[str]) -> tuple[Floats, Floats]:
         answers = np.array(self._answers, np.float64)
+        if self._sold_at is not None:
+            if units := self._numbers[self._sold_at].currencies:
+                column = quoted(self._header[self._sold_at])
+                raise ProblemError.at("/sold", f"column {column} is in {min(units)}; it must hold units sold")
+            answers, cautions = self._column(self._sold_at)
+            warnings += cautions
         if self._count_at is None:
-            warnings += self._unused_counts(amounts, segments)
-            return np.ones(len(amounts)), answers
+            return np.ones(rows), answers
         counts, cautions = self._column(self._count_at)
         warnings += cautions
         if self._answer_at is None:
             return counts, answers
+        name, has_signs = self._header[self._answer_at], "%" in self._numbers[self._answer_at].currencies
         numbers, cautions = self._column(self._answer_at)
-        if (numbers % 1).any() and numbers.max() <= 1 and not (counts % 1).any():
-            column = quoted(self._header[self._answer_at])
-            raise ProblemError.at(
-                "/accepted", f"column {column} holds shares; it must hold numbers of acceptances"
-            )
         accepted = answers * counts
-        accepted[answers < 0] = numbers
+        if len(numbers):
+            accepted[answers < 0], readings = acceptances(name, numbers, counts[answers < 0], has_signs)
+            warnings += cautions + readings
         for at in np.flatnonzero(accepted > counts).tolist():
             detail = f"{accepted[at]:g} accepted, but only {counts[at]:g} were offered"
-            self._found.refuse(
-                Fault("", f"row {self._rows[at]}, column {quoted(self._header[self._answer_at])}: {detail}")
-            )
+            self._found.refuse(Fault("", f"row {self._rows[at]}, column {quoted(name)}: {detail}"))
         self._found.raise_faults()
-        warnings += cautions
         return counts, accepted
 
-    def _unused_counts(self, amounts: Floats, segments: Ints) -> list[str]:
+    def _scales(self, amounts: Floats, warnings: list[str]) -> Floats | None:
+        if self._scale_at is None:
+            return None
+        scales, cautions = self._column(self._scale_at)
+        warnings += cautions
+        for at in np.flatnonzero(amounts > limits.MONEY * scales)[:1]:
+            raise ProblemError.at(
+                "/scale",
+                f"row {self._rows[at]}, column {quoted(self._header[self._scale_at])}: {scales[at]:g} is so "
+                f"small that the amount over it passes the limit of {limits.MONEY:,}",
+            )
+        return scales
+
+    def _hints(self, amounts: Floats, segments: Ints) -> list[str]:
+        """About columns that were not chosen, and perhaps should have been."""
+        chosen, sampled = [*self._places, *self._feature_places.values()], slice(None, None, self._stride)
+        if self._holds_values and (
+            hint := sales_hint(self._header, self._sample, self._amount_at, self._count_at)
+        ):
+            return hint
+        scale = None
+        if self._scale_at is None:
+            scale = scale_column(self._header, self._sample, amounts[sampled], segments[sampled], chosen)
+        count = self._unused_count(amounts, segments, chosen)
+        hints = []
+        if count is not None and (count == scale or (self._scale_at is None and is_quantity_name(count))):
+            hints.append(
+                f"The column {quoted(count)} looks like a count. If {quoted(self._header[self._amount_at])} "
+                "is a total for that many, set scale to it; if a row stands for that many, set count."
+            )
+        elif count is not None:
+            hints.append(f"The {_COUNT_ADVICE.format(quoted(count))}.")
+        if scale is not None and scale != count:
+            hints.append(
+                f"The column {quoted(scale)} tracks {quoted(self._header[self._amount_at])}, so customers of "
+                "all sizes are pooled. If it is each one's own price level or quantity, set scale to it."
+            )
+        return hints
+
+    def _unused_count(self, amounts: Floats, segments: Ints, chosen: list[int]) -> Cell | None:
+        if self._count_at is not None or self._sold_at is not None:
+            return None
         first = slice(0, 10 * TOP_ROWS)
         is_table = len(set(zip(amounts[first], segments[first], strict=True))) == len(amounts[first]) > 2
-        if not (found := count_column(self._header, self._top, self._places, is_table)):
-            return []
+        if not (found := count_column(self._header, self._top, chosen, is_table and not self._features)):
+            return None
         name, is_surely = found
-        advice = (
-            f"column {quoted(name)} looks like a count, but each row is counted once. If it is one, set count"
-        )
         if (
             is_surely
             and is_table
@@ -162,8 +245,8 @@ class Observer:
             and len(amounts) <= 10 * TOP_ROWS
             and self._has_numeric_answers()
         ):
-            raise ProblemError.at("/count", f"{advice}; if not, rename it")
-        return [f"The {advice}."]
+            raise ProblemError.at("/count", f"{_COUNT_ADVICE.format(quoted(name))}; if not, rename it")
+        return name
 
     def _has_numeric_answers(self) -> bool:
         """Beside a count, they would be numbers of acceptances."""
@@ -183,19 +266,22 @@ class Observer:
         self._is_after_gap |= number > self._last_row + 1
         self._last_row, width, noted = number, len(self._header), self._found.noted
         if len(cells) > width and not all(map(is_blank, cells[width:])):
+            if any(map(is_summary_label, cells[width:])) or is_summary(first, self._is_after_gap):
+                noted["left out, labelled as a total"].append(number)
+                return False
             self._refuse(number, too_wide(number, len(cells), width), first if not has_number(cells) else "")
             return False
-        if omission := self._omission(cells, first):
+        if omission := self._omission(number, cells, first):
             noted[f"left out, {omission}"].append(number)
             return False
         if len(cells) < width or width < len(cells) != self._sheet.usual_width:
             noted[f"used, but without the header's {width} cells, so perhaps shifted"].append(number)
-        if may_be_summary(first):
+        if may_be_summary(first) and not self._is_feature(cells, first):
             noted["used, though the first cell reads like a total or an average"].append(number)
         return True
 
-    def _omission(self, cells: Sequence[Cell], first: Cell) -> str | None:
-        if is_summary(first, self._is_after_gap):
+    def _omission(self, number: int, cells: Sequence[Cell], first: Cell) -> str | None:
+        if is_summary(first, self._is_after_gap) and not self._is_feature(cells, first):
             return "labelled as a total"
         if self._where and not self._where.keeps(cells):
             return "not matching where"
@@ -203,8 +289,14 @@ class Observer:
             if at >= len(cells) or is_blank(cells[at]):
                 return f"with nothing in column {quoted(self._header[at])}"
         for at in self._number_places:
-            if is_missing(cells[at]):
-                return f"marked as missing in column {quoted(self._header[at])}"
+            if (amount := self._numbers[at].read(cells[at])) is None:
+                if is_missing(cells[at]):
+                    return f"marked as missing in column {quoted(self._header[at])}"
+            elif (size := amount[0] or amount[1] or 0) < 0:
+                self._negative.append((number, at, cells[at]))
+                return f"with a negative number, such as a refund, in column {quoted(self._header[at])}"
+            elif not size and at == self._scale_at:
+                return f"with 0 in column {quoted(self._header[at])}, which nothing can be divided by"
         if cells == self._header:
             return "repeating the header"
         if (
@@ -223,6 +315,15 @@ class Observer:
             return "as more of the header"
         return None
 
+    def _is_feature(self, cells: Sequence[Cell], label: Cell) -> bool:
+        """A cover may be `total` and a risk `average`. No row of totals has yes or no for its answer."""
+        return (
+            cells.index(label) in self._feature_places.values()
+            and self._answer_at is not None
+            and self._answer_at < len(cells)
+            and self._words.meaning(cells[self._answer_at]) in ("yes", "no")
+        )
+
     def _refuse(self, number: int, fault: Fault, cell: Cell) -> None:
         if (
             self._rows
@@ -236,11 +337,11 @@ class Observer:
     def _take(self, number: int, cells: Sequence[Cell]) -> None:
         at, segment = self._amount_at, 0
         try:
-            if self._segment_at is not None:
+            if self._names.places:
                 if not self._numbers[at].can_read(cells[at]):  # before a note's words become a segment
                     raise BadCell("is not a number")
-                at = self._segment_at
-                segment = self._segment_of(cells[at])
+                at = self._names.places[-1]
+                segment = self._names.index(cells)
                 self._segments.append(segment)
             for at in self._number_places:
                 self._numbers[at].add(number, cells[at], segment)
@@ -256,6 +357,12 @@ class Observer:
             return
         for column in self._currencies:
             column.add(number, cells, segment)
+        if self._features:
+            self._features.add(cells)
+        if len(self._rows) % self._stride == 0:
+            self._sample.append(cells)
+            if len(self._sample) == _SAMPLE_ROWS:
+                self._sample, self._stride = self._sample[::2], 2 * self._stride
         self._rows.append(number)
         self._is_after_gap = False
         while self._maybe_notes:
@@ -263,11 +370,11 @@ class Observer:
 
     def _take_answer(self, number: int, at: int, cell: Cell) -> None:
         """-1 stands for a number of acceptances."""
-        if self._is_dash(cell):
+        if self._count_at is not None and self._is_dash(cell):
             raise BadCell("could be no acceptances or no data; write 0, or leave it empty")
         if self._count_at is not None and not self._words.is_own(cell) and self._numbers[at].can_read(cell):
-            if "%" in str(cell) or hasattr(cell, "unit"):
-                raise BadCell("must be a number of acceptances, not a share or an amount")
+            if (amount := self._numbers[at].read(cell)) and amount.currency not in ("", "%"):
+                raise BadCell("must be a number or a share of acceptances, not an amount of money")
             self._numbers[at].add(number, cell)
             self._answers.append(-1)
         elif meaning := self._words.meaning(cell):
@@ -280,33 +387,11 @@ class Observer:
             self._count_at is not None and text_of(cell) in ("-", "–", "—") and not self._words.is_own(cell)
         )
 
-    def _find_segment(self, cell: Cell) -> int:
-        name = unicodedata.normalize("NFC", text_of(cell))
-        if len(name) > 200 or "\0" in name:
-            raise BadCell("cannot name a segment: it is over 200 characters long, or holds a zero byte")
-        if name not in self._names and len(self._names) == SEGMENTS:
-            raise BadCell(f"takes the number of segments over the limit of {SEGMENTS:,}", "/by")
-        return self._names.setdefault(name, len(self._names))
-
-    def _name_cautions(self) -> list[str]:
-        spellings = defaultdict(list)
-        for name in self._names:
-            spellings[key_of(name)].append(name)
-        cautions = [
-            f"The segments {listed(alike)} differ only in case, spacing or letter width, and were kept apart."
-            for alike in spellings.values()
-            if len(alike) > 1
-        ]
-        cautions += [f"Check {each.fault.detail}." for each in self._currencies if each.fault]
+    def _currency_cautions(self) -> list[str]:
+        cautions = [f"Check {each.fault.detail}." for each in self._currencies if each.fault]
         for seen in (self._numbers[self._amount_at].currencies, *(each.seen for each in self._currencies)):
             if len(seen) > 1:
                 cautions.append(
                     f"The segments are in different currencies ({listed(sorted(seen))}). Sell them apart."
                 )
-        affected = [name for name in self._names if not name.isascii()]
-        if affected and self._sheet.guessed_encoding:
-            cautions.append(
-                f"The file does not say its encoding, and was read as {self._sheet.guessed_encoding}. "
-                f"If {listed(affected, 3)} looks wrong, set encoding."
-            )
         return cautions

@@ -1,11 +1,12 @@
-"""Columns that were not chosen, but change what the chosen ones mean: currencies, and counts."""
+"""The chosen columns' places, and the other columns that change what they mean: currencies, and counts."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
-from mechanisms.errors import Fault
+from mechanisms.errors import Fault, ProblemError
 from mechanisms.spreadsheets.cells import currency_key, is_currency, is_missing, read_amount
+from mechanisms.spreadsheets.headers import find_column
 from mechanisms.spreadsheets.reading import TOP_ROWS, Cell, Row, is_blank, quoted, text_of
 
 _CURRENCY_NAME = re.compile(
@@ -25,8 +26,28 @@ _OFFERS_NAME = re.compile(
 _ID_NAME = re.compile(r"\bid\b|(?<!^)\b(no|number|num)$")
 
 
-def _words(name: Cell) -> str:
+def name_in_words(name: Cell) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", text_of(name)).casefold().strip()
+
+
+def column_places(
+    header: Row, columns: Mapping[str, str], by: Sequence[str]
+) -> tuple[dict[str, int], list[int]]:
+    """Where the chosen columns are. Only `scale` may share one, as when revenue is divided by units sold."""
+    taken: dict[int, str] = {}
+    found = []
+    for option, name in (*columns.items(), *(("by", name) for name in by)):
+        at = find_column(header, name, option)
+        pair = {option, taken.get(at)}
+        if at in taken and not ("scale" in pair and pair & {"count", "sold", "by"}):
+            raise ProblemError.at(f"/{option}", f"the column {quoted(name)} is chosen twice")
+        taken[at] = option
+        found.append(at)
+    return dict(zip(columns, found, strict=False)), found[len(columns) :]
+
+
+def is_id_name(name: Cell) -> bool:
+    return _ID_NAME.search(name_in_words(name)) is not None
 
 
 def _filled(top: Sequence[Row], at: int) -> list[Cell]:
@@ -67,9 +88,9 @@ class Currencies:
 
 def currency_columns(header: Sequence[Cell], top: Sequence[Row], amount_at: int) -> list[Currencies]:
     """Of several, the amounts' own is named for them, or most plainly, or else is nearest."""
-    found, empty, own = [], [], _words(header[amount_at])
+    found, empty, own = [], [], name_in_words(header[amount_at])
     for at, name in enumerate(header):
-        cells, words = _filled(top, at), _words(name)
+        cells, words = _filled(top, at), name_in_words(name)
         is_named = _CURRENCY_NAME.search(words) and not _AMOUNT_NAME.search(words.replace(own, ""))
         holds_codes = all(re.fullmatch(r"\d{1,3}", text_of(cell)) for cell in cells if read_amount(cell))
         if at == amount_at:
@@ -95,22 +116,22 @@ def count_column(
     for at, name in enumerate(header):
         amounts = [read_amount(cell) for cell in _filled(top, at)]
         numbers = [each.point or each.comma or 0.0 for each in amounts if each and not each.currency]
-        if at in chosen or not numbers or len(numbers) < 0.8 * len(amounts) or _ID_NAME.search(_words(name)):
+        if at in chosen or not numbers or len(numbers) < 0.8 * len(amounts) or is_id_name(name):
             continue
         is_whole = all(each % 1 == 0 for each in numbers)
         if (
             set(numbers) != {1}
-            and _COUNT_NAME.search(_words(name))
-            and (is_whole or "weight" in _words(name))
+            and _COUNT_NAME.search(name_in_words(name))
+            and (is_whole or "weight" in name_in_words(name))
         ):
-            return name, is_whole and bool(_OFFERS_NAME.search(_words(name)))
+            return name, is_whole and bool(_OFFERS_NAME.search(name_in_words(name)))
         is_running = all(after == before + 1 for before, after in pairwise(numbers))
         if (
             is_table
             and is_whole
             and max(numbers) > 1
             and not is_running
-            and not _TIME_NAME.search(_words(name))
+            and not _TIME_NAME.search(name_in_words(name))
         ):
             unnamed.append(name)
     return (unnamed[0], False) if unnamed else None

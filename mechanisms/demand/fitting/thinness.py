@@ -5,6 +5,7 @@ The best price here is the one that earns most from a single buyer, at no cost.
 
 import numpy as np
 
+from mechanisms.demand.counts import FEW_ROWS, HANDFUL
 from mechanisms.demand.distributions.mirror import Side
 from mechanisms.demand.distributions.steps import Responses, Samples
 from mechanisms.demand.sources import DemandSources
@@ -14,8 +15,6 @@ from mechanisms.spreadsheets.reading import counted, quoted, text_of
 _MOST_NOTES = 10  # so that a report on thousands of distributions stays short and quick
 _NO_DATA = "there is no data yet, so the forecast is only a vague guess."
 _CLEAR_TREND = 1.64  # a flat curve passes it one time in twenty
-FEW_ROWS = 30  # with fewer, an even chance is not known to within 9 points
-HANDFUL = 10  # a count below this has a standard error of over 30% of itself
 
 
 def warnings_about_values(values: Floats, counts: Floats, side: Side) -> list[str]:

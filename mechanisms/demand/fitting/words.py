@@ -56,7 +56,7 @@ class Vocabulary:
             return Fault(
                 "/count",
                 f"{found}. For numbers of acceptances, set count to the column of offers; "
-                "for codes, set yes and no",
+                "for units sold in a period, set sold in place of accepted; for codes, set yes and no",
             )
         return Fault("/yes", f"{found}. List such words under yes and no, or under skip to leave them out")
 

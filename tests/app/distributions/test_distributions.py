@@ -65,3 +65,27 @@ def test_the_command_prints_part_of_a_problem_or_the_place_of_a_fault(tmp_path):
     problem = {**json.loads(settled.stdout), "agents": [{"id": "a", "distribution": "all"}]}
     assert mechanisms.parse_problem(problem).distributions["all"].values == [1250]
     assert "warning: Distribution 'all': only 1 row" in settled.stderr
+
+
+def test_sales_by_period_and_several_columns_of_segments(sqlite_server):
+    file = b"shop,size,p,units\nx,S,4,50\nx,S,6,20\n"
+    answer = sqlite_server.post(f"{FIT}?price=p&sold=units&by=shop&by=size", file)
+    assert answer["arrivals"] == {"x / S": 50}
+    assert list(map(float, answer["distributions"]["x / S"]["acceptance"])) == [1, 0.4]
+
+
+def test_a_wide_file_with_a_scale(sqlite_server):
+    answer = sqlite_server.post(f"{FIT}?wide=true&scale=seats", b"seats,$10,$20\n2,yes,no\n")
+    assert answer["distributions"]["all"]["prices"] == [5, 10]
+
+
+def test_an_option_given_twice_is_refused(sqlite_server):
+    reply = sqlite_server.http.post(f"{FIT}?value=a&value=b", content=b"a,b\n1,2\n")
+    assert reply.status_code == 422 and reply.json()["errors"][0]["pointer"] == "/value"
+
+
+def test_customers_bring_features_and_a_scale(sqlite_server):
+    path = "/v1/distributions/customers?id=id&distributions=m&features=age&features=plan&scale=level"
+    assert sqlite_server.post(path, b"id,age,plan,level\na,41,,80\n")["agents"] == [
+        {"id": "a", "distribution": "m", "scale": 80, "features": {"age": 41, "plan": None}}
+    ]

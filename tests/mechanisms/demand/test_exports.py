@@ -84,7 +84,7 @@ def test_what_is_read_and_what_is_said_of_it(text, values, warning):
         ("bid,x\n" + "8,\n" * 120 + "8,JPY\n9,EUR\n", {}, "/where", "row 123"),
         (formatted((8, "[$$-409]0"), (8, "[$$-1009]0")), {}, "", "(CAD)"),
         ('bid,zones\n"2,400","1,2"\n', {}, "/decimal", "ambiguous"),
-        ("p,n,a\n5,400,0.3\n", OFFERS | {"count": "n"}, "/accepted", "holds shares"),
+        ("p,n,a\n5,400,130%\n", OFFERS | {"count": "n"}, "", "only 400 were offered"),
         ("p,n,a\n5,400,-\n", OFFERS | {"count": "n"}, "", "write 0"),
         ("bid\n5%\n0.07\n", {}, "", "no percentage"),
         ("bid\n7\n\nlots\n9\n", {}, "", "row 4"),
