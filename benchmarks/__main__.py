@@ -16,6 +16,8 @@ NAMES = (
     "changes",
     "arrivals",
     "learning",
+    "surprises",
+    "features",
     "fitting",
     "start",
 )

@@ -112,7 +112,7 @@ def costs() -> None:
             lambda each: _step(mechanisms.design(each)),
         ):
             ratios.append(measure(problem | {"learn": True}) / measure(problem))  # type: ignore[no-untyped-call]
-        row(label, f"{ratios[0]:.2f}", verdict(ratios[0], 3), f"{ratios[1]:.2f}", verdict(ratios[1], 10))
+        row(label, f"{ratios[0]:.2f}", verdict(ratios[0], 3), f"{ratios[1]:.2f}", verdict(ratios[1], 5))
 
 
 def _step(mechanism: mechanisms.Mechanism) -> float:

@@ -9,7 +9,10 @@ The names below are the whole public interface; the modules behind them are priv
 """
 
 from mechanisms.demand.fitting.customers import Customers, read_customers
+from mechanisms.demand.fitting.demand import fit_demand
 from mechanisms.demand.fitting.fit import Column, Fit, Preview, fit_distributions, preview_file
+from mechanisms.demand.models.fit import FittedDemand
+from mechanisms.demand.models.report import DemandReport
 from mechanisms.designer import design
 from mechanisms.errors import DocumentError, Fault, MechanismError, ProblemError, SessionError, SolverError
 from mechanisms.mechanism import Mechanism
@@ -25,10 +28,13 @@ from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import (
     Benchmarks,
     CapacityValue,
+    Comparison,
     Estimate,
     Forecast,
     Histogram,
+    Interval,
     MemberStatistics,
+    Outlook,
     RelaxedOffer,
     Report,
     Revision,
@@ -46,21 +52,26 @@ __all__ = [
     "Benchmarks",
     "CapacityValue",
     "Column",
+    "Comparison",
     "CustomConstraint",
     "CustomObjective",
     "Customers",
+    "DemandReport",
     "DocumentError",
     "Estimate",
     "Fault",
     "Fit",
+    "FittedDemand",
     "Forecast",
     "Histogram",
+    "Interval",
     "MatchingProblem",
     "Mechanism",
     "MechanismError",
     "MemberStatistics",
     "Offer",
     "Outcome",
+    "Outlook",
     "Preview",
     "PricingProblem",
     "ProbingProblem",
@@ -78,6 +89,7 @@ __all__ = [
     "UnitGain",
     "design",
     "faults_of",
+    "fit_demand",
     "fit_distributions",
     "parse_problem",
     "preview_file",

@@ -6,8 +6,9 @@ from typing import Any
 from mechanisms.bounds.tight import tight_bound
 from mechanisms.demand.fitting.thinness import thin_data_notes
 from mechanisms.evaluation.benchmarks import benchmarks
+from mechanisms.evaluation.demand_notes import beyond_data_notes, model_notes
 from mechanisms.evaluation.forecast import forecast
-from mechanisms.evaluation.notes import beyond_data_notes, notes_on
+from mechanisms.evaluation.notes import notes_on
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems import Problem, read_problem
 from mechanisms.relaxation.relax import relax
@@ -50,7 +51,7 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     notes = notes_on(instance)
     if problem.kind == "pricing":
         notes += thin_data_notes(problem) if problem.learn else []
-        notes += beyond_data_notes(problem, reduction.curves, entry.policy)
+        notes += model_notes(problem) + beyond_data_notes(problem, reduction.curves, entry.policy)
     report = Report(
         kind=problem.kind,
         name=problem.name,

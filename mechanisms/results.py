@@ -47,6 +47,44 @@ class Forecast(Result):
     high: float
     fixed_prices: float
     """The same mean for the best fixed prices, set from the same evidence."""
+    assumes: str = (
+        "That buyers are like those in the data, and that visitors are as many as stated. "
+        "The sale adapts if they are not, but then earns something else."
+    )
+
+
+class Interval(Result):
+    mean: float
+    low: float
+    """With `high`, an 80% interval."""
+    high: float
+
+
+class Comparison(Result):
+    """A count in a sale, beside what its design or its last revision expected."""
+
+    seen: int
+    expected: float
+    ratio: float
+    low: float
+    """With `high`, an 80% interval for the ratio, had chance played no part."""
+    high: float
+
+
+class Outlook(Result):
+    demand: Comparison | None
+    """Acceptances, among the offers that were accepted or refused. Null before there is one."""
+    traffic: Comparison | None
+    """Everyone who has asked for a quote. Null unless buyers arrive, and some were due."""
+    value_factor: Interval | None
+    """While a sale learns: the factor by which it believes all values to have moved since the data."""
+    traffic_factor: Interval | None
+    """Likewise the lasting multiple of the stated traffic, which a single rush moves little."""
+    value: float
+    """So far."""
+    total: Interval
+    """What this one sale will have earned at its end."""
+    assumes: str
 
 
 class Report(Result):

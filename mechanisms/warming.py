@@ -10,6 +10,7 @@ from typing import Any
 
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Observation
+from mechanisms.demand.visitors import Visitor
 from mechanisms.designer import design_with_effort
 from mechanisms.formats import PLANNERS, planner_for
 from mechanisms.numerics.kernel_cache import cache_folder, fingerprint
@@ -65,7 +66,10 @@ def load_kernels(plan: Plan) -> None:
         kind = (policy.type, policy.base.type, type(planner_for(policy.instance)), *_variant(policy.instance))
         if kind not in _loaded:
             if isinstance(run := policy.start(0), Quoting):
+                run.visit(1.0)
                 run.offer_for(0, 1.0)
+                if policy.instance.visitors:
+                    run.price_for(0, 1.0, policy.instance.visitors.curve(0, Visitor(None, 2.0)))
                 run.offered(0, 1.0)
                 members = [0]
             elif not (members := [each for each, _ in run.propose_round(1)]):

@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from mechanisms.core.state import World, open_members
-from mechanisms.demand.learning.priors import Priors
+from mechanisms.demand.learning.priors import Priors, priors_from
 from mechanisms.demand.menus import Menus, chance_steps
+from mechanisms.demand.visitors import VisitorDemand
 from mechanisms.errors import DocumentError
 from mechanisms.matroids.axioms import Violation, find_violation
 from mechanisms.matroids.base import Matroid
@@ -64,6 +65,8 @@ class Instance:
     """Set if the sale learns. The menus then hold cautious chances."""
     buying: bool = False
     """Whether prices and costs are negated. See `distributions.mirror`."""
+    visitors: VisitorDemand | None = None
+    """For quotes that bring features or a scale. Earlier releases did not keep it."""
 
     @property
     def sign(self) -> int:
@@ -236,6 +239,7 @@ class Instance:
             **({"rates": encode(self.rates), "since": repr(self.since)} if self.has_arrivals else {}),
             **({"doubts": encode_all(self.priors)} if self.priors else {}),
             **({"buying": True} if self.buying else {}),
+            **({"visitors": self.visitors.text} if self.visitors else {}),
         }
 
     @classmethod
@@ -267,8 +271,9 @@ class Instance:
             pending,
             rates,
             float(document.get("since", 0)),
-            decode_all(Priors, document["doubts"]) if "doubts" in document else None,
+            priors_from(document["doubts"]) if "doubts" in document else None,
             document.get("buying", False),
+            VisitorDemand(document["visitors"]) if "visitors" in document else None,
         )
 
 

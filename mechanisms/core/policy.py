@@ -9,6 +9,8 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.state import Tally
 from mechanisms.demand.learning.learner import GIVEN_ORDER, ONE_AT_A_TIME
+from mechanisms.demand.surprises import Terms
+from mechanisms.demand.visitors import Visitor
 from mechanisms.numerics.arrays import Document, Floats
 
 
@@ -21,6 +23,8 @@ class Observation(NamedTuple):
     accepted: bool | None
     """None if it was withdrawn, which says nothing of its buyer."""
     is_sale: bool
+    visitor: Visitor | None = None
+    """What its quote brought, if anything."""
 
 
 class Past(NamedTuple):
@@ -87,13 +91,13 @@ class Policy(ABC):
         """How often that learner reviews its prices, or None if it sets its own pace."""
         return None
 
-    @property
-    def highest_prices(self) -> Floats:
-        """For each member, the highest price that it can be offered; minus infinity if there is none."""
+    def price_ranges(self) -> tuple[Floats, Floats]:
+        """For each member, the lowest and the highest price that it can be offered; infinite if none."""
         menus, members = self.instance.menus, self.instance.candidates
-        highest = np.full(self.instance.size, -np.inf)
+        lowest, highest = np.full(self.instance.size, np.inf), np.full(self.instance.size, -np.inf)
+        lowest[members] = menus.price[menus.start[menus.of[members] + 1] - 1]
         highest[members] = menus.price[menus.start[menus.of[members]]]
-        return highest
+        return lowest, highest
 
     @property
     def prices(self) -> Floats:
@@ -103,6 +107,11 @@ class Policy(ABC):
     @property
     def chances(self) -> Floats:
         return self.instance.menus.chance
+
+    def terms(self, offer: int) -> Terms:
+        menus = self.instance.menus
+        chance = menus.chance.item(offer)
+        return Terms(menus.price.item(offer), chance, chance, chance)
 
     @property
     def run_bytes(self) -> int:

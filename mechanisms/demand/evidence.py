@@ -2,13 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.distributions.steps import Responses, Samples
 from mechanisms.demand.sources import DemandSources
-from mechanisms.numerics.arrays import Floats, Ints, floats
+from mechanisms.demand.visitors import Visitor
+from mechanisms.errors import ProblemError
+from mechanisms.numerics.arrays import Floats, Ints, floats, totals
 from mechanisms.outcomes import SAID_YES, Ending
 from mechanisms.results import Result
 
@@ -23,14 +28,17 @@ class Ended(NamedTuple):
     price: float
     outcome: Ending
     times: int
+    features: str | None = None
+    scale: float | None = None
 
 
 class AnsweredPrice(Result):
     price: float
+    """Over `scale`, where agents have one."""
     offered: int
     accepted: int
     acceptance: float
-    """The chance that the design gave it."""
+    """The mean of the chances that the design gave those offers."""
 
 
 class Evidence(Result):
@@ -47,30 +55,62 @@ class Evidence(Result):
     prices: list[AnsweredPrice]
 
 
+class _Answered(NamedTuple):
+    """Like offers to like agents."""
+
+    agent: int
+    visitor: Visitor
+    price: float
+    ratio: float
+    """The price over the agent's or the visitor's scale."""
+    offered: int
+    accepted: int
+
+
 def evidence(problem: DemandSources, ended: Iterable[Ended], first: int, most: int) -> list[Evidence]:
     """Up to `most` segments from the position `first`, in the order of their first agents."""
-    counts, (curves, curve_of) = _by_source(problem, ended), problem.curves()
-    curve = {problem.source_of(index): curves[at] for index, at in enumerate(curve_of)}
-    found = []
-    for source in list(curve)[first : first + most]:
-        prices = floats(sorted(counts[source]))
-        offered, accepted = np.array([counts[source][price] for price in prices], np.int64).reshape(-1, 2).T
-        signed = -prices if problem.side == "buy" else prices
-        chances = low = high = curve[source].acceptance(signed)
-        if belief := curve[source].belief:  # a gap within the doubt that the design admits to is no surprise
-            low, high = (np.append(each, 0)[belief.prices.searchsorted(signed)] for each in belief.band())
-        surprise = _surprise(offered, accepted, np.minimum(low, chances), np.maximum(high, chances))
-        rows = zip(prices.tolist(), offered.tolist(), accepted.tolist(), chances.tolist(), strict=True)
+    answered, (curves, curve_of) = _by_source(problem, ended), problem.curves()
+    sources, sign = (
+        list(dict.fromkeys(map(problem.source_of, range(len(curve_of))))),
+        1 - 2 * (problem.side == "buy"),
+    )
+    visitors, found = cache(problem.visitor_demand), []
+
+    def curve_for(row: _Answered) -> Curve:
+        with suppress(ProblemError):  # its features may be for the model of a revision
+            if any(row.visitor):
+                return visitors().curve(row.agent, row.visitor)
+        return curves[curve_of[row.agent]]
+
+    for source in sources[first : first + most]:
+        rows = answered[source]
+        offered, accepted = np.array([row[-2:] for row in rows], np.int64).reshape(-1, 2).T
+        chances, low, high = (
+            floats([_chances(curve_for(row), sign * row.price) for row in rows]).reshape(-1, 3).T
+        )
+        prices, same = np.unique([row.ratio for row in rows], return_inverse=True)
+        sums = (totals(same, each, 0).tolist() for each in (offered, accepted, offered * chances))
         segment = Evidence(
             name=problem.name_of(source),
             offered=int(offered.sum()),
             accepted=int(accepted.sum()),
             expected=float(offered @ chances),
-            agrees=bool(surprise < np.log(len(curve) / FALSE_ALARMS)),
-            prices=[AnsweredPrice(**dict(zip(AnsweredPrice.model_fields, row, strict=True))) for row in rows],
+            agrees=bool(_surprise(offered, accepted, low, high) < np.log(len(sources) / FALSE_ALARMS)),
+            prices=[
+                AnsweredPrice(price=price, offered=made, accepted=taken, acceptance=expected / made)
+                for price, made, taken, expected in zip(prices.tolist(), *sums, strict=True)
+            ],
         )
         found.append(segment)
     return found
+
+
+def _chances(curve: Curve, price: float) -> tuple[float, float, float]:
+    """The design's, and the range within which its belief would not be surprised."""
+    chance = low = high = curve.acceptance(floats([price]))[0]
+    if curve.belief:
+        (low,), (high,) = curve.belief.at(floats([price])).band()
+    return chance, min(low, chance), max(high, chance)
 
 
 def _surprise(offered: Ints, accepted: Ints, low: Floats, high: Floats) -> float:
@@ -92,14 +132,15 @@ def _surprise(offered: Ints, accepted: Ints, low: Floats, high: Floats) -> float
 
 def add_answers(data: dict[str, Any], problem: DemandSources, ended: Iterable[Ended]) -> None:
     """To the evidence in `data`, from which `problem` was read. Other types of distribution stay."""
-    for source, counts in _by_source(problem, ended).items():
+    for source, rows in _by_source(problem, ended).items():
         if not isinstance(given := problem.distribution_of(source), Responses | Samples):
             continue
+        answered: list[tuple[float, float, float]] = [(each.ratio, *each[-2:]) for each in rows]
         if earlier := given if isinstance(given, Responses) else given.answers:
-            for price, offered, accepted in zip(
-                earlier.prices, earlier.offered, earlier.accepted, strict=True
-            ):
-                counts[price] = counts[price][0] + offered, counts[price][1] + accepted
+            answered += zip(earlier.prices, earlier.offered, earlier.accepted, strict=True)
+        counts: defaultdict[float, tuple[float, float]] = defaultdict(lambda: (0, 0))
+        for price, offered, accepted in answered:
+            counts[price] = counts[price][0] + offered, counts[price][1] + accepted
         prices = sorted(counts)
         answers = {
             "prices": prices,
@@ -115,16 +156,14 @@ def add_answers(data: dict[str, Any], problem: DemandSources, ended: Iterable[En
         target.update(answers if isinstance(given, Responses) else {"answers": answers})
 
 
-def _by_source(
-    problem: DemandSources, ended: Iterable[Ended]
-) -> defaultdict[str | int, defaultdict[float, tuple[float, float]]]:
-    """How often each price was offered and accepted. An agent that only a revision named is left out."""
-    sources = {agent.id: problem.source_of(index) for index, agent in enumerate(problem.agents)}
-    counts: defaultdict[str | int, defaultdict[float, tuple[float, float]]] = defaultdict(
-        lambda: defaultdict(lambda: (0, 0))
-    )
-    for member, price, outcome, times in ended:
-        if (source := sources.get(member.partition("#")[0])) is not None and SAID_YES[outcome] is not None:
-            offered, accepted = counts[source][price]
-            counts[source][price] = offered + times, accepted + times * bool(SAID_YES[outcome])
-    return counts
+def _by_source(problem: DemandSources, ended: Iterable[Ended]) -> defaultdict[str | int, list[_Answered]]:
+    """An agent that only a revision named is left out."""
+    index_of = {agent.id: index for index, agent in enumerate(problem.agents)}
+    found = defaultdict(list)
+    for member, price, outcome, times, features, scale in ended:
+        if (index := index_of.get(member.partition("#")[0])) is not None and SAID_YES[outcome] is not None:
+            level, accepted = scale or problem.agents[index].scale, times * bool(SAID_YES[outcome])
+            ratio = float(f"{price / level:.4g}") if level else price
+            row = _Answered(index, Visitor(features, scale), price, ratio, times, accepted)
+            found[problem.source_of(index)].append(row)
+    return found

@@ -6,11 +6,14 @@ from typing import Protocol
 from mechanisms.demand.distributions import Distribution
 from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.distributions.mirror import Side
+from mechanisms.demand.visitors import VisitorDemand
 
 
 class _Agent(Protocol):
     @property
     def id(self) -> str: ...
+    @property
+    def scale(self) -> float | None: ...
 
 
 class DemandSources(Protocol):
@@ -25,3 +28,4 @@ class DemandSources(Protocol):
     def name_of(self, source: str | int) -> str: ...
     def distribution_of(self, source: str | int) -> Distribution: ...
     def curves(self) -> tuple[list[Curve], list[int]]: ...
+    def visitor_demand(self) -> VisitorDemand: ...

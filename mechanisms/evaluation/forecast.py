@@ -10,10 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from mechanisms.core.policy import Policy
-from mechanisms.demand.distributions.belief import CAUTION, EIGHTY, KNOTS, knot_weights
+from mechanisms.demand.distributions.belief import CAUTION, EIGHTY, KNOTS
 from mechanisms.demand.learning.priors import Priors
+from mechanisms.evaluation.worlds import drawn_errors
 from mechanisms.numerics import draws
-from mechanisms.numerics.arrays import Floats, floats, owners_of
+from mechanisms.numerics.arrays import Floats, owners_of
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.results import Forecast
 from mechanisms.simulation.runs import FEWEST_RUNS, play_runs
@@ -21,27 +22,19 @@ from mechanisms.simulation.runs import FEWEST_RUNS, play_runs
 _WORK = 2.5e8  # about a quarter of a second
 _MOST_CURVES = 128  # enough to read the ends of an 80% interval from their quantiles
 _MOST_DRAWS = 100_000  # members × runs: an error of about 0.5%, beside a range of 10% or more
-_CURVE_WORK, _ENTRY_WORK = 5e5, 100.0  # nanoseconds to set up one curve, and more for each of its prices
+_CURVE_WORK, _ENTRY_WORK = 5e5, 40.0  # nanoseconds to set up one curve, and more for each of its prices
 
 
 def forecast(policy: Policy, rival: Policy, effort: float, seed: int) -> Forecast:
     """`rival` has fixed prices, and meets the same curves. So may `policy`."""
-    from scipy.special import ndtri
-
     priors, budget = policy.instance.priors, effort * _WORK
     assert priors is not None
     each = _CURVE_WORK + _ENTRY_WORK * (len(priors.price) + len(policy.prices)) + 2 * policy.work
     curves = 2 * int(np.clip(budget / each, FEWEST_RUNS // 2, _MOST_CURVES) // 2)
     runs = max(2, int(min(_MOST_DRAWS / policy.instance.crowd, budget / policy.work) / curves))
     facing, (means, noise) = [_facing(each, priors) for each in (policy, rival)], np.zeros((2, 2, curves))
-    for curve in range(curves):
-        # In mirrored pairs, so that the mean is steady.
-        normals = ndtri(
-            1e-12
-            + (1 - 2e-12)
-            * draws.table(draws.derive(seed, draws.REPORTING, 2), curve // 2, len(priors.belief), KNOTS)
-        )
-        errors = _errors(priors, normals * (-1) ** curve)
+    correlation = priors.correlation.reshape(-1, KNOTS, KNOTS)
+    for curve, errors in enumerate(drawn_errors(priors, np.zeros(KNOTS), correlation, curves, seed)):
         for side, against in enumerate(facing):
             figures = play_runs(
                 against(errors), runs, draws.derive(seed, draws.REPORTING, 3 + curve)
@@ -58,17 +51,6 @@ def forecast(policy: Policy, rival: Policy, effort: float, seed: int) -> Forecas
         low=max(0.0, mean + min(0.0, low)),
         high=max(0.0, mean + max(0.0, high)),
         fixed_prices=max(0.0, float(means[int(rival is not policy)].mean())),
-    )
-
-
-def _errors(priors: Priors, normals: Floats) -> Floats:
-    """Each entry's error in units of its spread. A belief that gets one answer needs only one number."""
-    correlation = priors.correlation.reshape(-1, KNOTS, KNOTS)
-    on_knots = np.repeat(normals[:, :1], KNOTS, axis=1)
-    roots = np.linalg.cholesky(correlation + 1e-7 * np.eye(KNOTS))
-    on_knots[: len(roots)] = np.einsum("bij,bj->bi", roots, normals[: len(roots)])
-    return floats(
-        (on_knots[priors.belief[owners_of(priors.start)]] * knot_weights(priors.place, KNOTS)).sum(axis=1)
     )
 
 

@@ -5,14 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.policy import Policy
 from mechanisms.demand.distributions.belief import KNOTS
-from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.learning.price_lists import MOST_LEARNT
 from mechanisms.matroids.axioms import Violation
-from mechanisms.numerics.arrays import Flags, floats
-from mechanisms.problems.pricing import PricingProblem
-from mechanisms.spreadsheets.reading import quoted, text_of
+from mechanisms.numerics.arrays import Flags
 
 _NAMED = 5  # members or distributions, before the rest are only counted
 _SHOWN = 20  # members of a set that shows a fault, which is useful only if it can be tried
@@ -67,31 +63,6 @@ def _no_matroid(violation: Violation) -> str:
 def _as_set(ids: Sequence[str]) -> str:
     others = f" and {len(ids) - _SHOWN:,} more" if len(ids) > _SHOWN else ""
     return f"{{{', '.join(map(repr, ids[:_SHOWN]))}{others}}}"
-
-
-def beyond_data_notes(problem: PricingProblem, curves: Sequence[Curve], policy: Policy) -> list[str]:
-    """One for each distribution whose buyers can be asked for more than its data shows that anyone was."""
-    menu_of, highest = policy.instance.menus.of, policy.highest_prices
-    tops = floats([curve.seen[1] if curve.seen else np.inf for curve in curves])
-    beyond = np.flatnonzero(highest > tops[menu_of])
-    agent_of = np.repeat(np.arange(len(problem.agents)), [agent.count or 1 for agent in problem.agents])
-    furthest: dict[str | int, int] = {}
-    for member in beyond[np.argsort(-highest[beyond], kind="stable")].tolist():
-        furthest.setdefault(problem.source_of(int(agent_of[member])), member)
-    way, field = ("down", "min") if problem.side == "buy" else ("up", "max")
-    notes = []
-    for source, member in list(furthest.items())[:_NAMED]:
-        low, high = sorted(map(abs, curves[menu_of[member]].seen or ()))
-        notes.append(
-            f"Distribution {quoted(problem.name_of(source))}: prices can go {way} to "
-            f"{text_of(abs(float(highest[member])))}, beyond the data, which runs from {text_of(low)} to "
-            f"{text_of(high)}. Demand there is a guess; prices.{field} keeps offers within the data."
-        )
-    if len(furthest) > _NAMED:
-        notes.append(
-            f"Prices can go beyond the data of {len(furthest) - _NAMED:,} more of the distributions."
-        )
-    return notes
 
 
 def _never_offered(instance: Instance, left_out: Flags, cause: str) -> list[str]:

@@ -54,9 +54,7 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
         offers = [offer for offer in own[::-sign] if made[offer]]
         prices, low, high = _plotted_prices(curves[menu], policy.prices[offers], sign), None, None
         if belief := curves[menu].belief:
-            low, high = (
-                np.append(each, 0)[belief.prices.searchsorted(prices)].tolist() for each in belief.band()
-            )
+            low, high = (each.tolist() for each in belief.at(prices).band())
         name, *others = names[menu]
         segment = Segment(
             name=f"{name} and {len(others)} more" if others else name,

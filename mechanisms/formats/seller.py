@@ -62,6 +62,9 @@ class Seller(ABC):
     def shown_round(self, number: int) -> int | None:
         return None
 
+    def visitors_due(self, since: float, until: float) -> float:
+        return 0.0
+
     def fits_time(self, turns: float | None) -> bool:
         """Whether a new sale can follow the design, and needs no plan of its own."""
         return True

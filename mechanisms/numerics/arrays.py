@@ -84,7 +84,9 @@ def encode_all(arrays: Any) -> Document:
 
 
 def decode_all(shape: type[Arrays], document: Document) -> Arrays:
-    return shape(*(decode(document[_STORED_AS.get(name, name)]) for name in shape._fields))  # type: ignore[attr-defined]
+    """A field with a default may be missing, as it is from a document that is older than the field."""
+    stored = {name: _STORED_AS.get(name, name) for name in shape._fields}  # type: ignore[attr-defined]
+    return shape(**{name: decode(document[key]) for name, key in stored.items() if key in document})
 
 
 def _narrowest(array: NDArray[Any]) -> np.dtype[Any]:

@@ -1,55 +1,34 @@
 """Pricing problems, and their reduction to (agent, price) offers."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from mechanisms import limits
 from mechanisms.core.instance import Instance
+from mechanisms.demand.customers import Customers
 from mechanisms.demand.distributions import Distribution
-from mechanisms.demand.distributions.belief import CAUTION, Belief
 from mechanisms.demand.distributions.curve import Curve
-from mechanisms.demand.distributions.mirror import AnyGrid, MirroredGrid, Side
+from mechanisms.demand.distributions.mirror import Side
+from mechanisms.demand.distributions.model import Model
 from mechanisms.demand.distributions.prices import PriceRule
-from mechanisms.demand.distributions.steps import Demand, Responses, Samples, step_curve
+from mechanisms.demand.distributions.steps import Demand, Responses
+from mechanisms.demand.distributions.stored import Stored
 from mechanisms.demand.learning.price_lists import priors_of
 from mechanisms.demand.menus import build_menus
-from mechanisms.errors import ProblemError
-from mechanisms.fields import Copies, FieldFault, Id, Items, Money, Name, Spec, Text
+from mechanisms.demand.visitors import Segment, VisitorDemand
+from mechanisms.errors import ProblemError, pointer_to
+from mechanisms.fields import FieldFault, Items, Name, Text
 from mechanisms.matroids.base import Matroid
-from mechanisms.numerics.arrays import Floats, floats
-from mechanisms.problems.arrivals import Arrivals, check_arrivals, refuse_arrivals, with_arrivals
+from mechanisms.numerics.arrays import floats
+from mechanisms.problems.agents import Agent, distinct_curves, profile_of
+from mechanisms.problems.arrivals import check_arrivals, refuse_arrivals, with_arrivals
 from mechanisms.problems.base import BaseProblem, Reduction
 from mechanisms.problems.constraints import Constraints, build_matroids
 from mechanisms.problems.roster import Roster
-
-
-def _form(distribution: Any) -> str:
-    return "by name" if isinstance(distribution, str) else "in full"
-
-
-class Agent(Spec):
-    """A buyer, or `count` buyers of one kind whose values are independent."""
-
-    id: Id
-    distribution: Annotated[
-        Annotated[Name, Tag("by name")] | Annotated[Distribution, Tag("in full")], Discriminator(_form)
-    ]
-    """The distribution of its value, or a name from the problem's `distributions`."""
-    count: Copies | None = None
-    """Makes the agents `id#1` to `id#count`."""
-    arrivals: Arrivals | None = None
-    """With `"order": "arrival"`: how many are expected over the sale, or in each of its equal stretches."""
-    cost: Money = 0
-    """What serving it costs the seller."""
-    worth: Money | None = None
-    """With `"side": "buy"`, in place of `cost`: what its unit is worth to us."""
-    prices: PriceRule | None = None
-    """Takes the place of the problem's rule."""
 
 
 class PricingProblem(BaseProblem):
@@ -70,7 +49,7 @@ class PricingProblem(BaseProblem):
     """`given` approaches the agents in the order listed. With `arrival`, copies of them come unasked."""
     policy: Literal["auto", "rounding", "exact", "single_price", "fixed_prices"] = "auto"
     learn: Annotated[bool, Field(strict=True)] = False
-    """Whether `samples` and `responses` are only evidence, so that prices are cautious and follow answers."""
+    """Whether data and models are only evidence, so that prices are cautious and follow the answers."""
 
     @model_validator(mode="after")
     def _check_against_side_and_learn(self) -> Self:
@@ -85,6 +64,11 @@ class PricingProblem(BaseProblem):
         for distribution, *keys in (*places, *inline):
             if isinstance(distribution, Demand):
                 distribution.require_monotone(self.side == "buy", *keys)  # type: ignore[arg-type]
+            if isinstance(distribution, Model) and distribution.side != self.side:
+                detail = (
+                    f"the model was fitted with side {distribution.side!r}, and the problem has {self.side!r}"
+                )
+                raise FieldFault(detail, *keys, "side")  # type: ignore[arg-type]
             if isinstance(distribution, Responses) and not self.learn and not any(distribution.offered):
                 detail = (
                     'no price was ever offered, so there is nothing to fit; "learn": true can start from that'
@@ -111,6 +95,9 @@ class PricingProblem(BaseProblem):
 
     def check(self) -> None:
         self._structure()
+        if any(agent.features for agent in self.agents):
+            for index, customers in enumerate(self.customers()):
+                profile_of(self.agents[index], index, customers)
 
     def reduce(self) -> Reduction:
         roster, inner, outer = self._structure()
@@ -132,7 +119,7 @@ class PricingProblem(BaseProblem):
         )
         answers = instance.volume
         if self.order == "arrival":
-            instance = with_arrivals(instance, self.agents)
+            instance = replace(with_arrivals(instance, self.agents), visitors=self.visitor_demand())
             answers = 2.0 + instance.volume  # however few are expected, several can come, and so teach
         if self.learn:
             instance = replace(instance, priors=priors_of(curves, menus, answers))
@@ -152,62 +139,45 @@ class PricingProblem(BaseProblem):
         else:
             refuse_arrivals(self.agents)
         roster = Roster([(agent.id, agent.count) for agent in self.agents], "/agents")
+        self._check_demand()
+        inner = build_matroids(self.constraints, roster, "/constraints")
+        return roster, inner, build_matroids(self.offer_constraints, roster, "/offer_constraints")
+
+    def customers(self) -> list[Customers]:
+        """For each agent: one object for all who share its distribution."""
+        sources, buying = [self.source_of(index) for index in range(len(self.agents))], self.side == "buy"
+        made = {each: Customers(self.distribution_of(each), buying, self.learn) for each in set(sources)}
+        return [made[each] for each in sources]
+
+    def curves(self) -> tuple[list[Curve], list[int]]:
+        """The distinct curves, and each agent's."""
+        # Buyers who arrive are each a segment of their own, with their own fixed price.
+        rule, are_apart = self.prices or PriceRule(), self.order == "arrival"
+        return distinct_curves(self.agents, self.customers(), rule, self.side == "buy", are_apart)
+
+    def visitor_demand(self) -> VisitorDemand:
+        sources = [self.source_of(index) for index in range(len(self.agents))]
+        number = {source: at for at, source in enumerate(dict.fromkeys(sources))}
+        rules = ((each.prices or self.prices or PriceRule()).model_dump() for each in self.agents)
+        segments = [
+            Segment(number[source], agent.features, agent.scale, rule, agent.signed_cost)
+            for source, agent, rule in zip(sources, self.agents, rules, strict=True)
+        ]
+        return VisitorDemand.of(
+            [*map(self.distribution_of, number)], segments, self.side == "buy", self.learn
+        )
+
+    def _check_demand(self) -> None:
         for index, agent in enumerate(self.agents):
             if isinstance(name := agent.distribution, str) and name not in self.distributions:
                 close = get_close_matches(name, list(self.distributions)[:5000], 1)
                 hint = f"; did you mean {close[0]!r}?" if close else ""
                 raise ProblemError.at(f"/agents/{index}/distribution", f"distributions has no {name!r}{hint}")
-        inner = build_matroids(self.constraints, roster, "/constraints")
-        return roster, inner, build_matroids(self.offer_constraints, roster, "/offer_constraints")
-
-    def curves(self) -> tuple[list[Curve], list[int]]:
-        """The distinct curves, and each agent's."""
-        curves: list[Curve] = []
-        numbers: dict[Hashable, int] = {}
-        grids: dict[Hashable, AnyGrid] = {}
-        curve_of, offers = [], 0
-        common = self.prices or PriceRule()
-        common_key = common.model_dump_json()
-        beliefs: dict[str | int, tuple[Belief, Floats, tuple[float, float] | None]] = {}
-
-        def curve_for(source: str | int, is_evidence: bool, grid: AnyGrid, cost: float) -> Curve:
-            given = self.distribution_of(source)
-            if not is_evidence:
-                return (given.mirrored() if self.side == "buy" else given).curve(grid, cost)
-            if source not in beliefs:
-                assert isinstance(given, Samples | Responses)
-                data = given.mirrored() if self.side == "buy" else given
-                belief = data.belief()
-                beliefs[source] = belief, belief.chances(CAUTION), data.seen()
-            belief, chances, seen = beliefs[source]
-            return step_curve(belief.prices, chances, grid, cost)._replace(belief=belief, seen=seen)
-
-        for index, agent in enumerate(self.agents):
-            rule, rule_key = (
-                (agent.prices, agent.prices.model_dump_json()) if agent.prices else (common, common_key)
-            )
-            distribution = self.distribution_of(source := self.source_of(index))
-            is_evidence = self.learn and isinstance(distribution, Samples | Responses)
-            cost = agent.cost if agent.worth is None else -agent.worth
-            # Buyers who arrive are each a segment of their own, with their own fixed price.
-            own = index if self.order == "arrival" else None
-            key = id(distribution), rule_key, cost, own, source if is_evidence else None
-            if key not in numbers:
-                step = distribution.default_step()
-                if (rule_key, step) not in grids:
-                    grids[rule_key, step] = (
-                        MirroredGrid(rule.grid(step)) if self.side == "buy" else rule.grid(step)
-                    )
-                curve = curve_for(source, is_evidence, grids[rule_key, step], cost)
-                numbers[key] = numbers.setdefault((curve.identity, curve.seen, *key[1:]), len(curves))
-                if numbers[key] == len(curves):
-                    curves.append(curve)
-                    offers += len(curve.prices)
-                if offers > limits.OFFERS:
-                    raise ProblemError.at(
-                        f"/agents/{index}",
-                        f"the agents up to here have over {limits.OFFERS:,} prices worth offering, which is "
-                        "the limit; use a coarser price step, or fewer distinct distributions and costs",
-                    )
-            curve_of.append(numbers[key])
-        return curves, curve_of
+            if isinstance(self.distribution_of(source := self.source_of(index)), Stored):
+                place = (
+                    ("distributions", source)
+                    if isinstance(source, str)
+                    else ("agents", index, "distribution")
+                )
+                detail = "only the service stores demands; put its distribution, of type model, in its place"
+                raise ProblemError.at(pointer_to("", *place), detail)

@@ -11,7 +11,7 @@ from mechanisms.numerics.arrays import Document, Ints, ints, totals
 from mechanisms.numerics.money import EXACT, to_decimal
 from mechanisms.results import Stock
 from mechanisms.sales.guard import Guard
-from mechanisms.sales.records import Answer, OfferRecord
+from mechanisms.sales.records import OfferRecord
 from mechanisms.sales.stock import stock_of
 
 
@@ -63,7 +63,7 @@ class Book:
                 self._end(other, False)
         return ended
 
-    def enter(self, answers: Iterable[Answer | OfferRecord], *, inherited_before: int = 0) -> None:
+    def enter(self, answers: Iterable[OfferRecord], *, inherited_before: int = 0) -> None:
         """Take in offers that ended elsewhere, each once, whether or not they are open here."""
         for answer in answers:
             if was_open := answer.step in self.open:
@@ -73,7 +73,7 @@ class Book:
             if answer.outcome == "accepted":
                 self._sell(answer, self._member(answer.member), was_open=was_open, withdrawing=False)
 
-    def amend(self, before: Answer, after: Answer) -> None:
+    def amend(self, before: OfferRecord, after: OfferRecord) -> None:
         """Change how an offer in the tallies ended, while no offer is open."""
         member = self._member(before.member)
         if before.outcome == "accepted":
@@ -128,7 +128,7 @@ class Book:
         approached = self._guard.approached
         return {each: count - len(self._waiting.get(each, ())) for each, count in approached.items()}
 
-    def _approach(self, offer: Answer | OfferRecord, inherited_before: int) -> int:
+    def _approach(self, offer: OfferRecord, inherited_before: int) -> int:
         member = self._member(offer.member)
         if offer.step >= inherited_before and not self._guard.may_approach(member):
             raise SessionError(f"an offer to {offer.member!r} would break a constraint")
@@ -149,9 +149,7 @@ class Book:
         self._guard.let_go(member, is_sold=is_sold, is_last=not self.open)
         return member
 
-    def _sell(
-        self, sale: Answer | OfferRecord, member: int, *, was_open: bool, withdrawing: bool
-    ) -> list[int]:
+    def _sell(self, sale: OfferRecord, member: int, *, was_open: bool, withdrawing: bool) -> list[int]:
         if not self._guard.may_serve(member):
             raise SessionError(f"there is no stock for the sale to {sale.member!r}")
         shut_out = self._guard.serve(member, self._waiting if withdrawing else (), is_held=was_open)

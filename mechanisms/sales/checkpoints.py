@@ -1,7 +1,7 @@
 """A library session's place in its sale, as plain data.
 
 Version 1 is a sale of one offer at a time on its mechanism's own plan. Version 2 is any other without
-times, buyers or warnings, which version 3 adds.
+time limits or a cancellation, which version 3 adds. Each may hold `extras`, without which it still resumes.
 """
 
 from datetime import UTC, datetime
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
+from mechanisms.demand.surprises import Answers, Visits
 from mechanisms.errors import DocumentError
 from mechanisms.fields import Seed
 from mechanisms.numerics.arrays import Document
@@ -26,6 +27,10 @@ class Extras(BaseModel):
     closes_at: datetime | None = None
     expiries: dict[int, datetime] = {}
     buyers: dict[str, int] = {}
+    visitors: dict[int, tuple[str | None, float | None]] = {}
+    chances: dict[int, float] = {}
+    answers: Answers = Answers()
+    visits: Visits = Visits()
     cancelled: bool = False
     quoted_at: float | None = None
     warnings: dict[str, str] = {}
@@ -39,8 +44,8 @@ class Checkpoint(NamedTuple):
     closed: bool
     offers: list[Offer]
     state: Document | None
-    plan: Document | None = None
-    extras: Extras | None = None
+    plan: Document | None
+    extras: Extras
 
 
 class _Pending(BaseModel):
@@ -53,11 +58,12 @@ class _First(BaseModel):
     answered: int
     offer: _Pending | None
     state: Document
+    extras: Extras = Extras()
 
     def read(self) -> Checkpoint:
         offers = [Offer(self.answered + 1, self.offer.member, self.offer.price)] if self.offer else []
         made = self.answered + len(offers)
-        return Checkpoint(self.seed, self.answered, made, made, False, offers, self.state)
+        return Checkpoint(self.seed, self.answered, made, made, False, offers, self.state, None, self.extras)
 
 
 class _Later(BaseModel):
@@ -69,7 +75,7 @@ class _Later(BaseModel):
     offers: list[Offer]
     state: Document | None
     plan: Document | None
-    extras: Extras | None = None
+    extras: Extras = Extras()
 
     def read(self) -> Checkpoint:
         return Checkpoint(**dict(self))
@@ -78,17 +84,17 @@ class _Later(BaseModel):
 def write_checkpoint(checkpoint: Checkpoint, is_plain: bool) -> Document:
     """In the earliest version that holds it all."""
     listed = [[step, name, None if price is None else str(price)] for step, name, price in checkpoint.offers]
-    document = checkpoint._asdict() | {"offers": listed}
-    del document["extras"]
-    if extras := checkpoint.extras:
-        return {"version": 3, **document, "extras": extras.model_dump(mode="json", exclude_defaults=True)}
+    extras = checkpoint.extras
+    document = checkpoint._asdict() | {
+        "offers": listed,
+        "extras": extras.model_dump(mode="json", exclude_defaults=True),
+    }
+    if extras.offer_seconds or extras.closes_at or extras.cancelled:
+        return {"version": 3, **document}
     if is_plain and not (checkpoint.plan or checkpoint.closed) and checkpoint.state is not None:
         offer = {"member": listed[0][1], "price": listed[0][2]} if listed else None
-        return {
-            "version": 1,
-            **{name: document[name] for name in ("seed", "answered", "state")},
-            "offer": offer,
-        }
+        kept = {name: document[name] for name in ("seed", "answered", "state", "extras")}
+        return {"version": 1, **kept, "offer": offer}
     return {"version": 2, **document}
 
 

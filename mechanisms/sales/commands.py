@@ -1,7 +1,7 @@
 """All that can be asked of a sale. `engine.apply` carries each out."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 from msgspec import Struct
 
@@ -31,6 +31,8 @@ class Quote(Struct, frozen=True):
     agent: str
     elapsed: float | None = None
     buyer: str | None = None
+    features: Mapping[str, Any] | None = None
+    scale: float | None = None
 
 
 class Expire(Struct, frozen=True):

@@ -6,6 +6,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import get_args
 
+from msgspec.structs import replace
+
 from mechanisms.errors import DocumentError
 from mechanisms.numerics.arrays import Document
 from mechanisms.outcomes import Ending
@@ -26,6 +28,7 @@ class MemoryArchive:
         self.history: list[Answer] = []
         self.offers: dict[int, OfferRecord] = {}
         self._buyers: dict[str, int] = {}
+        self._visitors: dict[int, tuple[str | None, float | None]] = {}
         self._saved: tuple[Plan, Document | None] = plan, None
 
     def load(self) -> Progress:
@@ -50,8 +53,11 @@ class MemoryArchive:
             if isinstance(subject, OfferRecord):
                 if subject.outcome:
                     self.history.append(subject.as_answer())
-                elif subject.buyer is not None:
+                    continue
+                if subject.buyer is not None:
                     self._buyers[subject.buyer] = subject.step
+                if subject.features or subject.scale:
+                    self._visitors[subject.step] = subject.features, subject.scale
         self.offers.update(self.sale.changed)
         self.sale.changed.clear()
 
@@ -67,16 +73,16 @@ class MemoryArchive:
 
     def checkpoint(self) -> Document:
         record, offers = self.save(), self.open_offers()
-        (plan, state), extras = self._saved, None
-        is_cancelled = record.status == "cancelled"
-        if record.is_timed or record.quoted_at is not None or record.warnings or is_cancelled:
-            extras = Extras(
-                **{name: getattr(record, name) for name in _AS_IN_RECORD},
-                now=self.now,
-                expiries={each.step: each.expires_at for each in offers if each.expires_at},
-                buyers=self._buyers,
-                cancelled=is_cancelled,
-            )
+        plan, state = self._saved
+        extras = Extras.model_construct(
+            **{name: getattr(record, name) for name in _AS_IN_RECORD},
+            now=self.now,
+            expiries={each.step: each.expires_at for each in offers if each.expires_at},
+            chances={each.step: each.chance for each in offers if each.chance is not None},
+            buyers=self._buyers,
+            visitors=self._visitors,
+            cancelled=record.status == "cancelled",
+        )
         counts = len(self.history), record.made, record.round
         own_plan = plan.document if plan.first_step else None
         listed = [each.as_offer() for each in offers]
@@ -85,7 +91,7 @@ class MemoryArchive:
 
     def catch_up(self, checkpoint: Document, later_answers: Iterable[Answer]) -> None:
         later, answers = read_checkpoint(checkpoint), [_as_answer(*answer) for answer in later_answers]
-        progress, extras = self.sale.progress, later.extras or Extras()
+        progress, extras = self.sale.progress, later.extras
         self._check(later, answers, is_first_version=checkpoint["version"] == 1)
         changed, is_corrected = self._changed(later, answers, extras, progress)
         record, plan, before = self._record(later, extras), progress.plan, self.save()
@@ -106,6 +112,7 @@ class MemoryArchive:
         record.status = "cancelled" if extras.cancelled else "active"
         summarise(record, progress, extras.now)
         self.sale, self.now, self._buyers = Sale(record, self, progress), extras.now, dict(extras.buyers)
+        self._visitors = dict(extras.visitors)
         self.offers |= changed
         self.history += answers
 
@@ -134,7 +141,19 @@ class MemoryArchive:
         buyers = {step: buyer for buyer, step in extras.buyers.items()}
         for step, member, price in later.offers:
             expiry: datetime | None = extras.expiries.get(step)
-            changed[step] = OfferRecord(step, member, price, NO_TIME, number, expiry, buyer=buyers.get(step))
+            changed[step] = OfferRecord(
+                step,
+                member,
+                price,
+                NO_TIME,
+                number,
+                expiry,
+                buyer=buyers.get(step),
+                chance=extras.chances.get(step),
+            )
+        for step in changed.keys() & extras.visitors.keys():
+            features, scale = extras.visitors[step]
+            changed[step] = replace(changed[step], features=features, scale=scale)
         return changed, is_corrected
 
     def _record(self, later: Checkpoint, extras: Extras) -> SaleRecord:
@@ -146,7 +165,7 @@ class MemoryArchive:
         return record
 
 
-_AS_IN_RECORD = "created_at", "offer_seconds", "closes_at", "quoted_at", "warnings"
+_AS_IN_RECORD = "created_at", "offer_seconds", "closes_at", "quoted_at", "answers", "visits", "warnings"
 
 
 def _as_answer(step: int, member: str, price: object, outcome: Ending) -> Answer:

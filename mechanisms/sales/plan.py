@@ -7,9 +7,10 @@ from typing import Self
 
 from mechanisms.core.instance import Functions, Instance
 from mechanisms.core.policy import Observation, Policy, Run
+from mechanisms.demand.surprises import Terms
 from mechanisms.documents import checksum, reading
 from mechanisms.errors import DocumentError
-from mechanisms.numerics.arrays import Document, Floats
+from mechanisms.numerics.arrays import Document
 from mechanisms.policies.registry import TYPES
 
 VERSION = 1
@@ -35,9 +36,12 @@ class Plan:
         return cls(policy.instance, [policy])
 
     @property
-    def prices(self) -> Floats:
-        """Of the offers that its runs propose; the branches number them alike."""
-        return self.branches[0].prices
+    def learns(self) -> bool:
+        return self.branches[0].type == "learning"
+
+    def terms(self, offer: int) -> Terms:
+        """Of an offer that its runs propose; the branches number them alike."""
+        return self.branches[0].terms(offer)
 
     @property
     def run_bytes(self) -> int:

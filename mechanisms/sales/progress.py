@@ -4,14 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Observation, Run
-from mechanisms.errors import DocumentError, SessionError
+from mechanisms.demand.distributions.curve import Curve
+from mechanisms.demand.surprises import Terms, terms_on
+from mechanisms.demand.visitors import Visitor
+from mechanisms.errors import DocumentError, ProblemError, SessionError
 from mechanisms.formats import seller_for
 from mechanisms.numerics.arrays import Document
 from mechanisms.numerics.compiled import raise_callback_error
 from mechanisms.outcomes import SAID_YES
+from mechanisms.policies.bid_prices.policy import Quoting
 from mechanisms.sales.book import Book
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer, OfferRecord, SaleRecord
+from mechanisms.sales.records import OfferRecord, SaleRecord
 
 _OFFER_BYTES = 400  # about what the book holds for one
 
@@ -60,6 +64,22 @@ class Progress:
         raise_callback_error()
         return self
 
+    def curve_for(self, member: int, visitor: Visitor) -> Curve:
+        if (visitors := self.plan.instance.visitors) is None:
+            detail = "needs a plan from this release: revise the session, or design its mechanism again"
+            raise ProblemError.at("/features" if visitor.features else "/scale", detail)
+        return visitors.curve(member, visitor)
+
+    def terms_for(self, member: int, elapsed: float, curve: Curve | None) -> Terms | None:
+        """For a visitor, who may have a curve of their own; None to save the stock."""
+        assert isinstance(self.run, Quoting)
+        if curve and self.plan.asked != "single_price":
+            price = self.run.price_for(member, elapsed, curve)
+            return None if price is None else terms_on(curve, price)
+        if (offer := self.run.offer_for(member, elapsed)) < 0:
+            return None
+        return terms_on(curve, self.plan.terms(offer).price) if curve else self.plan.terms(offer)
+
     def tell_policy(self, ended: OfferRecord) -> None:
         if self.run:
             instance = self.plan.instance
@@ -68,7 +88,7 @@ class Progress:
                 self.run.learn(observations_of(instance, [ended]))
 
 
-def observations_of(instance: Instance, answers: Iterable[Answer | OfferRecord]) -> Iterator[Observation]:
+def observations_of(instance: Instance, answers: Iterable[OfferRecord]) -> Iterator[Observation]:
     for answer in answers:
         if answer.member in instance.index_of:
             yield Observation(
@@ -77,4 +97,5 @@ def observations_of(instance: Instance, answers: Iterable[Answer | OfferRecord])
                 instance.sign * float(answer.price or 0),
                 SAID_YES[answer.outcome or "withdrawn"],
                 answer.outcome == "accepted",
+                Visitor(answer.features, answer.scale) if answer.features or answer.scale else None,
             )

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 
+from mechanisms.demand.surprises import Answers, Visits
 from mechanisms.outcomes import Ending
 
 Status: TypeAlias = Literal["active", "completed", "cancelled"]
@@ -50,6 +51,8 @@ class OfferRecord(msgspec.Struct, frozen=True, gc=False):
     features: str | None = None
     """With `scale`, what a quote brought. They are JSON, and personal data: no event or log shows them."""
     scale: float | None = None
+    chance: float | None = None
+    """What the design gave it, in a sale with prices."""
 
     def ended(self, outcome: Ending, now: datetime) -> "OfferRecord":
         return msgspec.structs.replace(
@@ -95,6 +98,8 @@ class SaleRecord(msgspec.Struct, kw_only=True):
     revisions: int = 0
     quoted_at: float | None = None
     """The `elapsed` of the latest quote, where no clock tells it."""
+    answers: Answers = Answers()
+    visits: Visits = Visits()
     warnings: dict[str, str] = {}
 
     @property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
-from mechanisms.core.policy import Past
+from mechanisms.core.policy import Past, Policy
 from mechanisms.core.remainder import OpenOffer
 from mechanisms.errors import ProblemError, SessionError
 from mechanisms.formats import planner_for, seller_for
@@ -25,7 +25,7 @@ from mechanisms.sales.commands import Correct, Revise
 from mechanisms.sales.engine import require_correctable
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import observations_of
-from mechanisms.sales.records import Answer, OfferRecord, SaleRecord
+from mechanisms.sales.records import OfferRecord, SaleRecord
 from mechanisms.sales.situation import Replanned, Situation
 from mechanisms.search import Entry, PolicySearch
 
@@ -42,11 +42,22 @@ def plan_for_time(plan: Plan, record: SaleRecord) -> Plan:
     return planner.plan(plan.asked, 0)
 
 
+def plan_rest(plan: Plan, situation: Situation) -> list[tuple[Branch, Policy]]:
+    """What is left of the sale as it stands, each branch with a policy like its own, to simulate."""
+    book = _book(plan.instance, situation)
+    book.inherit(situation.offers)
+    planner = _Planner(_same_problem(plan), book, situation, plan, None, 0, _CORRECTING_EFFORT)
+    planner.plan(plan.asked, plan.revisions)
+    return [(each.branch, each.entry.policy) for each in planner.planned]
+
+
 def plan_correction(plan: Plan, situation: Situation, command: Correct) -> Replanned:
     step, instance = command.step, plan.instance
     before = next(each for each in situation.ended if each.step == step)
-    require_correctable(before, command.outcome)  # it may have changed since the command was checked
-    after = before._replace(outcome=command.outcome)
+    require_correctable(
+        before.as_answer(), command.outcome
+    )  # it may have changed since the command was checked
+    after = before.ended(command.outcome, situation.now)
     if after.outcome == "accepted" and after.member not in instance.index_of:
         raise SessionError(f"{after.member!r} is no longer in the problem")
     situation = situation._replace(ended=[after if each is before else each for each in situation.ended])
@@ -60,7 +71,7 @@ def plan_correction(plan: Plan, situation: Situation, command: Correct) -> Repla
     if withdrawn and instance.hold:
         raise SessionError(f"the stock for step {step} is held by the offer at step {withdrawn[0].step}")
     planner = _Planner(_same_problem(plan), book, situation, plan, command.elapsed, 0, _CORRECTING_EFFORT)
-    outcomes: dict[int, Ending] = {step: after.outcome, **{each.step: "withdrawn" for each in withdrawn}}
+    outcomes: dict[int, Ending] = {step: command.outcome, **{each.step: "withdrawn" for each in withdrawn}}
     return Replanned(planner.plan(plan.asked, plan.revisions), outcomes, planner.tallies)
 
 
@@ -93,7 +104,7 @@ def _require_same_sale(problem: Problem, record: SaleRecord) -> None:
 
 def _same_problem(plan: Plan) -> Reduction:
     """Fixed prices stay fixed, so they do not learn."""
-    is_fixed = plan.instance.priors and plan.branches[0].type != "learning"
+    is_fixed = plan.instance.priors and not plan.learns
     return Reduction(replace(plan.instance, priors=None) if is_fixed else plan.instance)
 
 
@@ -110,7 +121,7 @@ def _passed(instance: Instance, situation: Situation, former: Plan | None) -> li
     if not (instance.given_order and former.instance.given_order):
         return []
     order, first = former.instance, 0 if former.passed is None else former.first_step
-    made: list[Answer | OfferRecord] = [*situation.ended, *situation.offers]
+    made = [*situation.ended, *situation.offers]
     reached = max((order.index_of.get(each.member, 0) for each in made if each.step >= first), default=0)
     names = (order.ids[each] for each in {*range(reached), *(former.passed or ())})
     return sorted(instance.index_of[name] for name in names if name in instance.index_of)
@@ -149,7 +160,7 @@ class _Planner:
             record.is_closed(now),
         )
         self.tallies: Document | None = book.tallies() if seller_for(self._whole).gives_quotes else None
-        self._planned: list[_Planned] = []
+        self.planned: list[_Planned] = []
 
     def _terms(self, offer: OfferRecord) -> OpenOffer:
         """An open offer keeps its price. Its chance is the one that the problem now gives that price."""
@@ -166,10 +177,10 @@ class _Planner:
     def plan(self, asked: str, revisions: int) -> Plan:
         priority = self._fix_prices(asked) if asked in _FIXED else None
         branches = seller_for(self._whole).branches(self._used)
-        self._planned = [self._plan_branch(each, asked, priority) for each in branches]
+        self.planned = [self._plan_branch(each, asked, priority) for each in branches]
         return Plan(
             self._whole,
-            [each.entry.policy for each in self._planned],
+            [each.entry.policy for each in self.planned],
             self._situation.record.made + 1,
             {step: offer.chance for step, offer in self._open.items()},
             revisions,
@@ -225,7 +236,7 @@ class _Planner:
         return np.zeros(self._whole.size) if priority is None else priority
 
     def figures(self, number: int) -> Revision:
-        likely: Sequence[_Planned] = [each for each in self._planned if each.branch.chance > 0]
+        likely: Sequence[_Planned] = [each for each in self.planned if each.branch.chance > 0]
         parts = [(each.branch, each.search.report(each.entry)) for each in likely]
         value = Estimate(
             mean=sum(branch.chance * (branch.gain + found.mean) for branch, found in parts),

@@ -9,14 +9,15 @@ from mechanisms.errors import SessionError
 from mechanisms.numerics.arrays import Document
 from mechanisms.outcomes import Correction, Outcome
 from mechanisms.problems import Problem, read_problem
-from mechanisms.results import Revision, Stock
+from mechanisms.results import Outlook, Revision, Stock
 from mechanisms.sales import commands
 from mechanisms.sales.engine import apply
 from mechanisms.sales.memory import MemoryArchive
+from mechanisms.sales.outlook import outlook
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.records import Answer, Award, Offer, OfferRecord, SaleRecord, Status
 from mechanisms.sales.replanning import plan_correction, plan_revision
-from mechanisms.sales.situation import Replanned, Situation, adoption, tallies_will_do
+from mechanisms.sales.situation import Replanned, Situation, adoption, steps_named, tallies_will_do
 from mechanisms.sales.timing import with_zone
 
 Listener = Callable[[str, Offer | None], object]
@@ -104,10 +105,12 @@ class Session:
         elapsed: float | None = None,
         *,
         buyer: str | None = None,
+        features: Mapping[str, Any] | None = None,
+        scale: float | None = None,
         now: datetime | None = None,
     ) -> Offer | None:
         """Make an offer to a visitor of this segment, when that share of the sale has passed; or none."""
-        quoted = self._send(commands.Quote(agent, elapsed, buyer), now)
+        quoted = self._send(commands.Quote(agent, elapsed, buyer, features, scale), now)
         return quoted.as_offer() if isinstance(quoted, OfferRecord) else None
 
     def tick(self, now: datetime) -> Offer | None:
@@ -152,6 +155,10 @@ class Session:
         assert figures is not None
         return figures
 
+    def outlook(self) -> Outlook:
+        """How demand and traffic compare with the design, and what it now expects. It uses the solver."""
+        return outlook(self._archive.sale.progress.plan, self._situation(commands.Tick())[0])
+
     def stock(self) -> list[Stock]:
         return self._archive.sale.progress.book.stock()
 
@@ -173,21 +180,21 @@ class Session:
     def _replan(
         self, command: commands.Correct | commands.Revise, planner: Callable[[Plan, Situation], Replanned]
     ) -> Revision | None:
-        archive = self._archive
-        record, progress = archive.sale.record, archive.sale.progress
-        if (
-            isinstance(command, commands.Correct)
-            and tallies_will_do(record)
-            and (tallies := progress.tallies)
-        ):
-            offers = [archive.offer(command.step), *archive.open_offers()]
-        else:
-            offers, tallies = archive.by_step(), None
-        situation = Situation.of(record, archive.now, offers, progress.state, tallies)
+        situation, offers = self._situation(command)
+        progress = self._archive.sale.progress
         replanned = planner(progress.plan, situation)
         self._may_fail |= replanned.plan.instance.calls_user_code
         self._send(adoption(replanned, situation, offers), None)
         return replanned.figures
+
+    def _situation(self, command: commands.Command) -> tuple[Situation, list[OfferRecord]]:
+        archive = self._archive
+        record, progress = archive.sale.record, archive.sale.progress
+        if tallies := progress.tallies if tallies_will_do(record, command) else None:
+            offers = [*map(archive.offer, steps_named(command)), *archive.open_offers()]
+        else:
+            offers = archive.by_step()
+        return Situation.of(record, archive.now, offers, progress.state, tallies), offers
 
     def _send(self, command: commands.Command, now: datetime | None) -> Any:
         """A user's function may raise in mid-step. The session then stays where it was."""

@@ -8,17 +8,21 @@ from typing import NamedTuple, Self
 from mechanisms.numerics.arrays import Document
 from mechanisms.outcomes import Ending
 from mechanisms.results import Revision
-from mechanisms.sales.commands import Adopt
+from mechanisms.sales.commands import Adopt, Command, Correct, Revise
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import Progress
-from mechanisms.sales.records import Answer, OfferRecord, SaleRecord
+from mechanisms.sales.records import OfferRecord, SaleRecord
 
 _LONG_HISTORY = 1000  # offers: reading as many adds a few milliseconds to a correction
 
 
-def tallies_will_do(record: SaleRecord) -> bool:
-    """Whether a correction in a sale that has tallies needs only the open offers and the corrected one."""
-    return record.made > _LONG_HISTORY
+def tallies_will_do(record: SaleRecord, command: Command) -> bool:
+    """Whether a sale that has tallies need give only its open offers, and those in `steps_named`."""
+    return record.made > _LONG_HISTORY and not isinstance(command, Revise)
+
+
+def steps_named(command: Command) -> list[int]:
+    return [command.step] if isinstance(command, Correct) else []
 
 
 class Situation(NamedTuple):
@@ -26,7 +30,7 @@ class Situation(NamedTuple):
 
     record: SaleRecord
     now: datetime
-    ended: Sequence[Answer]
+    ended: Sequence[OfferRecord]
     """How each offer that is over stands now, by step. With `tallies`, only the one to be corrected."""
     offers: Sequence[OfferRecord]
     state: Document | None
@@ -41,7 +45,7 @@ class Situation(NamedTuple):
         state: Document | None,
         tallies: Document | None,
     ) -> Self:
-        ended = [each.as_answer() for each in offers if not record.is_open(each)]
+        ended = [each for each in offers if not record.is_open(each)]
         return cls(copy(record), now, ended, list(filter(record.is_open, offers)), state, tallies)
 
     @property

@@ -44,6 +44,10 @@ def test_a_corrected_or_revised_sale_resumes_with_its_offers_and_ends_the_same(s
         session = mechanism.resume(sale["checkpoint"], sale["history"])
         assert as_stored([session.history, session.offers]) == [sale["history"], sale["offers"]]
         finish(session, mechanism.report.arrivals)
+        if mechanism.report.forecast:  # a sale that learns may go on at better prices
+            assert as_stored(session.history[: len(sale["history"])]) == sale["history"]
+            assert session.offer is None and len(session.history) > len(sale["history"])
+            continue
         assert as_stored([session.history, session.allocation(), session.value]) == sale["ending"]
 
 

@@ -39,13 +39,30 @@ class Belief(NamedTuple):
     score: Floats
     spread: Floats
     place: Floats  # among the knots
-    correlation: Floats  # of e, between the knots
+    correlation: Floats  # of e, between the knots. Beliefs that share this very array are one.
+    scale: float = 1.0  # of one customer, whose prices are these times it
+    is_smooth: bool = False  # whether chances are interpolated between the prices, and do not fall in steps
+
+    def at(self, prices: Floats) -> "Belief":
+        """The same at other prices, in money. Nobody takes one above the highest."""
+        ratios = prices / self.scale - (self.scale != 1) * abs(prices / self.scale) * 1e-12
+        step = np.minimum(self.prices.searchsorted(ratios), len(self.prices) - 1)
+        score, spread, place = (
+            np.interp(ratios, self.prices, each) if self.is_smooth else each[step]
+            for each in (self.score, self.spread, self.place)
+        )
+        is_taken = ratios <= self.prices[-1]
+        return Belief(prices, np.where(is_taken, score, -40.0), spread * is_taken, place, self.correlation)
 
     def chances(self, caution: float = 0.0) -> Floats:
         """The mean chances, less so many standard errors."""
         from scipy.special import ndtr
 
-        return np.minimum.accumulate(ndtr((self.score - caution * self.spread) / np.hypot(1, self.spread)))
+        chances = ndtr((self.score - caution * self.spread) / np.hypot(1, self.spread))
+        # A model is least sure far below its data, and that must not drag down the chances above.
+        return (
+            np.maximum.accumulate(chances[::-1])[::-1] if self.is_smooth else np.minimum.accumulate(chances)
+        )
 
     def band(self) -> tuple[Floats, Floats]:
         """The ends of an 80% interval for each chance."""

@@ -31,6 +31,14 @@ def _thinned_shares() -> Floats:
     return floats(np.exp(-np.append(0.0, np.cumsum(widths))))
 
 
+def cent_or_finer(usual_price: float) -> int:
+    """In millionths: a cent, or finer where that leaves fewer than 100 steps below the usual price."""
+    step = _CENT
+    while step > 1 and usual_price * MILLION < 100 * step:
+        step //= 10
+    return step
+
+
 class Continuous(Spec):
     @abstractmethod
     def acceptance(self, prices: Floats) -> Floats:
@@ -51,12 +59,11 @@ class Continuous(Spec):
     def mirrored(self) -> "Continuous":
         return _Mirrored.model_construct(original=self)
 
+    def scaled(self, scale: float) -> "Continuous":
+        return self if scale == 1 else _Scaled.model_construct(original=self, scale=scale)
+
     def default_step(self) -> int:
-        """In millionths: a cent, or finer where that leaves fewer than 100 steps below the median."""
-        step, median = _CENT, self.price_at(floats([0.5]))[0]
-        while step > 1 and median * MILLION < 100 * step:
-            step //= 10
-        return step
+        return cent_or_finer(self.price_at(floats([0.5]))[0])
 
     def curve(self, grid: AnyGrid, cost: float) -> Curve:
         def near(price: float) -> Floats:
@@ -96,6 +103,23 @@ class _Mirrored(Continuous):
             best = int(np.argmax(self.acceptance(prices) * (prices - cost)))
             low, high = prices[max(0, best - 1)], prices[min(32, best + 1)]
         return float(low + high) / 2
+
+
+class _Scaled(Continuous):
+    original: Continuous
+    scale: float
+
+    def acceptance(self, prices: Floats) -> Floats:
+        return self.original.acceptance(prices / self.scale)
+
+    def at_most(self, prices: Floats) -> Floats:
+        return self.original.at_most(prices / self.scale)
+
+    def price_at(self, chances: Floats) -> Floats:
+        return self.original.price_at(chances) * self.scale
+
+    def peak(self, cost: float) -> float:
+        return self.original.peak(cost / self.scale) * self.scale
 
 
 class Uniform(Continuous):

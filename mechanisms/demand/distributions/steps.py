@@ -20,17 +20,10 @@ class Steps(Spec):
     def steps(self) -> tuple[Floats, Floats]:
         """Rising values, and for each the chance that a buyer's value is at least that."""
 
-    def default_step(self) -> int:
-        """In millionths: any price may be offered."""
-        return 1
-
     def mirrored(self) -> Self:
         """For buying. The copy is not checked again, since its amounts are negative."""
         name = "values" if hasattr(self, "values") else "prices"
         return self.model_copy(update={name: [0.0 - each for each in getattr(self, name)]})
-
-    def curve(self, grid: AnyGrid, cost: float) -> Curve:
-        return step_curve(*self.steps(), grid, cost)._replace(seen=self.seen())
 
     def seen(self) -> tuple[float, float] | None:
         """The lowest and highest price of which there is data; None if it was stated, or there is no data."""

@@ -1,49 +1,47 @@
 """One sale's learning. The designed policy says whom to ask, and implies what a sale costs in stock.
 
-The learner adds to that cost how far its belief has moved the worth of the stock, and takes the price that is
-best over it, with a bonus for what the answer would teach. While the belief is the design's, that is the
-design's own price. The functions that take None for a learner compile to nothing in a sale that has none.
+The learner weighs three sides: that values have fallen, are as the data said, or have risen. Each has its own
+chances, and adds to the design's cost how far it moves the worth of the stock. The price is the one that
+earns most over all three, with a bonus for what the answer would teach. The functions that take None for a
+learner compile to nothing in a sale that has none.
 """
 
 import math
 from typing import NamedTuple
 
+from mechanisms.demand.learning.factors import UNMOVED, fill_moved, weigh
+from mechanisms.demand.learning.memory import (
+    DUE,
+    FALLEN,
+    LEFT,
+    LEFT_AT_REVIEW,
+    MADE,
+    PASSED,
+    RISEN,
+    RUN,
+    SAME,
+    SIDES,
+    Memory,
+)
 from mechanisms.demand.learning.priors import Priors, normal_below, posterior, update
 from mechanisms.demand.learning.scarcity import Scarcity, fill_levels, unit_worth
+from mechanisms.demand.learning.traffic import MEAN
 from mechanisms.demand.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.numerics.compiled import copy_into, inline, kernel
 
 ONE_AT_A_TIME, GIVEN_ORDER, ROUNDS, ARRIVALS = range(4)
-# The places in `Memory.counts`: the simulated run that the memory is of; the offer at which a review is due;
-# the offers made; the buyers left; the place in a given order; and, of visitors, the moment up to which they
-# are counted, how many came, and how many should have.
-RUN, DUE, MADE, LEFT, PASSED, COUNTED_UNTIL, VISITORS_SEEN, VISITORS_EXPECTED = range(8)
-COUNTS = 8
+OPTIMISTIC = 3  # the row of chances, after the three sides', by which the middle side's prices are chosen
 _FRESHNESS = 32  # prices are reviewed at least so often while the answers double, or the buyers left halve
-_PRIOR_VISITORS = 6.0  # the stated arrivals weigh as much as so many visitors: they are good to about 40%
-
-
-class Memory(NamedTuple):
-    """All that changes in a sale, as views of `flat`."""
-
-    flat: Floats
-    counts: Floats
-    shift: Floats  # [belief, knot]
-    covariance: Floats  # [belief, knot, knot]
-    optimistic: Floats  # per learnt entry: the chance by which its price is chosen
-    left: Floats  # per pair
-    room: Floats  # per limit, as are the next two
-    designed_worth: Floats
-    change: Floats
-    is_quoted: Floats  # per segment of visitors: 1 if it would get an offer, so that its coming would show
+_UNLIKELY = 2e-3  # a side with less weight is left out, which saves two thirds of the work
 
 
 class Scratch(NamedTuple):
     knots: Floats
-    chances: Floats
+    chances: Floats  # [slot, row, entry]: of the lists last used, as of the last review
+    list_in: Ints  # per slot; -1 if it is empty
     hull: Floats
-    above: Floats
+    above: Floats  # [side, kind × level]
     sums: Floats
 
 
@@ -56,6 +54,8 @@ class Settings(NamedTuple):
     exploration: float
     pause: float
     """The fewest offers between two reviews, which bounds their cost."""
+    has_traffic_tables: bool
+    """Whether the design's cost already follows the traffic. In release 8009e43 it did not."""
 
 
 class Learner(NamedTuple):
@@ -64,7 +64,7 @@ class Learner(NamedTuple):
     scarcity: Scarcity
     costs: Floats  # per member
     shares: Floats  # per belief: of the buyers
-    arrived: Floats  # [stretch, member]: how many are expected before it, and then in all
+    arrived: Floats  # [member, stretch]: how many are expected before it, and in all. The last row sums them.
     memory: Memory
     first: Floats  # the memory at the start
     scratch: Scratch
@@ -72,39 +72,92 @@ class Learner(NamedTuple):
 
 
 @kernel
+def fill_chances(learner: Learner, priors: Priors, own: int, chances: Floats) -> None:
+    """[row, entry] for one list, from the beliefs as of the last review."""
+    settings, counts, beliefs = learner.settings, learner.memory.counts, learner.memory.reviewed
+    belief, first = priors.belief[own], priors.start[own]
+    for entry in range(first, priors.start[own + 1] if counts[SIDES + SAME] else first):
+        cautious = optimistic = priors.chance[entry]
+        if belief < len(beliefs.shift) and priors.is_allowed[entry] and priors.spread[entry]:
+            mean, variance = posterior(priors, beliefs.shift[belief], beliefs.covariance[belief], entry)
+            scale, doubt = math.sqrt(1 + variance), math.sqrt(variance)
+            cautious = optimistic = normal_below((mean - settings.caution * doubt) / scale)
+            # The answers to come, over those that the belief is worth. Only above 1 is trying worth a loss.
+            # An answer holds about 0.64 exp(−0.4 z²) of Fisher information on a probit z.
+            promise = counts[LEFT_AT_REVIEW] * learner.shares[belief] * variance * 0.64
+            if promise > 1:
+                bonus = settings.exploration * math.sqrt(
+                    max(0.0, math.log(promise) - 0.4 * (mean / scale) ** 2)
+                )
+                optimistic = normal_below((mean + (bonus - settings.caution) * doubt) / scale)
+        chances[SAME, entry - first], chances[OPTIMISTIC, entry - first] = cautious, optimistic
+    if counts[SIDES + FALLEN]:
+        fill_moved(priors, own, beliefs.weights, 0, chances[FALLEN])
+    if counts[SIDES + RISEN]:
+        fill_moved(priors, own, beliefs.weights, UNMOVED + 1, chances[RISEN])
+
+
+@inline
+def _slot_of(learner: Learner, own: int) -> int:
+    """Where the scratch holds the chances of one of the learner's own lists, until the next review."""
+    scratch = learner.scratch
+    slot = own % len(scratch.list_in)
+    if scratch.list_in[slot] != own:
+        fill_chances(learner, learner.priors, own, scratch.chances[slot])
+        scratch.list_in[slot] = own
+    return slot
+
+
+@inline
+def _weigh_sides(learner: Learner) -> None:
+    """A round's prices all stand or fall together, so it goes by the likeliest side alone."""
+    weights, sides = learner.memory.reviewed.weights, learner.memory.counts[SIDES:]
+    sides[FALLEN], sides[SAME], sides[RISEN] = 0.0, weights[UNMOVED], 0.0
+    for factor in range(UNMOVED):
+        sides[FALLEN] += weights[factor]
+        sides[RISEN] += weights[UNMOVED + 1 + factor]
+    least = max(sides[FALLEN], sides[SAME], sides[RISEN]) if learner.settings.mode == ROUNDS else _UNLIKELY
+    for side in range(3):
+        sides[side] *= sides[side] >= least
+    total = sides[FALLEN] + sides[SAME] + sides[RISEN]
+    for side in range(3):
+        sides[side] /= total
+
+
+@kernel
 def review(learner: Learner) -> None:
     """Bring the chances and the worth of the stock up to the answers so far."""
     priors, scarcity, memory, scratch = learner.priors, learner.scarcity, learner.memory, learner.scratch
-    settings, counts, levels, traffic = learner.settings, memory.counts, len(scarcity.edges) - 1, 0.0
-    if settings.mode == ARRIVALS:
-        traffic = (_PRIOR_VISITORS + counts[VISITORS_SEEN]) / (_PRIOR_VISITORS + counts[VISITORS_EXPECTED])
-    for own in range(len(priors.belief)):
-        belief = priors.belief[own]
-        if belief >= len(memory.shift):
-            break
-        to_come = max(0.0, counts[LEFT]) * learner.shares[belief]
-        for entry in range(priors.start[own], priors.start[own + 1]):
-            mean, variance = posterior(priors, memory.shift[belief], memory.covariance[belief], entry)
-            scale, doubt = math.sqrt(1 + variance), math.sqrt(variance)
-            # The answers to come, over those that the belief is worth. Only above 1 is trying worth a loss.
-            # An answer holds about 0.64 exp(−0.4 z²) of Fisher information on a probit z.
-            promise = to_come * variance * 0.64 * math.exp(-0.4 * (mean / scale) ** 2)
-            bonus = settings.exploration * math.sqrt(math.log(max(1.0, promise)))
-            scratch.chances[entry] = normal_below((mean - settings.caution * doubt) / scale)
-            memory.optimistic[entry] = normal_below((mean + (bonus - settings.caution) * doubt) / scale)
+    settings, counts, levels = learner.settings, memory.counts, len(scarcity.edges) - 1
+    copy_into(memory.reviewed.flat, memory.beliefs.flat)
+    counts[LEFT_AT_REVIEW], scratch.list_in[:] = max(0.0, counts[LEFT]), -1
+    _weigh_sides(learner)
     for kind in range(len(scarcity.kind_list)):
         own = scarcity.kind_list[kind]
-        if own >= 0:
-            first, end = priors.start[own], priors.start[own + 1]
-            above, cost = scratch.above[kind * levels : (kind + 1) * levels], scarcity.kind_cost[kind]
-            fill_levels(
-                scarcity.edges, priors.price[first:end], scratch.chances[first:end], cost, scratch.hull, above
-            )
+        for side in range(3 if own >= 0 else 0):
+            if counts[SIDES + side]:
+                first, end = priors.start[own], priors.start[own + 1]
+                fill_levels(
+                    scarcity.edges,
+                    priors.price[first:end],
+                    priors.is_allowed[first:end],
+                    scratch.chances[_slot_of(learner, own), side],
+                    scarcity.kind_cost[kind],
+                    scratch.hull,
+                    scratch.above[side, kind * levels : (kind + 1) * levels],
+                )
+    traffic = memory.traffic[MEAN] if settings.mode == ARRIVALS else 0.0
+    stated = traffic if settings.has_traffic_tables or not traffic else 1.0
     for limit in range(len(memory.room)):
-        room, stated = memory.room[limit], 1.0 if traffic else 0.0
+        room = memory.room[limit]
         designed = unit_worth(scarcity, scarcity.designed, memory.left, limit, room, stated, scratch.sums)
-        believed = unit_worth(scarcity, scratch.above, memory.left, limit, room, traffic, scratch.sums)
-        memory.designed_worth[limit], memory.change[limit] = designed, believed - designed
+        memory.designed_worth[limit] = designed
+        for side in range(3):
+            if counts[SIDES + side]:
+                worth = unit_worth(
+                    scarcity, scratch.above[side], memory.left, limit, room, traffic, scratch.sums
+                )
+                memory.change[side, limit] = worth - designed
     counts[DUE] = counts[MADE] + max(settings.pause, min(counts[MADE], counts[LEFT]) / _FRESHNESS)
 
 
@@ -137,25 +190,63 @@ def _implied_cost(learner: Learner, menus: Menus, member: int, offer: int) -> fl
     return float(cost if cost >= low else min(2 * low - cost, (low + high) / 2))
 
 
-@kernel
-def best_price(learner: Learner, menus: Menus, member: int, cost: float) -> tuple[int, int]:
-    """The best offer at this cost or -1, and the dearest. Entries are numbered after the menus' offers."""
-    priors, own, optimistic = learner.priors, learner.priors.list_of[member], learner.memory.optimistic
-    if own < 0:
-        return best_offer(menus, member, cost), menus.start[menus.of[member]]
-    best, most = -1, 0.0
-    for entry in range(priors.start[own], priors.start[own + 1]):
-        chance = optimistic[entry] if entry < len(optimistic) else priors.chance[entry]
-        surplus = chance * (priors.price[entry] - learner.costs[member] - cost)
-        if surplus > most:
-            best, most = len(menus.price) + entry, surplus
-    return best, len(menus.price) + priors.start[own]
+@inline
+def _cost_on(learner: Learner, side: int, member: int, cost: float, fading: float) -> float:
+    """What a sale costs in stock on this side, if it costs so much in the design."""
+    return max(0.0, cost + fading * _weighed(learner.scarcity, learner.memory.change[side], member))
 
 
 @inline
-def change_of_cost(learner: Learner, member: int) -> float:
-    """How far the answers have moved the cost in stock of a sale to this member."""
-    return _weighed(learner.scarcity, learner.memory.change, member)
+def believed_cost(learner: Learner, member: int, cost: float, fading: float) -> float:
+    """The mean of that over the sides."""
+    total = 0.0
+    for side in range(3):
+        total += learner.memory.counts[SIDES + side] * _cost_on(learner, side, member, cost, fading)
+    return total
+
+
+@kernel
+def best_entry(
+    learner: Learner,
+    priors: Priors,
+    own: int,
+    chances: Floats,
+    member: int,
+    cost: float,
+    fading: float,
+    tie: float,
+) -> tuple[int, int]:
+    """The list's entry that earns most over the sides, or -1; and the dearest that may be offered.
+
+    A cost within the share `tie` of a margin does not stand in the way.
+    """
+    sides, first, best, most, dearest = learner.memory.counts[SIDES:], priors.start[own], -1, 0.0, -1
+    fallen = _cost_on(learner, FALLEN, member, cost, fading) / (1 + tie)
+    same = _cost_on(learner, SAME, member, cost, fading) / (1 + tie)
+    risen = _cost_on(learner, RISEN, member, cost, fading) / (1 + tie)
+    for entry in range(first, priors.start[own + 1]):
+        margin, at = priors.price[entry] - learner.costs[member], entry - first
+        if priors.is_allowed[entry] and margin > 0:
+            dearest = entry if dearest < 0 else dearest
+            surplus = sides[SAME] * chances[OPTIMISTIC, at] * (margin - same)
+            surplus += sides[FALLEN] * chances[FALLEN, at] * (margin - fallen)
+            surplus += sides[RISEN] * chances[RISEN, at] * (margin - risen)
+            if surplus > most:
+                best, most = entry, surplus
+    return best, dearest
+
+
+@inline
+def best_price(
+    learner: Learner, menus: Menus, member: int, cost: float, fading: float, tie: float
+) -> tuple[int, int]:
+    """The best offer or -1, and the dearest. Entries are numbered after the menus' offers."""
+    own, dearest = learner.priors.list_of[member], menus.start[menus.of[member]]
+    if own < 0:
+        return best_offer(menus, member, believed_cost(learner, member, cost, fading) / (1 + tie)), dearest
+    chances = learner.scratch.chances[_slot_of(learner, own)]
+    best, top = best_entry(learner, learner.priors, own, chances, member, cost, fading, tie)
+    return len(menus.price) + best if best >= 0 else -1, len(menus.price) + top if top >= 0 else dearest
 
 
 @kernel
@@ -168,9 +259,9 @@ def approach(learner: Learner, menus: Menus, member: int, offer: int) -> tuple[i
         counts[PASSED], counts[MADE] = member + 1, counts[MADE] + 1
         if counts[MADE] >= counts[DUE]:
             review(learner)
-    cost = max(0.0, _implied_cost(learner, menus, member, offer) + change_of_cost(learner, member))
-    best, dearest = best_price(learner, menus, member, cost)
-    return int(dearest if best < 0 else best), cost
+    cost = _implied_cost(learner, menus, member, offer)
+    best, dearest = best_price(learner, menus, member, cost, 1.0, 0.0)
+    return int(dearest if best < 0 else best), believed_cost(learner, member, cost, 1.0)
 
 
 @kernel
@@ -188,21 +279,26 @@ def open_round(learner: Learner, members: Ints) -> None:
 
 
 @kernel
-def learn(learner: Learner, member: int, entry: int, accepted: bool, is_sale: bool) -> None:
-    """Move the belief by an answer at this entry, unless that is below 0, and take a sale from the stock."""
-    scarcity, memory = learner.scarcity, learner.memory
-    if 0 <= entry < len(memory.optimistic):
-        belief = learner.priors.belief[learner.priors.list_of[member]]
+def learn_from(learner: Learner, priors: Priors, own: int, entry: int, accepted: bool) -> None:
+    """Move the beliefs by an answer at this entry of this list."""
+    beliefs, belief = learner.memory.beliefs, priors.belief[own]
+    mean, variance = priors.score[entry], priors.spread[entry] ** 2
+    if belief < len(beliefs.shift):
+        mean, variance = posterior(priors, beliefs.shift[belief], beliefs.covariance[belief], entry)
         update(
-            learner.priors,
-            memory.shift[belief],
-            memory.covariance[belief],
-            learner.scratch.knots,
-            entry,
-            accepted,
+            priors, beliefs.shift[belief], beliefs.covariance[belief], learner.scratch.knots, entry, accepted
         )
+    weigh(priors, own, entry, accepted, normal_below(mean / math.sqrt(1 + variance)), beliefs.weights)
+
+
+@kernel
+def learn(learner: Learner, member: int, entry: int, accepted: bool, is_sale: bool) -> None:
+    """Learn from an answer at this entry, unless that is below 0, and take a sale from the stock."""
+    scarcity = learner.scarcity
+    if entry >= 0:
+        learn_from(learner, learner.priors, learner.priors.list_of[member], entry, accepted)
     for link in range(scarcity.link_start[member], scarcity.link_start[member + 1]):
-        memory.room[scarcity.stock_limit[link]] -= is_sale
+        learner.memory.room[scarcity.stock_limit[link]] -= is_sale
 
 
 @inline
@@ -212,7 +308,7 @@ def begin_learning(learner: Learner | None, run: int) -> None:
         return
     if learner.memory.counts[RUN] != run + 1:
         copy_into(learner.memory.flat, learner.first)
-        learner.memory.counts[RUN] = run + 1
+        learner.memory.counts[RUN], learner.scratch.list_in[:] = run + 1, -1
 
 
 @inline

@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from mechanisms.numerics.arrays import Floats, Ints
+import numpy as np
+
+from mechanisms.numerics.arrays import Document, Flags, Floats, Ints, decode_all, encode
 from mechanisms.numerics.compiled import inline
 
 
@@ -23,6 +25,14 @@ class Priors(NamedTuple):
     spread: Floats
     place: Floats
     correlation: Floats  # [belief, knot, knot], flat
+    is_allowed: Flags  # per entry. The others only tell what the allowed ones would do if values moved.
+
+
+def priors_from(document: Document) -> Priors:
+    """Release 8009e43 listed only allowed prices."""
+    return decode_all(
+        Priors, {"is_allowed": encode(np.ones(document["price"]["size"], np.bool_)), **document}
+    )
 
 
 @inline

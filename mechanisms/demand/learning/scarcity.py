@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from mechanisms.demand.learning.priors import normal_below
-from mechanisms.numerics.arrays import Floats, Ints
+from mechanisms.numerics.arrays import Flags, Floats, Ints
 from mechanisms.numerics.compiled import inline
 
 
@@ -22,7 +22,7 @@ class Scarcity(NamedTuple):
     reach: Floats  # per member: how much of an offer it stands for
     pair_start: Ints  # per limit, into `kind`
     kind: Ints
-    kind_list: Ints  # its list of prices if it is learnt, and else -1
+    kind_list: Ints  # a list of prices that stands for it; -1 if its demand is known
     kind_cost: Floats
     edges: Floats  # of the levels
     designed: Floats  # [kind, level], flat: the chance of a virtual value above the level
@@ -30,7 +30,13 @@ class Scarcity(NamedTuple):
 
 @inline
 def fill_levels(
-    edges: Floats, prices: Floats, chances: Floats, cost: float, hull: Floats, above: Floats
+    edges: Floats,
+    prices: Floats,
+    is_allowed: Flags,
+    chances: Floats,
+    cost: float,
+    hull: Floats,
+    above: Floats,
 ) -> None:
     """Fill `above` with the chance of an ironed virtual value above each level, from falling prices.
 
@@ -40,7 +46,7 @@ def fill_levels(
     hull[0, 0] = hull[0, 1] = 0.0
     for entry in range(len(prices)):
         chance, revenue = chances[entry], chances[entry] * (prices[entry] - cost)
-        if chance > hull[count - 1, 0] and revenue > hull[count - 1, 1]:
+        if is_allowed[entry] and chance > hull[count - 1, 0] and revenue > hull[count - 1, 1]:
             slope = (revenue - hull[count - 1, 1]) / (chance - hull[count - 1, 0])
             while count > 1 and slope >= hull[count - 1, 2]:
                 count -= 1

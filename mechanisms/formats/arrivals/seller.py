@@ -1,8 +1,14 @@
 """A sale to visitors."""
 
+from functools import cached_property
+
+import numpy as np
+
 from mechanisms.core.instance import Instance
 from mechanisms.core.remainder import later_visitors
+from mechanisms.demand.learning.traffic import due_by
 from mechanisms.formats.seller import Branch, Seller, Used, Warnings
+from mechanisms.numerics.arrays import Floats
 
 _LARGE_PART = 0.1  # of the stock: holding less than this costs a few percent at most
 _WAY_OUT = 'Give quotes less time, or set "hold": false so that the first to accept are served.'
@@ -31,6 +37,13 @@ class ArrivalsSeller(Seller):
         rest = later_visitors(self.instance, used.served, used.ended, used.offers, since)
         quoted = slice(len(rest.menus.price) - len(used.offers), None)
         return [Branch(rest, beyond_relaxation=float(rest.menus.chance[quoted] @ rest.menus.slope[quoted]))]
+
+    def visitors_due(self, since: float, until: float) -> float:
+        return due_by(self._arrived, until) - due_by(self._arrived, since)
+
+    @cached_property
+    def _arrived(self) -> Floats:
+        return np.append(0.0, self.instance.rates.sum(axis=1).cumsum())
 
     def time_warnings(self, turns: float | None, rounds_so_far: int) -> Warnings:
         if not turns:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mechanisms.core.instance import Instance
 from mechanisms.core.rules import Rule, components
+from mechanisms.demand.learning.traffic import TABLED
 from mechanisms.matroids.base import Capacity, Matroid
 from mechanisms.matroids.laminar import Laminar
 from mechanisms.matroids.pooled import Pooled
@@ -74,8 +75,8 @@ def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
 
 
 def _most_visitors(instance: Instance, members: Ints) -> float:
-    """More come with a chance under 10⁻¹²."""
-    expected = float(instance.whole_volume[members].sum())
+    """More come with a chance under 10⁻¹², even at the most traffic that a learner allows for."""
+    expected = float(instance.whole_volume[members].sum()) * (TABLED[-1] if instance.priors else 1)
     return expected + 8 * math.sqrt(expected) + 12
 
 

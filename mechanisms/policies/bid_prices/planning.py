@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.demand.learning.traffic import TABLED
 from mechanisms.demand.menus import best_offers
 from mechanisms.numerics.arrays import Floats, floats, ints, join_floats, join_ints, starts_of, totals
 from mechanisms.policies.bid_prices.blocks import Block, build_blocks
@@ -42,7 +43,8 @@ def plan_bid_prices(instance: Instance, solution: Solution, effort: float) -> Pl
     rows = int(np.clip(_TABLE_CELLS // programs.links.first_state[-1], 16, _MOST_ROWS))
     steps = rows * max(1, programs.affordable_steps(max(0.25, effort) * _TABLE_WORK) // rows)
     table = floats(programs.solve(steps, rows).astype(np.float32))
-    policy = BidPrices(instance, programs.links, Values(table.ravel(), np.zeros(instance.size)))
+    by_traffic = programs.by_traffic(max(0.25, effort) * _TABLE_WORK) if instance.priors else floats([])
+    policy = BidPrices(instance, programs.links, Values(table.ravel(), np.zeros(instance.size), by_traffic))
     is_coarse = any(block.stride != 1 for block in blocks)
     return Planned(
         policy, math.inf if is_coarse or effort < 1 else programs.bound(), not (is_split or is_coarse)
@@ -97,12 +99,30 @@ class _Programs:
         stretch = np.minimum(ints(ends), len(rates) - 1)
         return floats(np.diff(cumulative[stretch] + (ends - stretch)[:, None] * rates[stretch], axis=0))
 
-    def solve(self, steps: int, rows: int, is_bound: bool = False) -> Floats:
+    def solve(self, steps: int, rows: int, is_bound: bool = False, traffic: float = 1.0) -> Floats:
         table, scratch = (np.zeros((count, self.links.first_state[-1])) for count in (rows + 1, 3))
         backward(
-            self._instance.menus, self.links, self.split, self._rates(steps), steps, is_bound, table, scratch
+            self._instance.menus,
+            self.links,
+            self.split,
+            self._rates(steps) * traffic,
+            steps,
+            is_bound,
+            table,
+            scratch,
         )
         return table
+
+    def by_traffic(self, budget: float) -> Floats:
+        """Tables for the other multiples of the traffic, which together take as much as the stated one."""
+        others = TABLED[TABLED != 1]
+        rows = (
+            int(np.clip(_TABLE_CELLS // len(others) // self.links.first_state[-1], 10, _COARSE_STEPS))
+            // 10
+            * 10
+        )
+        steps = rows * max(1, min(self.affordable_steps(budget / len(others)), _MOST_STEPS // 4) // rows)
+        return floats([self.solve(steps, rows, traffic=each).astype(np.float32) for each in others]).ravel()
 
     def _value(self, table: Floats) -> float:
         return float(table[0, self.links.first_state[:-1]].sum())

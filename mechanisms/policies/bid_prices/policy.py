@@ -3,6 +3,7 @@
 The cost is the value that the sale takes from its blocks, read from tables over time and state.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -11,16 +12,28 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import Tally, new_state
+from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.learning.learner import ARRIVALS
+from mechanisms.demand.menus import best_offer, build_menus
+from mechanisms.demand.visitors import Visitor
 from mechanisms.numerics.arrays import (
     Document,
     Ints,
     decode_all,
     encode_all,
+    floats,
     ints,
     owners_of,
 )
-from mechanisms.policies.bid_prices.quotes import Links, Values, compiled_move, quote
+from mechanisms.policies.bid_prices.quotes import (
+    Links,
+    Values,
+    best_against,
+    compiled_move,
+    quote,
+    stock_cost,
+    tolerance,
+)
 from mechanisms.policies.bid_prices.visits import Visitors, simulate
 
 _THINNED_FROM = 5000  # visitors; below it, rival policies meet the very same ones
@@ -32,6 +45,7 @@ class BidPrices(Policy):
 
     def __init__(self, instance: Instance, links: Links, values: Values) -> None:
         self.instance, self.links, self.values = instance, links, values
+        self._implied_costs: dict[int, float] = {}
         menus, volume = instance.menus, instance.volume
         # Without limits on offers a refusal changes nothing, so a large simulation leaves most of them out.
         self._kept = np.ones(instance.size)
@@ -55,6 +69,19 @@ class BidPrices(Policy):
     def start(self, seed: int) -> "Quoting":
         return Quoting(self)
 
+    def implied_cost(self, member: int) -> float:
+        """Without tables: a cost of stock at which the segment's price, which never changes, is its best."""
+        if member not in self._implied_costs:
+            assert self.instance.visitors is not None
+            curve, menus = self.instance.visitors.curve(member, Visitor(None, None)), self.instance.menus
+            own = build_menus(ints([0]), [(curve.prices, curve.chances)], floats([curve.cost]))
+            offer, cost = best_offer(menus, member, 0.0), math.inf
+            if offer >= 0 and len(own.price):
+                nearest = int(np.abs(own.price - menus.price[offer]).argmin())
+                cost = own.slope[nearest : nearest + 2].mean() * (nearest + 1 < len(own.price))
+            self._implied_costs[member] = float(cost)
+        return self._implied_costs[member]
+
     def room_for(self, member: int) -> int | None:
         """How many copies of the member its blocks allow; None if it is in none."""
         links, rooms = self.links, []
@@ -66,7 +93,7 @@ class BidPrices(Policy):
             rooms.append(round(moves * links.stride[links.block[link]]))
         return min(rooms, default=None)
 
-    def simulate(self, tally: Tally, seed: int) -> None:
+    def simulate(self, tally: Tally, seed: int, traffic: float = 1.0) -> None:
         instance, menus = self.instance, self.instance.menus
         shown = self._kept if tally.learner is None else np.ones(instance.size)  # refusals teach it too
         by_menu = np.ones(len(menus.start) - 1)
@@ -74,7 +101,7 @@ class BidPrices(Policy):
         kept = by_menu[owners_of(menus.start)]
         world = instance.world._replace(menus=menus._replace(chance=menus.chance / kept))
         visitors = Visitors(
-            np.cumsum(instance.rates * shown, axis=1),
+            np.cumsum(instance.rates * shown * traffic, axis=1),
             np.zeros(instance.size),
             np.zeros(instance.size, np.bool_),
             instance.since,
@@ -104,6 +131,17 @@ class Quoting(Run):
     @property
     def tables(self) -> tuple[Links, Values, Ints]:
         return self._policy.links, self._policy.values, self._block_states
+
+    def visit(self, elapsed: float) -> None:
+        """Somebody asks, whether or not they will get an offer."""
+
+    def price_for(self, member: int, elapsed: float, curve: Curve) -> float | None:
+        """`offer_for` a visitor with a curve of their own. It gives the signed price."""
+        links, values, block_states = self.tables
+        serving, approaching = stock_cost(links, values.table, block_states, member, elapsed)
+        if not len(links.block):
+            serving = self._policy.implied_cost(member)
+        return best_against(curve, serving, approaching, tolerance(links, member))
 
     def offer_for(self, member: int, elapsed: float) -> int:
         """-1 if the stock is worth more than the member can pay. Asking changes nothing."""

@@ -6,20 +6,14 @@ import numpy as np
 
 from mechanisms.core.state import RunState, Tally, World, answer, restart
 from mechanisms.demand.learning.learner import Learner, begin_learning
+from mechanisms.demand.learning.memory import MADE
 from mechanisms.demand.menus import Menus
 from mechanisms.matroids.system import allows, contract
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Flags, Floats, Ints
 from mechanisms.numerics.compiled import inline, kernel
-from mechanisms.policies.bid_prices.quotes import (
-    Links,
-    Values,
-    learnt_quote,
-    move,
-    note_visit,
-    quote,
-    review_traffic,
-)
+from mechanisms.policies.bid_prices.learnt_quotes import learnt_quote, note_visit
+from mechanisms.policies.bid_prices.quotes import Links, Values, move, quote
 
 _MOST_WASTED = 200  # draws of visitors who are shut out, before a pass to drop them pays
 
@@ -79,19 +73,27 @@ def _offer(
 
 
 @inline
-def _learn(
-    learner: Learner | None,
-    menus: Menus,
-    links: Links,
-    values: Values,
-    block_states: Ints,
-    member: int,
-    elapsed: float,
-) -> None:
-    """Count the visit, and review the prices if that is due."""
+def _note_visit(learner: Learner | None, elapsed: float) -> None:
+    """`note_visit`, if the sale learns."""
     if learner is not None:
-        note_visit(learner, member)
-        review_traffic(learner, menus, links, values, block_states, elapsed)
+        note_visit(learner, elapsed)
+
+
+@inline
+def _note_offer(learner: Learner | None) -> None:
+    """Count an offer towards the next review."""
+    if learner is not None:
+        learner.memory.counts[MADE] += 1
+
+
+@inline
+def _may_leave_out(learner: Learner | None, visitors: Visitors) -> bool:
+    """Whether those who are shut out need no longer be drawn. A learner counts them while others can buy."""
+    if learner is not None:
+        for is_shut_out in visitors.is_shut_out:
+            if not is_shut_out:
+                return False
+    return True
 
 
 @kernel
@@ -134,13 +136,14 @@ def simulate(
                 visit, passed = visit + 1, passed + wait / cumulative[-1]
                 wait = -np.log1p(-draws.uniform(run_seed, draws.PROBES, visit))
                 member = _whose(cumulative, draws.uniform(run_seed, draws.GUIDES, visit))
+                elapsed = (stretch + passed) / stretches
+                _note_visit(tally.learner, elapsed)
                 if visitors.is_shut_out[member] or not allows(world.system, state.contracted, member):
                     visitors.is_shut_out[member], wasted = True, wasted + 1
-                    if wasted > _MOST_WASTED + size:
+                    if wasted > _MOST_WASTED + size and _may_leave_out(tally.learner, visitors):
                         _without_the_shut_out(visitors, stretch)
                         cumulative, wasted = visitors.current, 0
                     continue
-                elapsed = (stretch + passed) / stretches
                 offer, cost = _offer(tally.learner, world.menus, links, values, block_states, member, elapsed)
                 if offer >= 0:
                     accepted = answer(
@@ -154,5 +157,5 @@ def simulate(
                         cost,
                     )
                     _conclude(world, links, state, block_states, member, accepted)
-                    _learn(tally.learner, world.menus, links, values, block_states, member, elapsed)
+                    _note_offer(tally.learner)
             wait -= cumulative[-1] * (1 - passed)

@@ -8,16 +8,18 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Past, Policy
 from mechanisms.demand.distributions.belief import KNOTS
-from mechanisms.demand.learning.learner import COUNTED_UNTIL, LEFT, VISITORS_EXPECTED, VISITORS_SEEN
+from mechanisms.demand.learning.factors import FACTORS
+from mechanisms.demand.learning.memory import LEFT, REVIEWED_AT
 from mechanisms.demand.learning.scarcity import Scarcity
 from mechanisms.demand.menus import best_offers
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of, totals
-from mechanisms.policies.learning.past import beliefs_in, traffic_in
-from mechanisms.policies.learning.policy import Learning, blank_memory
+from mechanisms.policies.learning.policy import Learning
 from mechanisms.policies.orderings import Ordering, priorities_of
 
-_LEVELS = 32  # of virtual value, over which the worth of stock is summed; a review's work grows with them
-_COST_KINDS, _KNOWN_KINDS = 4, 8  # of one learnt list by cost, and of all other members by revenue
+_LEVELS = 48  # of virtual value, over which the worth of stock is summed; a review's work grows with them
+_ROOM_TO_RISE = 1.4  # the even steps reach so far past the usual margins
+_COST_KINDS, _REVENUE_KINDS = 4, 8  # of one list by cost, and of members with many lists by revenue
+_LISTS_APART = 8  # a belief with more lists, such as a model's, is followed through a few of them
 _SAMPLED = 64  # members, whose mean stands for a kind
 
 
@@ -34,19 +36,17 @@ def learning_policy(base: Policy, limits: Sequence[StockLimit], reach: Floats, p
     instance = base.instance
     assert instance.priors is not None
     scarcity, room = _scarcity(instance, limits, reach)
-    memory = blank_memory(instance, scarcity)
-    memory.covariance[:] = instance.priors.correlation.reshape(-1, KNOTS, KNOTS)
+    policy = Learning(base, scarcity)
+    memory = policy.prior_memory()
     memory.left[:] = totals(
         scarcity.pair, np.repeat(scarcity.reach, np.diff(scarcity.link_start)), len(memory.left)
     )
-    memory.room[:], memory.counts[LEFT], memory.counts[COUNTED_UNTIL] = (
+    memory.room[:], memory.counts[LEFT], memory.counts[REVIEWED_AT] = (
         room,
         scarcity.reach.sum(),
         instance.since,
     )
-    memory.counts[VISITORS_SEEN], memory.counts[VISITORS_EXPECTED] = traffic_in(past.state, instance)
-    beliefs = beliefs_in(past.state, len(memory.shift)) if past.keeps_beliefs else None
-    return Learning(base, scarcity, memory.flat).after(past.answers, beliefs)
+    return Learning(base, scarcity, memory.flat).after(past)
 
 
 def with_implied_costs(fixed: Policy, ordering: Ordering) -> Policy | None:
@@ -89,15 +89,20 @@ def _scarcity(instance: Instance, limits: Sequence[StockLimit], reach: Floats) -
 
 
 def _kinds(instance: Instance) -> tuple[Ints, Ints]:
-    """Each member's kind, and each kind's learnt list or -1."""
+    """Each member's kind, and for each kind the list of its middle member, or -1 if its demand is known."""
     priors, costs, everyone = instance.priors, instance.costs, np.arange(instance.size)
     assert priors is not None and costs is not None
-    learnt_lists = np.count_nonzero(priors.belief < len(priors.correlation) // KNOTS**2)
-    own = np.where(priors.list_of < learnt_lists, priors.list_of, -1)
+    own, learnt = priors.list_of, len(priors.correlation) // KNOTS**2
+    belief = np.minimum(np.append(priors.belief, -1)[own], learnt)
+    lists = np.append(np.bincount(priors.belief, minlength=learnt + 1), 0)
+    is_apart = (belief >= 0) & (belief < learnt) & (lists[belief] <= _LISTS_APART)
     revenue = best_offers(instance.menus, everyone, np.zeros(instance.size))[1]
-    band = np.where(own < 0, _bands(revenue, _KNOWN_KINDS), _bands(costs, _COST_KINDS))
-    keys, kind_of = np.unique((own + 1) * _KNOWN_KINDS + band, return_inverse=True)
-    return ints(kind_of), ints(keys // _KNOWN_KINDS - 1)
+    band = np.where(is_apart, _bands(costs, _COST_KINDS), _bands(revenue, _REVENUE_KINDS))
+    group = np.where(is_apart, learnt + 2 + own, belief + 1)
+    kind_of = np.unique(group * _REVENUE_KINDS + band, return_inverse=True)[1]
+    sizes = np.bincount(kind_of)
+    middles = np.lexsort((revenue, kind_of))[np.cumsum(sizes) - (sizes + 1) // 2]
+    return ints(kind_of), ints(own[middles])
 
 
 def _bands(amounts: Floats, count: int) -> Ints:
@@ -106,11 +111,11 @@ def _bands(amounts: Floats, count: int) -> Ints:
 
 
 def _edges(instance: Instance) -> Floats:
-    """Even steps over the usual margins, and wider ones up to the highest."""
-    weights = np.append(
-        instance.menus.weight[instance.menus.weight > 0], [] if instance.menus.weight.any() else 1.0
-    )
-    usual, highest = np.quantile(weights, 0.75), weights.max(initial=0)
+    """Even steps over the usual margins, and wider ones up to the highest, even if all values move."""
+    menus = instance.menus
+    weights = np.append(menus.weight[menus.weight > 0], [] if menus.weight.any() else 1.0)
+    usual = np.quantile(weights, 0.75) * _ROOM_TO_RISE
+    highest = max(usual, weights.max() + np.abs(menus.price).max(initial=0) * (FACTORS[-1] - 1))
     steps = np.concatenate(
         [np.linspace(0, usual, _LEVELS * 3 // 4), np.geomspace(usual, highest, _LEVELS // 4 + 1)]
     )

@@ -6,7 +6,7 @@ import pytest
 from mechanisms import parse_problem
 from mechanisms.core.policy import Observation, Past
 from mechanisms.core.remainder import later_visitors
-from mechanisms.demand.learning.learner import VISITORS_EXPECTED, VISITORS_SEEN
+from mechanisms.demand.learning.traffic import traffic_from
 from mechanisms.problems.base import Reduction
 from mechanisms.relaxation.relax import relax
 from mechanisms.search import PolicySearch
@@ -32,6 +32,7 @@ def visit(policy, moments, buys=lambda step: False):
     """The answers, and the run's snapshot after them."""
     run, answers = policy.start(0), []
     for step, moment in enumerate(moments, 1):
+        run.visit(moment)
         offer = run.offer_for(0, moment)
         assert offer >= 0
         run.offered(0, moment)
@@ -42,7 +43,9 @@ def visit(policy, moments, buys=lambda step: False):
 
 
 def traffic(policy):
-    return policy.learner().memory.counts[[VISITORS_SEEN, VISITORS_EXPECTED]].tolist()
+    """How many it has seen, and how many it holds them against."""
+    counted = traffic_from(policy.learner().memory.traffic)
+    return [counted.seen.sum(), counted.watched.mean() * policy.instance.whole_volume.sum()]
 
 
 def sold_out_at_a_fifth():
@@ -73,11 +76,8 @@ def test_revised_arrivals_are_what_the_visitors_are_held_against():
 
 def test_a_plan_that_did_not_learn_leaves_no_traffic():
     past = Past(*visit(planned(5, learn=False), [0.1, 0.2]))
-    assert (
-        traffic(planned(5, 0.5, past))
-        == traffic(planned(5, 0.5, past._replace(keeps_beliefs=True)))
-        == [0, 0]
-    )
+    for each in (past, past._replace(keeps_beliefs=True)):
+        assert traffic(planned(5, 0.5, each)) == [0, 0]
 
 
 def test_kept_beliefs_stand_for_the_answers():

@@ -112,7 +112,7 @@ def test_a_new_order_keeps_those_who_wait_and_not_those_who_were_passed_over():
 def test_quotes_that_hold_much_of_the_stock_bring_one_warning(hold):
     mechanism, told = quickly(shop(100, 30, hold=hold)), []
     session = mechanism.session(0, on_event=lambda type_, _: told.append(type_))
-    for _ in range(20):
+    for _ in range(5):
         session.respond("rejected", session.quote("guest", 0.5).step)
     assert session.warnings == timed(mechanism, 1000).warnings == []
     for _ in range(10):
