@@ -9,14 +9,20 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from app.console import routes as console
-from app.designs.designer import Designer
+from app.demands import routes as demand_routes
+from app.demands.fits import FitStore
+from app.demands.intake import LogIntake
+from app.demands.schemas import AcceptanceRequest
+from app.demands.store import DemandStore
+from app.designs.dispatcher import Dispatcher
+from app.designs.store import DesignStore
 from app.distributions import routes as distribution_routes
 from app.events import routes as event_routes
 from app.events.store import EventStore
 from app.events.webhook_process import running_webhook_process
 from app.mechanisms import routes as mechanism_routes
 from app.mechanisms import segments
-from app.mechanisms.intake import Intake
+from app.mechanisms.intake import Intake, UploadMemory
 from app.mechanisms.relaxations import Relaxations
 from app.mechanisms.schemas import SimulationRequest
 from app.mechanisms.simulator import Simulator
@@ -49,6 +55,7 @@ REQUEST_BODIES = {
     "OfferResponse": OfferResponse,
     "Correction": Correction,
     "QuoteRequest": QuoteRequest,
+    "AcceptanceRequest": AcceptanceRequest,
 }
 
 
@@ -70,6 +77,7 @@ def create_app() -> FastAPI:
         evidence,
         event_routes,
         distribution_routes,
+        demand_routes,
         health,
     ):
         app.include_router(part.router)
@@ -96,9 +104,12 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
             Sales(store, SessionStore(database, events)),
             Simulator(pool, store, settings.queued_designs),
         )
+        designs = DesignStore(database, events, settings.queued_designs)
+        memory = UploadMemory()
         erase = partial(asyncio.to_thread, erase_old, settings, sales.store, events)
         async with (
-            Designer(database, events, pool, settings).running() as designer,
+            Dispatcher(designs, pool, settings).running() as designer,
+            Dispatcher(FitStore(database, settings.queued_designs), pool, settings).running() as fitter,
             repeating("expire offers", partial(expire_due, sales.store, sales.queue), SWEEP_SECONDS),
             repeating("erase old records", erase, RETENTION_SECONDS),
             running_webhook_process(settings),
@@ -107,7 +118,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
                 "database": database,
                 "pool": pool,
                 "mechanisms": store,
-                "intake": Intake(designer),
+                "intake": Intake(designer, memory),
+                "demands": DemandStore(database),
+                "log_intake": LogIntake(fitter, memory),
                 "simulator": simulator,
                 "events": events,
                 "starter": Starter(store, sales, simulator),

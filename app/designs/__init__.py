@@ -1,1 +1,1 @@
-"""Unfinished designs: who runs each, and what happens when that process is lost."""
+"""Unfinished designs and fits: who runs each, and what happens when that process is lost."""

@@ -1,12 +1,18 @@
-"""Designs as Procrastinate jobs. A job carries only the mechanism's id."""
+"""Designs and fits as Procrastinate jobs. A job carries only the id of its mechanism or version."""
+
+from typing import Any
 
 import procrastinate
 from sqlalchemy import URL, Connection
 
+from app.designs.leases import LeaseStore
 from app.errors import SetupError, Unavailable
 
 QUEUE = "offerline"
-DESIGN_TASK = "offerline.design"
+
+
+def task_of(store: LeaseStore[Any, Any]) -> str:
+    return f"offerline.{store.noun}"
 
 
 def require_postgresql(url: URL) -> None:
@@ -15,17 +21,18 @@ def require_postgresql(url: URL) -> None:
 
 
 class DesignQueue:
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, store: LeaseStore[Any, Any]) -> None:
         require_postgresql(url)
+        self._store = store
         self._app = procrastinate.App(connector=procrastinate.SyncPsycopgConnector())  # never opened
 
-    def add(self, connection: Connection, mechanism_id: str) -> None:
+    def add(self, connection: Connection, resource_id: str) -> None:
         """Defer in the caller's transaction, so that the row and its job exist together or not at all."""
         job = self._app.configure_task(
-            DESIGN_TASK, queue=QUEUE, connection=connection.connection.driver_connection
+            task_of(self._store), queue=QUEUE, connection=connection.connection.driver_connection
         )
         try:
-            job.defer(mechanism_id=mechanism_id)
+            job.defer(**{self._store.key.name: resource_id})
         except procrastinate.exceptions.ConnectorException as error:
             connection.invalidate()
             raise Unavailable("The design queue is unavailable. Send the request again.") from (

@@ -1,4 +1,4 @@
-"""Runs designs in this process's pool, and keeps the leases that show it is alive."""
+"""Runs designs or fits in this process's pool, and keeps the leases that show it is alive."""
 
 import asyncio
 import logging
@@ -8,18 +8,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
-from app.designs.store import WAITING, DesignStore
+from app.designs.leases import WAITING, LeaseStore, Outdated
 from app.errors import ApiError, WorkerLost
 from app.monitoring.metrics import record_design
 from app.storage.schema import new_id
-from app.workers import jobs
 from app.workers.pool import WorkerPool
-from app.workers.process import Progress, tell_parent
+from app.workers.process import Progress
 
 MOST_STARTS = 3  # a design outlives a restart or two, but one that kills its process is given up
 BEAT_SECONDS = 0.5  # far shorter than a lease; it keeps progress fresh and stops a deleted design soon
@@ -30,7 +29,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class _Run:
-    mechanism_id: str
+    resource_id: str
     holder: str
     started_at: float | None = None
     progress: Progress = WAITING
@@ -41,12 +40,12 @@ class _Run:
 
 
 class _NotToStart(Exception):
-    """The design has had all its starts, or is no longer ours; then `close` ignores the failure."""
+    """The work has had all its starts, or is no longer ours; then `close` ignores the failure."""
 
 
 class Runner:
-    def __init__(self, store: DesignStore, pool: WorkerPool, *, adopts: bool) -> None:
-        self.awaited: set[str] = set()  # the designs that requests to this process are waiting for
+    def __init__(self, store: LeaseStore[Any, Any], pool: WorkerPool, *, adopts: bool) -> None:
+        self.awaited: set[str] = set()  # the work that requests to this process are waiting for
         self._store, self._pool, self._adopts = store, pool, adopts
         self._runs: dict[asyncio.Task[None], _Run] = {}
         self._beat_thread = ThreadPoolExecutor(1, "offerline-leases")  # busy requests must not delay it
@@ -63,25 +62,29 @@ class Runner:
             await asyncio.wait(tasks)
             self._beat_thread.shutdown()
 
-    def start(self, mechanism_id: str, holder: str) -> asyncio.Task[None]:
-        """Run a design that `holder` holds."""
-        run = _Run(mechanism_id, holder)
+    def start(self, resource_id: str, holder: str) -> asyncio.Task[None]:
+        """Run the work that `holder` holds."""
+        run = _Run(resource_id, holder)
         task = asyncio.create_task(self._run(run))
         self._runs[task] = run
         task.add_done_callback(self._runs.pop)
         return task
 
-    async def take(self, mechanism_id: str, *, by_force: bool = False) -> asyncio.Task[None] | None:
+    async def take(self, resource_id: str, *, by_force: bool = False) -> asyncio.Task[None] | None:
         holder = new_id("run")
-        taken = await _patiently(partial(self._store.take, mechanism_id, holder, by_force=by_force))
-        return self.start(mechanism_id, holder) if taken else None
+        taken = await _patiently(partial(self._store.take, resource_id, holder, by_force=by_force))
+        return self.start(resource_id, holder) if taken else None
 
     async def _run(self, run: _Run) -> None:
         outcome = "cancelled"
         try:
-            result = await self._result(run)
+            while True:
+                result = await self._result(run)
+                with suppress(Outdated):
+                    await _patiently(partial(self._store.close, run.resource_id, run.holder, result))
+                    break
+                await _patiently(partial(self._store.count_start, run.holder, -1))
             outcome = "failed" if isinstance(result, ApiError) else "ready"
-            await _patiently(partial(self._store.close, run.mechanism_id, run.holder, result))
         except asyncio.CancelledError:
             with suppress(*DATABASE_AWAY):  # then the lease runs out instead
                 await asyncio.to_thread(self._store.hand_back, run.holder, started=bool(run.started_at))
@@ -90,30 +93,35 @@ class Runner:
             if run.started_at:
                 record_design(outcome, time.monotonic() - run.started_at)
 
-    async def _result(self, run: _Run) -> jobs.Design | ApiError:
-        async def prepare() -> Callable[[], jobs.Design]:
-            start = await _patiently(partial(self._store.start, run.holder))
-            if start is None or start[0] > MOST_STARTS:
+    async def _result(self, run: _Run) -> object:
+        """The job's result, or an ApiError."""
+        noun = self._store.noun
+
+        async def prepare() -> Callable[[], object]:
+            starts = await _patiently(partial(self._store.count_start, run.holder))
+            if starts is None or starts > MOST_STARTS:
                 raise _NotToStart
             run.started_at = time.monotonic()
-            return partial(jobs.design, start[1], tell_parent)
+            if (job := await _patiently(partial(self._store.job, run.resource_id))) is None:
+                raise _NotToStart
+            return job
 
         while True:
             try:
                 return await self._pool.run(prepare, run.hear)
             except WorkerLost:
-                log.warning("The process designing %s ended", run.mechanism_id)
+                log.warning("The process running the %s of %s ended", noun, run.resource_id)
                 run.hear(WAITING)
             except _NotToStart:
                 return WorkerLost(
-                    f"The design was started {MOST_STARTS} times, and each time its process ended,"
+                    f"The {noun} was started {MOST_STARTS} times, and each time its process ended,"
                     " perhaps out of memory."
                 )
             except ApiError as error:
                 return error
             except Exception:
-                log.exception("The design of %s failed", run.mechanism_id)
-                return ApiError("The design failed unexpectedly; the server's log has the cause.")
+                log.exception("The %s of %s failed", noun, run.resource_id)
+                return ApiError(f"The {noun} failed unexpectedly; the server's log has the cause.")
 
     async def _keep_beating(self) -> None:
         failing = False
@@ -123,7 +131,7 @@ class Runner:
                 failing = False
             except Exception as error:
                 if not failing:
-                    log.warning("Cannot keep the leases of designs; trying on: %s", error)
+                    log.warning("Cannot keep the leases of %ss; trying on: %s", self._store.noun, error)
                 failing = True
             await asyncio.sleep(BEAT_SECONDS)
 
@@ -136,12 +144,12 @@ class Runner:
                 if run.holder not in held:  # deleted, or taken over
                     task.cancel()
                 elif run.started_at and (progress := run.progress) != run.reported:
-                    await in_thread(self._store.report, run.mechanism_id, progress)
+                    await in_thread(self._store.report, run.resource_id, progress)
                     run.reported = progress
         await in_thread(self._store.discard_abandoned)
         if self._adopts:
-            for mechanism_id in await in_thread(self._store.unheld):
-                await self.take(mechanism_id)
+            for resource_id in await in_thread(self._store.unheld):
+                await self.take(resource_id)
 
 
 async def _patiently(call: Callable[[], Value]) -> Value:

@@ -52,10 +52,14 @@ def wants_answer_at_once(request: Request) -> bool:
 
 async def designed(request: Request, mechanism_id: str, at_once: bool) -> Response:
     record = await run_in_threadpool(store_of(request).get, mechanism_id)
-    response = created(schemas.mechanism_body(record), under=router.prefix)
+    return accepted_or_created(schemas.mechanism_body(record), router.prefix, at_once)
+
+
+def accepted_or_created(resource: dict[str, Any], under: str, at_once: bool) -> Response:
+    response = created(resource, under=under)
     if at_once:
         response.headers["Preference-Applied"] = "respond-async"
-    if at_once or record.status != "ready":
+    if at_once or resource["status"] != "ready":
         response.status_code = 202
     return response
 

@@ -25,12 +25,18 @@ class SimulationRequest(Body):
     seed: Seed = 0
 
 
+class PinnedDemand(BaseModel):
+    id: str
+    version: int
+
+
 class Mechanism(mechanisms.Report):
     """A designed mechanism, with what it is expected and assured to earn."""
 
     id: str
     status: Literal["ready"]
     created_at: datetime
+    demands: list[PinnedDemand] = Field(description="The stored demands that its problem names.")
 
 
 class Progress(BaseModel):
@@ -97,6 +103,7 @@ def mechanism_body(record: MechanismRecord) -> dict[str, Any]:
         "created_at": record.created_at,
         # Through the model, so that a report stored by an earlier release has today's fields.
         **(mechanisms.Report.model_validate_json(record.report).model_dump() if record.report else {}),
+        **({"demands": json.loads(record.demands or "[]")} if record.report else {}),
         **({"progress": json.loads(record.progress)} if record.progress else {}),
         **({"error": encodable(json.loads(record.error))} if record.error else {}),
     }

@@ -28,7 +28,8 @@ async def list_segments(request: Request, mechanism_id: str, page: Paging) -> Re
     with simulator.place():
         if (kind := (await run_in_threadpool(store_of(request).ready, mechanism_id)).kind) != "pricing":
             raise Conflict(f"A {kind} mechanism has no prices, and so no segments.")
-        job = partial(jobs.list_segments, first=page.position, most=page.lookahead)
+        copies = await run_in_threadpool(store_of(request).copies, mechanism_id)
+        job = partial(jobs.list_segments, copies=copies, first=page.position, most=page.lookahead)
         segments = await simulator.on_documents(job, mechanism_id, "problem", "policy")
     return Json(page.of(enumerate(segments, start=page.position + 1)))
 

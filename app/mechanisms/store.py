@@ -8,7 +8,8 @@ from sqlalchemy.exc import IntegrityError
 
 from app.errors import Conflict, NotFound
 from app.mechanisms.cache import BoundedCache
-from app.storage import idempotency
+from app.payloads.references import Copies
+from app.storage import idempotency, pins
 from app.storage.database import Database
 from app.storage.schema import could_be_id, designs, documents, mechanisms
 from mechanisms import Mechanism, hosting
@@ -26,6 +27,7 @@ class MechanismRecord(NamedTuple):
     created_at: datetime
     progress: str | None = None
     error: str | None = None
+    demands: str | None = None
 
 
 _COLUMNS = [
@@ -82,12 +84,18 @@ class MechanismStore:
                     return bytes(content)
         raise no_such_mechanism(mechanism_id)
 
+    def copies(self, mechanism_id: str) -> Copies:
+        """Of the stored demands that it pins."""
+        with self._database.read() as connection:
+            return pins.held_by(connection, mechanism_id)
+
     def delete(self, mechanism_id: str) -> None:
         self.get(mechanism_id)
         try:
             with self._database.write() as connection:
                 connection.execute(delete(mechanisms).where(mechanisms.c.id == mechanism_id))
                 idempotency.release(connection, mechanism_id)
+                pins.erase_unused(connection)
         except IntegrityError:
             raise Conflict("The mechanism has an active session. Finish or cancel it first.") from None
 

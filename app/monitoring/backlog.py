@@ -9,14 +9,15 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.storage.database import Database
-from app.storage.schema import designs, events, sessions
+from app.storage.schema import designs, events, fits, sessions
 
 _UNPOSTED = events.c.post_at.is_not(None)
 _WAITING = select(
     select(func.min(sessions.c.due_at)).where(sessions.c.due_at.is_not(None)).scalar_subquery(),
     select(func.min(events.c.created_at)).where(_UNPOSTED).scalar_subquery(),
     select(func.count()).select_from(events).where(_UNPOSTED).scalar_subquery(),
-    select(func.count()).select_from(designs).scalar_subquery(),
+    select(func.count()).select_from(designs).scalar_subquery()
+    + select(func.count()).select_from(fits).scalar_subquery(),
 )
 
 
@@ -47,6 +48,6 @@ class Backlog(Collector):
                 since(found[1]),
             ),
             ("webhook_backlog", "Events that have not been delivered.", found[2]),
-            ("unfinished_designs", "Designs that are waiting or running.", found[3]),
+            ("unfinished_designs", "Designs and fits that are waiting or running.", found[3]),
         ):
             yield GaugeMetricFamily(f"offerline_{name}", meaning, value)

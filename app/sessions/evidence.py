@@ -31,7 +31,8 @@ async def _on_answers(request: Request, mechanism_id: str, job: Any) -> Any:
         if (kind := (await run_in_threadpool(store_of(request).ready, mechanism_id)).kind) != "pricing":
             raise Conflict(f"A {kind} mechanism has no demand to learn.")
         ended = await run_in_threadpool(sales_of(request).store.ended_offers, mechanism_id)
-        return await simulator.on_documents(partial(job, ended=ended), mechanism_id, "problem")
+        copies = await run_in_threadpool(store_of(request).copies, mechanism_id)
+        return await simulator.on_documents(partial(job, copies=copies, ended=ended), mechanism_id, "problem")
 
 
 @router.get("/{mechanism_id}/evidence", response_model=EvidencePage)
@@ -47,13 +48,16 @@ async def list_evidence(request: Request, mechanism_id: str, page: Paging) -> Re
 async def create_successor(
     request: Request, mechanism_id: str, key: IdempotencyKey = None, prefer: Prefer = None
 ) -> Response:
-    """Design the same problem, with the answers in this mechanism's sessions added to its evidence."""
+    """Design the same problem, with the answers in this mechanism's sessions added to its evidence.
+
+    Each stored demand is taken at its latest version.
+    """
     await refuse_body(request, "a successor takes none; to change the problem, post it as a new mechanism")
     intake: Intake = request.state.intake
     problem, at_once = (
         await _on_answers(request, mechanism_id, jobs.add_answers),
         wants_answer_at_once(request),
     )
-    return await designed(
-        request, await intake.submit_made(request, key, problem, awaited=not at_once), at_once
-    )
+    copies = await run_in_threadpool(store_of(request).copies, mechanism_id)
+    successor = await intake.submit_made(request, key, problem, copies, awaited=not at_once)
+    return await designed(request, successor, at_once)

@@ -44,7 +44,7 @@ class LockedSession:
     @property
     def has_moved(self) -> bool:
         """Whether it has changed in this transaction, apart from its fence."""
-        return bool(self._events) or self._has_new_plan or self.record.quoted_at != self.stored.quoted_at
+        return bool(self._events) or self._has_new_plan or self.record.visits != self.stored.visits
 
     def offer(self, step: int) -> OfferRecord:
         return store.offer_at(self.connection, self.record.id, step)

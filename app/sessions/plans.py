@@ -33,10 +33,11 @@ def replace(connection: Connection, session_id: str, role: Role, content: bytes)
     connection.execute(insert(plans), {"session_id": session_id, "role": role, "content": content})
 
 
-def add_revision(connection: Connection, session_id: str, number: int, key: str | None, figures: str) -> None:
-    connection.execute(
-        insert(revisions), {"session_id": session_id, "number": number, "key": key, "figures": figures}
-    )
+def add_revision(
+    connection: Connection, session_id: str, number: int, first_step: int, key: str | None, figures: str
+) -> None:
+    row = {"number": number, "first_step": first_step, "key": key, "figures": figures}
+    connection.execute(insert(revisions), {"session_id": session_id, **row})
 
 
 def figures(connection: Connection, session_id: str, key: str) -> str | None:

@@ -11,18 +11,20 @@ from datetime import timedelta
 from functools import partial
 from typing import NamedTuple
 
+from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from app.errors import ApiError, NotFound
 from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
+from app.payloads.references import Copies, references_in
 from app.runtime.periodic import repeating
 from app.sessions import plans
 from app.sessions.locked import LockedSession
 from app.sessions.records import SessionRecord
 from app.sessions.request_queue import RequestQueue
 from app.sessions.store import SessionStore, offer_at
-from app.storage import idempotency
+from app.storage import idempotency, pins
 from app.storage.idempotency import Claim
 from app.storage.schema import new_id
 from app.workers import jobs
@@ -46,6 +48,8 @@ class _Basis(NamedTuple):
     version: int
     offers: list[OfferRecord]
     situation: Situation
+    copies: Copies
+    """Of the stored demands that a revision names."""
 
 
 class _Settled(Exception):
@@ -79,6 +83,21 @@ class Replanner:
         assert claim is not None
         return await run_in_threadpool(self._first_revision, session_id, claim)
 
+    async def outlook(self, session_id: str) -> bytes:
+        """It plans the rest as a correction would, but takes no lock and changes nothing."""
+
+        def job() -> Callable[[], bytes]:
+            with self._store.database.snapshot() as connection:
+                situation, _, own_plan = self._situation(connection, session_id, commands.Tick())
+            assert isinstance(situation.record, SessionRecord)
+            if (former := self._former(situation.record, own_plan)) is None:
+                raise plans.no_plan()
+            return partial(jobs.outlook, former, situation)
+
+        await run_in_threadpool(self._store.get, session_id)  # a 404 need not wait for a solver
+        with self._solvers.place():
+            return await self._solvers.pool.run(partial(run_in_threadpool, job))
+
     def _first_revision(self, session_id: str, claim: Claim) -> tuple[SessionRecord, str]:
         with self._store.database.snapshot() as connection:
             figures = plans.figures(connection, session_id, claim.key)
@@ -104,7 +123,7 @@ class Replanner:
                     planned = await self._solvers.pool.run(partial(prepare, fences, token))
                     basis = bases.pop()
                     adopt = await run_in_threadpool(_adoption, basis, planned)
-                    install = partial(_install, request, basis.version, planned, adopt)
+                    install = partial(_install, request, basis, planned, adopt)
                     with suppress(_Overtaken):
                         return await self._queue.do(request.session_id, install, fence=token)
                 is_busy = True
@@ -133,26 +152,41 @@ class Replanner:
 
     def _read(self, request: _Request) -> tuple[_Basis, Callable[[], jobs.Planned]]:
         session_id, command, problem, claim = request
+        named = [(each.id, each.version) for each in references_in(problem or b"")]
         with self._store.database.snapshot() as connection:
-            record = self._store.get(session_id, connection)
-            state, tallies = record.saved()
-            if tallies and isinstance(command, commands.Correct) and hosting.tallies_will_do(record):
-                offers = [offer_at(connection, session_id, command.step)]
-                offers += self._store.open_quotes(connection, session_id)
-            else:
-                offers, tallies = self._store.offers_since(connection, session_id, -1), None
-            own_plan = plans.stored(connection, session_id, "plan") if record.planned_at else None
-            situation = Situation.of(record, self._store.database.now(connection), offers, state, tallies)
+            situation, offers, own_plan = self._situation(connection, session_id, command)
+            record = situation.record
+            assert isinstance(record, SessionRecord)
+            held = pins.held_by(connection, record.mechanism_id, session_id) if named else {}
+            copies = pins.look_up(connection, named, held)
         if claim and self._store.claimed(claim):
             raise _Settled
-        former, basis = self._former(record, own_plan), _Basis(record.version, offers, situation)
+        former, basis = self._former(record, own_plan), _Basis(record.version, offers, situation, copies)
         if isinstance(command, commands.Revise):
-            return basis, partial(jobs.revise, problem or b"", former, situation, command)
+            return basis, partial(jobs.revise, problem or b"", former, situation, command, copies)
         if former is None:
             raise plans.no_plan()
         if any((each.step, each.outcome) == (command.step, command.outcome) for each in situation.ended):
             raise _Settled  # another copy of the request came first
         return basis, partial(jobs.correct, former, situation, command)
+
+    def _situation(
+        self, connection: Connection, session_id: str, command: commands.Command
+    ) -> tuple[Situation, list[OfferRecord], bytes | None]:
+        """With the offers that it was made of, and the session's own plan if it has one."""
+        record = self._store.get(session_id, connection)
+        state, tallies = record.saved()
+        if tallies and hosting.tallies_will_do(record, command):
+            offers = [offer_at(connection, session_id, step) for step in hosting.steps_named(command)]
+            offers += self._store.open_quotes(connection, session_id)
+        else:
+            offers, tallies = self._store.offers_since(connection, session_id, -1), None
+        own_plan = plans.stored(connection, session_id, "plan") if record.planned_at else None
+        return (
+            Situation.of(record, self._store.database.now(connection), offers, state, tallies),
+            offers,
+            own_plan,
+        )
 
     def _former(self, record: SessionRecord, own_plan: bytes | None) -> jobs.StoredPlan | None:
         with suppress(NotFound):
@@ -162,14 +196,17 @@ class Replanner:
 
 
 def _adoption(basis: _Basis, planned: jobs.Planned) -> commands.Adopt:
-    replanned = hosting.Replanned(plans.read_plan(planned.plan), *planned[1:])
+    replanned = hosting.Replanned(
+        plans.read_plan(planned.plan), planned.outcomes, planned.tallies, planned.figures
+    )
     return hosting.adoption(replanned, basis.situation, basis.offers)
 
 
 def _install(
-    request: _Request, version: int, planned: jobs.Planned, adopt: commands.Adopt, session: LockedSession
+    request: _Request, basis: _Basis, planned: jobs.Planned, adopt: commands.Adopt, session: LockedSession
 ) -> tuple[SessionRecord, str]:
     connection, record, claim = session.connection, session.record, request.claim
+    version, first_step = basis.version, record.made + 1
     if record.version != version or session.has_moved:
         raise _Overtaken("The session changed while it was being planned.")
     if claim:
@@ -182,5 +219,6 @@ def _install(
     figures = planned.figures.model_dump_json() if planned.figures else "{}"
     if request.problem is not None:
         plans.replace(connection, record.id, "problem", request.problem)
-        plans.add_revision(connection, record.id, record.revisions, claim and claim.key, figures)
+        plans.add_revision(connection, record.id, record.revisions, first_step, claim and claim.key, figures)
+        pins.add(connection, basis.copies, planned.agents, session_id=record.id, revision=record.revisions)
     return copy(record), figures

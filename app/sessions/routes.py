@@ -17,6 +17,7 @@ from app.web.claims import IdempotencyKey, claim_of
 from app.web.openapi import content, takes
 from app.web.pages import Paging
 from app.web.tables import ALSO_CSV, BY_ACCEPT, csv_response, wants_csv
+from mechanisms import Outlook
 from mechanisms.hosting import OfferRecord, commands
 
 router = APIRouter(prefix="/v1", tags=["sessions"])
@@ -50,7 +51,7 @@ async def quote_price(request: Request, session_id: str) -> Response:
     """A price for a buyer who has arrived, or the reason that there is none. Answer it as any other offer."""
     asked = await read_model(request, schemas.QuoteRequest)
     quoted, _ = await sales_of(request).send(
-        session_id, commands.Quote(asked.agent, asked.elapsed, asked.buyer)
+        session_id, commands.Quote(asked.agent, asked.elapsed, asked.buyer, asked.features, asked.scale)
     )
     return Json(schemas.quote_body(quoted))
 
@@ -206,3 +207,10 @@ def get_stock(request: Request, session_id: str, page: Paging) -> Response:
     """How much of each capacity is sold, held and left."""
     rows = sales_of(request).stock(session_id)[page.position :]
     return Json(page.of(enumerate((row.model_dump() for row in rows), start=page.position + 1)))
+
+
+@router.get("/sessions/{session_id}/outlook", response_model=Outlook)
+async def get_outlook(request: Request, session_id: str) -> Response:
+    """How demand and traffic compare with the design, and what the sale now expects to earn in all."""
+    replanner: Replanner = request.state.replanner
+    return Json(await replanner.outlook(session_id))

@@ -16,7 +16,7 @@ from app.sessions.records import SessionRecord
 from app.web.bodies import Amount, Body, Seed
 from app.web.pages import Page, PageRequest
 from mechanisms import Outcome, hosting
-from mechanisms.hosting import LONGEST_OFFER_SECONDS, Ending, OfferRecord, Status
+from mechanisms.hosting import LONGEST_OFFER_SECONDS, Ending, Features, OfferRecord, Scale, Status
 
 METADATA_BYTES = 16 * 1024
 METADATA_DEPTH = 16
@@ -80,6 +80,8 @@ class QuoteRequest(Body):
     elapsed: float | None = Field(
         None, ge=0, le=1, description="The share of the sale that has passed; by default, by `closes_at`."
     )
+    features: Features | None = Field(None, description="With a model: what is known about this visitor.")
+    scale: Scale | None = Field(None, description="This visitor's price level, in place of its segment's.")
 
 
 Elapsed = Annotated[

@@ -16,6 +16,7 @@ from app.mechanisms.store import no_such_mechanism
 from app.sessions import plans
 from app.sessions.events import events_of
 from app.sessions.records import Change, SessionRecord
+from app.storage import pins
 from app.storage.database import LONG_WORK_SECONDS, Database
 from app.storage.idempotency import Claim, claimed_resource, release, reserve
 from app.storage.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
@@ -208,6 +209,7 @@ class SessionStore:
         ended = delete(sessions).where(sessions.c.id.in_(ids), sessions.c.status != "active", *only_if)
         erased = list(connection.scalars(ended.returning(sessions.c.id)))
         release(connection, *erased)
+        pins.erase_unused(connection)
         return len(erased)
 
     def due(self, limit: int) -> list[tuple[str, datetime]]:
@@ -240,11 +242,16 @@ class SessionStore:
     def ended_offers(self, mechanism_id: str) -> list[Ended]:
         """Over all of a pricing mechanism's sessions, counted."""
         alike = _OFFER_COLUMNS[1], offers.c.price, offers.c.outcome
-        query = select(*alike, func.count()).select_from(offers.join(sessions)).group_by(*alike)
+        visitor = offers.c.features, offers.c.scale
+        query = (
+            select(*alike, func.count(), *visitor)
+            .select_from(offers.join(sessions))
+            .group_by(*alike, *visitor)
+        )
         query = query.where(sessions.c.mechanism_id == mechanism_id, offers.c.outcome.is_not(None))
         with self.database.read(patience=LONG_WORK_SECONDS) as connection:
             return [
-                Ended(who, float(price), outcome, n) for who, price, outcome, n in connection.execute(query)
+                Ended._make([who, float(price), *rest]) for who, price, *rest in connection.execute(query)
             ]
 
     def all_offers(self, connection: Connection, ids: Collection[str]) -> dict[str, list[OfferRecord]]:

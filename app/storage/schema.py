@@ -3,9 +3,12 @@
 import json
 import re
 import secrets
+from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
+from typing import Any
 
+import msgspec
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -25,6 +28,8 @@ from sqlalchemy import (
     false,
     text,
 )
+
+from mechanisms.hosting import Answers, Visits
 
 
 class Money(TypeDecorator[Decimal]):
@@ -65,6 +70,23 @@ class Texts(TypeDecorator[dict[str, str]]):
         return json.loads(value) if value else {}
 
 
+class Sums(TypeDecorator[Any]):
+    """A named tuple of numbers, as a JSON list. Fields that it lacks take their defaults."""
+
+    impl = Text
+    cache_ok = True
+
+    def __init__(self, shape: Callable[..., tuple[Any, ...]]) -> None:
+        super().__init__()
+        self.shape = shape
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str:
+        return msgspec.json.encode(value).decode()
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return self.shape(*msgspec.json.decode(value or "[]"))
+
+
 def new_id(prefix: str) -> str:
     return f"{prefix}_{secrets.token_hex(12)}"
 
@@ -96,6 +118,7 @@ mechanisms = Table(
     Column("progress", Text),  # JSON, while designing
     Column("error", Text),  # JSON, when failed
     Column("created_at", Instant, nullable=False),
+    Column("demands", Text),  # JSON: the id and version of each stored demand that it pins
 )
 
 # Large and immutable, so kept apart from the rows that lists read.
@@ -157,6 +180,8 @@ sessions = Table(
     Column("closed", Boolean, nullable=False, server_default=false()),  # ahead of its time
     Column("quoted_at", Double),  # the latest quote's `elapsed`
     Column("warnings", Texts),
+    Column("answers", Sums(Answers), nullable=False, server_default="[]"),  # beside what the design expected
+    Column("visits", Sums(Visits), nullable=False, server_default="[]"),
     # While a busy session is planned again, only the holder of this lease may change it.
     Column("fence", Text),
     Column("fenced_until", Instant),
@@ -177,6 +202,7 @@ offers = Table(
     Column("buyer", Text),  # the caller's own id for it
     Column("features", Text),  # JSON: with scale, what its quote brought
     Column("scale", Double),
+    Column("chance", Double),  # that the design gave it
     Column("price", Money),
     Column("outcome", Text),
     Column("option", Text),  # fixed when the session ends
@@ -210,6 +236,78 @@ revisions = Table(
     Column("number", Integer, primary_key=True),
     Column("key", Text),  # of the request's row in idempotency_keys
     Column("figures", Text, nullable=False),  # JSON
+    Column("first_step", BigInteger),  # of the offers made under it; not kept before schema 0010
+)
+
+demands = Table(
+    "demands",
+    schema,
+    Column("serial", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("name", Text),
+    Column("options", Text, nullable=False),  # JSON: how its files are read
+    Column("latest", Integer, nullable=False),  # the number of its latest version; 0 until one is ready
+    Column("created_at", Instant, nullable=False),
+)
+
+# The chosen columns of all its files. Answers are not copied here: they stay in `offers`.
+demand_logs = Table(
+    "demand_logs",
+    schema,
+    Column("demand_id", Text, ForeignKey("demands.id", ondelete="CASCADE"), primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)
+
+demand_versions = Table(
+    "demand_versions",
+    schema,
+    Column("serial", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("demand_id", Text, ForeignKey("demands.id", ondelete="CASCADE"), nullable=False),
+    Column("number", Integer, nullable=False),  # 0 until it is ready
+    Column("status", Text, nullable=False),
+    Column("progress", Text),  # JSON, while fitting
+    Column("error", Text),  # JSON, when failed
+    Column("created_at", Instant, nullable=False),
+    Column("report", Text),  # with distribution: JSON, when ready
+    Column("distribution", LargeBinary),
+    Index(None, "demand_id", "number"),
+)
+
+# As `designs`, for a version that is being fitted.
+fits = Table(
+    "fits",
+    schema,
+    Column("version_id", Text, ForeignKey("demand_versions.id", ondelete="CASCADE"), primary_key=True),
+    Column("holder", Text),
+    Column("held_until", Double, nullable=False),
+    Column("awaited_until", Double),
+    Column("starts", Integer, nullable=False),
+)
+
+# A whole file, only until its fit ends.
+uploads = Table(
+    "uploads",
+    schema,
+    Column("version_id", Text, ForeignKey("demand_versions.id", ondelete="CASCADE"), primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)
+
+# A version of a demand that a mechanism or a revision uses. It outlives the demand, and a mechanism's
+# own outlives the mechanism for as long as any of its sessions does, so neither has a foreign key.
+pins = Table(
+    "pins",
+    schema,
+    Column("serial", Serial, primary_key=True),
+    Column("mechanism_id", Text, index=True),  # either this, or the next two
+    Column("session_id", Text, ForeignKey("sessions.id", ondelete="CASCADE"), index=True),
+    Column("revision", Integer),
+    Column("demand_id", Text, nullable=False, index=True),
+    Column("version", Integer, nullable=False),
+    Column("distribution", LargeBinary, nullable=False),
+    Column(
+        "agents", LargeBinary
+    ),  # JSON: the features and scale of those who have it; erased with the demand
 )
 
 _UNPOSTED = text("post_at IS NOT NULL")

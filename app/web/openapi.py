@@ -18,6 +18,7 @@ TAGS = {  # in the order in which a newcomer needs them
     "sessions": "Run a sale: one offer at a time, in rounds, or by quotes.",
     "events": "What has happened, for a back end to follow.",
     "distributions": "Turn a file of past bids or offers into distributions.",
+    "demands": "Fit demand to a log of offers, keep it, and fit it again as sales go on.",
     "operations": "For supervisors and monitoring.",
 }
 

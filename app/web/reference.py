@@ -39,6 +39,7 @@ _MECHANISM: dict[str, Any] = {
         "no_deadline": None,
     },
     "notes": [],
+    "demands": [],
 }
 _FIRST = {"agent": "guest#1", "member": "guest#1"}
 _OFFER = {"step": 1, "agent": "guest#1", "price": 180}
@@ -53,6 +54,7 @@ _SESSION = {
     "revenue": 0,
     "spend": 0,
     "revisions": 0,
+    "warnings": [],
     "seed": 1,
     "metadata": {"flight": "OL 204"},
     "offer_seconds": None,
@@ -119,6 +121,8 @@ EXAMPLES: dict[str, dict[str, Any]] = {
             "warnings": [],
         }
     },
+    "AcceptanceRequest": {"customer": {"prices": [7.5, 9], "features": {"risk": "low", "age": 40}}},
+    "Acceptance": {"chances": {"acceptance": [0.41, 0.28]}},
     "SessionRequest": {"seeded": {"seed": 1, "metadata": {"flight": "OL 204"}}},
     "OfferResponse": {"accepted": {"step": 1, "outcome": "accepted"}},
     "QuoteRequest": {"visitor": {"agent": "guest", "buyer": "ann@example.com", "elapsed": 0.4}},

@@ -33,10 +33,10 @@ def wants_csv(request: Request) -> bool:
 def csv_response(name: str, columns: Sequence[str], items: Iterable[Mapping[str, Any]]) -> StreamingResponse:
     """`name` must hold no user's text."""
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"', **BY_ACCEPT}
-    return StreamingResponse(_chunks(columns, iter(items)), media_type="text/csv", headers=headers)
+    return StreamingResponse(csv_chunks(columns, iter(items)), media_type="text/csv", headers=headers)
 
 
-def _chunks(columns: Sequence[str], items: Iterator[Mapping[str, Any]]) -> Iterator[str]:
+def csv_chunks(columns: Sequence[str], items: Iterator[Mapping[str, Any]]) -> Iterator[str]:
     yield f"\ufeff{','.join(columns)}\r\n"  # without the mark, Excel assumes a code page
     while batch := list(islice(items, 1000)):
         text = io.StringIO()

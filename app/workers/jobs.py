@@ -11,6 +11,7 @@ import mechanisms
 from app.errors import Conflict, InvalidInput, SolverFailed
 from app.payloads.decoding import decode_json
 from app.payloads.members import member_body
+from app.payloads.references import Agents, Copies, agents_of, places_in, put_models
 from app.runtime.garbage import without_full_collections
 from mechanisms import hosting
 from mechanisms.hosting import commands, read_problem, segments_of
@@ -21,17 +22,30 @@ class Design(NamedTuple):
     name: str | None
     report: str
     policy: bytes
+    agents: Agents
 
 
-def design(body: bytes, progress: Callable[[str, float], None] | None = None) -> Design:
+def design(
+    body: bytes, progress: Callable[[str, float], None] | None = None, copies: Copies | None = None
+) -> Design:
     if progress:
         progress("reading the problem", 0.0)
     with _as_api_errors(), without_full_collections():
-        problem = read_problem(decode_json(body))  # first, so that the decoded JSON is freed
+        problem, agents = _read(body, copies or {})  # first, so that the decoded JSON is freed
         mechanism = mechanisms.design(problem, progress=progress)
         hosting.load_kernels(hosting.plan_of(mechanism))  # so that no API process has to compile for it
     report = mechanism.report
-    return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode())
+    return Design(report.kind, report.name, report.model_dump_json(), mechanism.to_json().encode(), agents)
+
+
+def _read(body: bytes, copies: Copies) -> tuple[mechanisms.Problem, Agents]:
+    places = put_models(data := decode_json(body), copies)
+    return (problem := read_problem(data)), agents_of(problem, places)
+
+
+def _read_pricing(body: bytes, copies: Copies) -> mechanisms.PricingProblem:
+    put_models(data := decode_json(body), copies)
+    return mechanisms.PricingProblem.model_validate(data)
 
 
 class Planned(NamedTuple):
@@ -41,6 +55,7 @@ class Planned(NamedTuple):
     outcomes: Mapping[int, hosting.Ending]
     tallies: dict[str, Any] | None
     figures: mechanisms.Revision | None
+    agents: Agents
 
 
 class StoredPlan(NamedTuple):
@@ -62,16 +77,25 @@ def shorten(policy: bytes, record: hosting.SaleRecord) -> bytes:
 def correct(former: StoredPlan, situation: hosting.Situation, command: commands.Correct) -> Planned:
     with _as_api_errors(), without_full_collections():
         plan, *rest = hosting.plan_correction(former.read(), situation, command)
-        return Planned._make([_to_store(plan), *rest])
+        return Planned._make([_to_store(plan), *rest, {}])
 
 
 def revise(
-    body: bytes, former: StoredPlan | None, situation: hosting.Situation, command: commands.Revise
+    body: bytes,
+    former: StoredPlan | None,
+    situation: hosting.Situation,
+    command: commands.Revise,
+    copies: Copies,
 ) -> Planned:
     with _as_api_errors(), without_full_collections():
-        problem = read_problem(decode_json(body))
+        problem, agents = _read(body, copies)
         plan, *rest = hosting.plan_revision(problem, situation, command, lambda: former and former.read())
-        return Planned._make([_to_store(plan), *rest])
+        return Planned._make([_to_store(plan), *rest, agents])
+
+
+def outlook(former: StoredPlan, situation: hosting.Situation) -> bytes:
+    with _as_api_errors(), without_full_collections():
+        return hosting.outlook(former.read(), situation).model_dump_json().encode()
 
 
 def _to_store(plan: hosting.Plan) -> bytes:
@@ -87,25 +111,29 @@ def simulate(policy: bytes, runs: int | None, seed: int) -> bytes:
     return msgspec.json.encode({**simulation.model_dump(exclude={"members"}), "members": members})
 
 
-def list_segments(problem: bytes, policy: bytes, first: int, most: int) -> list[dict[str, Any]]:
+def list_segments(
+    problem: bytes, policy: bytes, copies: Copies, first: int, most: int
+) -> list[dict[str, Any]]:
     with _as_api_errors(), without_full_collections():
-        pricing = mechanisms.PricingProblem.model_validate(decode_json(problem))
+        pricing = _read_pricing(problem, copies)
         found = segments_of(pricing, mechanisms.Mechanism.from_json(policy), first, most)
     return [segment.model_dump() for segment in found]
 
 
 def list_evidence(
-    problem: bytes, ended: Sequence[hosting.Ended], first: int, most: int
+    problem: bytes, copies: Copies, ended: Sequence[hosting.Ended], first: int, most: int
 ) -> list[dict[str, Any]]:
     with _as_api_errors(), without_full_collections():
-        pricing = mechanisms.PricingProblem.model_validate(decode_json(problem))
+        pricing = _read_pricing(problem, copies)
         return [each.model_dump() for each in hosting.evidence(pricing, ended, first, most)]
 
 
-def add_answers(problem: bytes, ended: Sequence[hosting.Ended]) -> bytes:
+def add_answers(problem: bytes, copies: Copies, ended: Sequence[hosting.Ended]) -> bytes:
     with _as_api_errors(), without_full_collections():
-        data: Any = decode_json(problem)
-        hosting.add_answers(data, mechanisms.PricingProblem.model_validate(data), ended)
+        places = places_in(data := decode_json(problem), copies)
+        hosting.add_answers(data, _read_pricing(problem, copies), ended)
+        for place in places:  # a stored demand takes in answers through its versions
+            place.holder[place.key] = {"type": "stored", "id": place.version[0]}
         return json.dumps(data, separators=(",", ":")).encode()
 
 

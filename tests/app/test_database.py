@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 from alembic import command
+from msgspec.structs import replace
 from sqlalchemy.exc import IntegrityError
 
 from app.events.store import EventStore
@@ -34,22 +35,13 @@ def test_the_database_refuses_a_second_offer_to_a_member_and_keeps_no_part_of_th
         row = {"id": mechanism_id, "status": "ready", "created_at": datetime.now(UTC)}
         connection.execute(schema.mechanisms.insert(), row)
     store = SessionStore(database, EventStore(database, posts=False))
-    record = SessionRecord(new_id("sess"), mechanism_id, "pricing", 0, "{}", datetime.now(UTC), member="a")
-    first = OfferRecord(1, "a", None, record.created_at)
-    store.add(
-        record.id,
-        None,
-        lambda _: Change(record, record._replace(status="new"), [first], [], [], [], record.created_at),
-    )
-    step = Change(
-        record._replace(step=2),
-        record,
-        [first._replace(step=2)],
-        [first._replace(outcome="rejected")],
-        [],
-        [],
-        record.created_at,
-    )
+    fields = {"kind": "pricing", "seed": 0, "metadata": "{}", "arrivals": False, "buying": False}
+    now = datetime.now(UTC)
+    record = SessionRecord(id=new_id("sess"), mechanism_id=mechanism_id, created_at=now, member="a", **fields)
+    first = OfferRecord(1, "a", None, now)
+    store.add(record.id, None, lambda _: Change(record, record, [first], [], {}, [], now), None)
+    second, ended = replace(first, step=2), first.ended("rejected", now)
+    step = Change(replace(record, step=2), record, [second], [ended], {}, [], now)
     with pytest.raises(IntegrityError), database.write() as connection:
         store.write(connection, [step])
     assert store.get(record.id) == record

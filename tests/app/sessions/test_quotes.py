@@ -10,6 +10,7 @@ from sqlalchemy import update
 from app.storage import schema
 from app.storage.database import Database
 from app.storage.database_url import database_url
+from tests.support.market import fitted
 from tests.support.races import race
 from tests.support.sales import events_of, everyone_is_asked, visitors
 from tests.support.server import SteppingServer, wait_for
@@ -148,3 +149,33 @@ def test_two_replicas_never_oversell_one_session(replicas, hold):
             (15, 0),
         ]
         assert quote(fresh, session)["reason"] == "sold_out"
+
+
+def test_refused_visitors_are_counted_by_every_process_and_show_in_the_outlook(replicas):
+    first, second = replicas
+    session = first.start(first.design(visitors(0, learn=True)))
+    for visit in range(1, 61):
+        assert quote(replicas[visit % 2], session, elapsed=visit / 300)["reason"] == "sold_out"
+    assert [each["type"] for each in events_of(first, session["id"])] == ["session.warned"]
+    assert "Traffic is higher" in second.get(f"/v1/sessions/{session['id']}")["warnings"][0]
+    outlook = first.get(f"/v1/sessions/{session['id']}/outlook")
+    assert (outlook["traffic"]["seen"], outlook["traffic"]["expected"]) == (60, pytest.approx(12))
+    assert outlook["traffic_factor"]["mean"] > 2 and outlook["total"]["high"] == 0
+
+
+def test_a_quote_is_priced_by_its_features_which_no_event_or_log_shows(server):
+    agents = [{"id": "walk-in", "arrivals": 30, "distribution": fitted().distribution}]
+    mechanism = server.design(visitors(50) | {"agents": agents})
+    session = server.start(mechanism)
+    basic, gold = (quote(server, session, features={"tier": each})["offer"] for each in ("basic", "gold"))
+    assert (
+        basic["price"]
+        < gold["price"]
+        < quote(server, session, features={"tier": "gold"}, scale=2)["offer"]["price"]
+    )
+    assert quote(server, session, 422, features={"age": 3})["errors"][0]["pointer"] == "/features/age"
+    server.respond(session, "accepted", step=gold["step"])
+    (evidence,) = server.everything(f"/v1/mechanisms/{mechanism['id']}/evidence")
+    chance = fitted().acceptance([float(gold["price"])], {"tier": "gold"}, None)[0]
+    assert float(evidence["expected"]) == pytest.approx(chance)
+    assert "gold" not in str(events_of(server, session["id"])) + server.log()

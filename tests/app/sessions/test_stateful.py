@@ -142,6 +142,7 @@ def test_the_library_and_two_replicas_agree_at_every_step(clocked, name):
                 walk.resume()
             walk.send("wait" if turn == 2 else walk.rng.choice(MOVES), other)
             walk.check()
+        other.process.kill()  # it may still be starting
     server.post(f"{walk.path}/cancel")
     walk.twin.cancel(now=clock.now)
     assert min(walk.seen["responses", 200], walk.seen["corrections", 200], walk.seen["revisions", 201]) > 0

@@ -1,5 +1,6 @@
 import jsonschema_rs
 
+from tests.support.demands import OPTIONS, offers_file
 from tests.support.sales import example, visitors
 
 
@@ -37,6 +38,8 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
     call("list_columns", content=b"bid\n10\n12\n")
     call("list_answers", content=b"a\nyes\nyy\n", params={"accepted": "a"})
     call("read_customers", content=b"id\nann\n", params={"id": "id", "distributions": "all"})
+    ids["demand_id"] = call("create_demand", content=offers_file(), params=OPTIONS)["id"]
+    call("predict_acceptance", {"prices": [7.5], "features": {"risk": "low", "age": 40}})
     call("correct_offer", {"step": 1, "outcome": "released"})
     call("revise_session", example("sponsorships"))
     selling, shop = ids.copy(), sqlite_server.design(visitors(2))
@@ -46,5 +49,6 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
     ids.update(selling)
     call("delete_session")
     call("delete_mechanism")  # refused, as a session is active
+    call("delete_demand", params={"version": 1})  # refused, as versions are not deleted one by one
     for name in list(untried):
         call(name)

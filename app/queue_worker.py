@@ -1,21 +1,25 @@
-"""What `offerline worker` does: run the queue's designs in capped child processes."""
+"""What `offerline worker` does: run the queue's designs and fits in capped child processes."""
 
 import asyncio
 import logging
 import os
 import signal
 import threading
-from contextlib import closing, suppress
+from collections.abc import Mapping
+from contextlib import AsyncExitStack, closing, suppress
 from functools import partial
+from typing import Any
 
 import procrastinate
 from procrastinate.exceptions import ConnectorException
 from procrastinate.jobs import Status
 from prometheus_client import start_http_server
 
-from app.designs.queue import DESIGN_TASK, QUEUE, require_postgresql
+from app.demands.fits import FitStore
+from app.designs.leases import LEASE_SECONDS, LeaseStore
+from app.designs.queue import QUEUE, require_postgresql, task_of
 from app.designs.runner import Runner
-from app.designs.store import LEASE_SECONDS, DesignStore
+from app.designs.store import DesignStore
 from app.errors import SetupError
 from app.events.store import EventStore
 from app.events.webhook import Poster
@@ -33,6 +37,7 @@ from app.workers.warmer import filling_kernel_cache
 GRACE_SECONDS = 5  # lets a short job finish when the worker is told to stop
 _LAST_SECONDS = 15  # then a stopping worker exits outright, so a frozen database cannot keep it alive
 EVENT_QUEUE = "offerline-events"
+_Runners = Mapping[LeaseStore[Any, Any], Runner]
 log = logging.getLogger(__name__)
 
 
@@ -69,11 +74,16 @@ async def _work(settings: Settings, metrics_address: tuple[str, int] | None) -> 
         if metrics_address:
             _serve_metrics(database, *metrics_address)
         events = EventStore(database, posts=settings.webhook is not None)
-        store = DesignStore(database, events, settings.queued_designs)
-        runner = Runner(store, pool, adopts=False)
+        stores = (
+            DesignStore(database, events, settings.queued_designs),
+            FitStore(database, settings.queued_designs),
+        )
+        runners: _Runners = {store: Runner(store, pool, adopts=False) for store in stores}
         poster = Poster(events, settings.webhook) if settings.webhook else None
-        async with runner.running():
-            consuming = asyncio.create_task(_consume(settings, store, runner, poster))
+        async with AsyncExitStack() as running:
+            for runner in runners.values():
+                await running.enter_async_context(runner.running())
+            consuming = asyncio.create_task(_consume(settings, runners, poster))
             loop = asyncio.get_running_loop()
             for stop in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(stop, lambda *_: loop.call_soon_threadsafe(_stop, consuming))
@@ -81,13 +91,13 @@ async def _work(settings: Settings, metrics_address: tuple[str, int] | None) -> 
                 await consuming
 
 
-async def _consume(settings: Settings, store: DesignStore, runner: Runner, poster: Poster | None) -> None:
+async def _consume(settings: Settings, runners: _Runners, poster: Poster | None) -> None:
     """Procrastinate's worker stops when it loses the database, so start it again until cancelled."""
     task = asyncio.current_task()
     assert task is not None
     while not task.cancelling():
         try:
-            async with _application(settings, store, runner, poster).open_async() as app:
+            async with _application(settings, runners, poster).open_async() as app:
                 log.info("Taking designs from the queue")
                 run = partial(
                     app.run_worker_async,
@@ -116,20 +126,22 @@ async def _consume(settings: Settings, store: DesignStore, runner: Runner, poste
         await asyncio.sleep(1)
 
 
-def _application(
-    settings: Settings, store: DesignStore, runner: Runner, poster: Poster | None
-) -> procrastinate.App:
+def _application(settings: Settings, runners: _Runners, poster: Poster | None) -> procrastinate.App:
     connector = procrastinate.PsycopgConnector(
         kwargs=connection_settings(settings.database_url), min_size=1, max_size=4
     )
     app = procrastinate.App(connector=connector)
     jobs = app.job_manager
 
-    # The store bounds the starts, and fails the mechanism after the last.
-    @app.task(name=DESIGN_TASK, queue=QUEUE)
-    async def design(mechanism_id: str) -> None:
-        if run := await runner.take(mechanism_id, by_force=True):
-            await run
+    def register(store: LeaseStore[Any, Any], runner: Runner) -> None:
+        # The runner bounds the starts, and fails the work after the last.
+        @app.task(name=task_of(store), queue=QUEUE)
+        async def work(**ids: str) -> None:
+            if run := await runner.take(ids[store.key.name], by_force=True):
+                await run
+
+    for store, runner in runners.items():
+        register(store, runner)
 
     @app.periodic(cron="* * * * * */2")
     @app.task(name="offerline.retry_stalled", queue=QUEUE, queueing_lock="offerline.retry", priority=1)
@@ -138,15 +150,16 @@ def _application(
             if job.queue not in (QUEUE, EVENT_QUEUE):
                 continue
             with suppress(ConnectorException):  # another worker was quicker
-                if job.task_name == DESIGN_TASK:
+                if job.task_name in map(task_of, runners):
                     await jobs.retry_job(job)
                 else:
                     await jobs.finish_job(job, Status.FAILED, delete_job=True)
-        # A design has no job if a stopping worker handed it back, or a server accepted it as a local one.
-        unheld = set(await asyncio.to_thread(store.unheld))
-        listed = await jobs.list_jobs_async(task=DESIGN_TASK)
-        for mechanism_id in unheld - {str(job.task_kwargs["mechanism_id"]) for job in listed}:
-            await design.defer_async(mechanism_id=mechanism_id)
+        # Work has no job if a stopping worker handed it back, or a server accepted it to run locally.
+        for store in runners:
+            unheld, key = set(await asyncio.to_thread(store.unheld)), store.key.name
+            listed = await jobs.list_jobs_async(task=task_of(store))
+            for resource_id in unheld - {str(job.task_kwargs[key]) for job in listed}:
+                await app.tasks[task_of(store)].defer_async(**{key: resource_id})
 
     if poster:
 
