@@ -70,6 +70,10 @@ class OfferClosed(Conflict):
     code, title = "offer-closed", "The offer is closed"
 
 
+class Stale(ApiError):
+    status, code, title = HTTPStatus.PRECONDITION_FAILED, "stale", "The problem has changed"
+
+
 class TooLarge(ApiError):
     status, code, title = HTTPStatus.REQUEST_ENTITY_TOO_LARGE, "too-large", "Body too large"
 

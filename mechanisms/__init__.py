@@ -42,7 +42,7 @@ from mechanisms.results import (
     Stock,
     UnitGain,
 )
-from mechanisms.sales.records import Answer, Award, Offer
+from mechanisms.sales.records import Answer, Award, Offer, Price
 from mechanisms.sales.session import Session
 from mechanisms.warming import warm_up
 
@@ -73,6 +73,7 @@ __all__ = [
     "Outcome",
     "Outlook",
     "Preview",
+    "Price",
     "PricingProblem",
     "ProbingProblem",
     "Problem",

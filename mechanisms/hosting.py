@@ -29,7 +29,8 @@ from mechanisms.sales.outlook import outlook
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import Progress
 from mechanisms.sales.records import Event, OfferRecord, Refusal, SaleRecord, Status
-from mechanisms.sales.replanning import plan_correction, plan_for_time, plan_revision
+from mechanisms.sales.replanning import plan_change, plan_for_time, plan_revision
+from mechanisms.sales.rules.visitors import prices
 from mechanisms.sales.situation import Replanned, Situation, adoption, steps_named, tallies_will_do
 from mechanisms.sales.state import Sale
 from mechanisms.sales.timing import LONGEST_OFFER_SECONDS, set_times, turns_to_plan_for
@@ -73,6 +74,7 @@ __all__ = [
     "Visits",
     "add_answers",
     "adoption",
+    "prices",
     "answers_in",
     "apply",
     "commands",
@@ -83,7 +85,7 @@ __all__ = [
     "load_log",
     "load_solver",
     "outlook",
-    "plan_correction",
+    "plan_change",
     "plan_for_time",
     "plan_of",
     "plan_revision",

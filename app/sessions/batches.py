@@ -70,7 +70,10 @@ class Batches:
                 session = LockedSession(connection, record, now, load)
                 if _apply(session, by_session.pop(record.id), started):
                     sessions.append(session)
-            self._store.write(connection, [change for each in sessions if (change := each.change())])
+            changes = [change for each in sessions if (change := each.change())]
+            if changes and all(each.is_slight for each in changes) and not any(each.has_written for each in sessions):
+                self._store.database.spare_the_disk(connection)
+            self._store.write(connection, changes)
             existing = self._store.existing(connection, by_session) if by_session else set()
         for session_id, missed in by_session.items():
             for job in missed:
@@ -101,9 +104,12 @@ class Batches:
         if cached is None:
             if rows is None or not (mechanism := self._mechanisms.load.peek(record.mechanism_id)):
                 raise NotLoaded
-            return Loaded(record, Progress(plan_of(mechanism), record.seed)).caught_up(record, rows).progress
+            return Loaded(record, Progress(plan_of(mechanism), record)).caught_up(record, rows).progress
         if cached.record.version == record.version:
             return cached.progress
+        if cached.record.adjustments != record.adjustments:  # under the same plan, so it has tallies
+            progress = Progress(cached.progress.plan, record, record.saved()[1])
+            return Loaded(record, progress).caught_up(record, self._store.open_quotes(connection, record.id)).progress
         if record.version - cached.record.version > REPLAYED_AT_ONCE:
             raise NotLoaded
         changed = self._store.offers_since(connection, record.id, cached.record.version)
@@ -128,8 +134,8 @@ def _apply(session: LockedSession, jobs: Sequence[Job], started: float) -> bool:
         except DBAPIError:
             raise
         except Exception as error:
-            if any(each.fence for each in jobs):
-                raise  # a new plan may have been written, which must not stay without its record
+            if session.has_written or any(each.fence for each in jobs):
+                raise  # a key or a plan may have been written, which must not stay without its record
             for each in jobs:
                 each.error = error
             return False

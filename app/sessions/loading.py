@@ -76,4 +76,4 @@ def load_session(
             if record.active:
                 return None
             raise no_plan() from None
-    return Loaded(record, Progress(plan, record.seed, tallies)).caught_up(record, rows)
+    return Loaded(record, Progress(plan, record, tallies)).caught_up(record, rows)

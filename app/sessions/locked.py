@@ -11,6 +11,8 @@ from sqlalchemy import Connection
 from app.errors import ApiError, Conflict, InvalidInput, OfferClosed
 from app.sessions import store
 from app.sessions.records import Change, SessionRecord
+from app.storage import idempotency
+from app.storage.idempotency import Claim
 from mechanisms import MechanismError, ProblemError, hosting
 from mechanisms.hosting import Event, OfferRecord, Progress, Sale, commands
 
@@ -27,7 +29,7 @@ class LockedSession:
         """When the request in hand arrived."""
         self.sale = Sale(self.record, self)
         self._events: list[Event] = []
-        self._has_new_plan = False
+        self._has_new_plan = self.has_written = False
 
     def apply(self, command: commands.Command) -> Any:
         _, events, reply, error = hosting.apply(self.sale, command, self.now, self.received)
@@ -45,6 +47,11 @@ class LockedSession:
     def has_moved(self) -> bool:
         """Whether it has changed in this transaction, apart from its fence."""
         return bool(self._events) or self._has_new_plan or self.record.visits != self.stored.visits
+
+    def reserve(self, claim: Claim, resource_id: str) -> None:
+        """Tie a request's idempotency key to what it has done in this transaction."""
+        idempotency.reserve(self.connection, claim, resource_id)
+        self.has_written = True
 
     def offer(self, step: int) -> OfferRecord:
         return store.offer_at(self.connection, self.record.id, step)

@@ -24,6 +24,11 @@ class SessionRecord(SaleRecord, kw_only=True):
     def held_mechanism_id(self) -> str | None:
         return self.mechanism_id if self.active else None
 
+    @property
+    def etag(self) -> str:
+        """Of its problem."""
+        return f'"{self.revisions}.{self.times_adjusted}"'
+
     def saved(self) -> tuple[Any, Any]:
         """The policy's state and the book's tallies; None where there are none."""
         saved = json.loads(self.checkpoint) if self.checkpoint else {}

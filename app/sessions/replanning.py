@@ -1,4 +1,4 @@
-"""Corrections and revisions: plan in a solver process, then change the session in one transaction.
+"""Changes in mid-sale: plan in a solver process, then change the session in one transaction.
 
 The first attempt holds nothing, and is dropped if the session has moved on meanwhile. The next one fences
 the session, so that its answers wait for the plan. A busy session therefore cannot starve a change.
@@ -14,7 +14,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
-from app.errors import ApiError, NotFound
+from app.errors import ApiError, NotFound, Stale
 from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
 from app.payloads.references import Copies, references_in
@@ -37,9 +37,10 @@ _GRACE = timedelta(seconds=1)  # for the answers that waited to get in before th
 
 class _Request(NamedTuple):
     session_id: str
-    command: commands.Correct | commands.Revise
+    command: commands.Change
     problem: bytes | None = None
     claim: Claim | None = None
+    if_match: str | None = None
 
 
 class _Basis(NamedTuple):
@@ -72,14 +73,19 @@ class Replanner:
             return False, (await self._replan(_Request(session_id, command)))[0]
         return True, await run_in_threadpool(self._store.get, session_id)
 
+    async def adjust(self, session_id: str, command: commands.Adjust, claim: Claim | None) -> SessionRecord:
+        with suppress(_Settled):
+            return (await self._replan(_Request(session_id, command, claim=claim)))[0]
+        return await run_in_threadpool(self._store.get, session_id)
+
     async def revise(
-        self, session_id: str, problem: bytes, command: commands.Revise, claim: Claim | None
+        self, session_id: str, problem: bytes, command: commands.Revise, claim: Claim | None, if_match: str | None
     ) -> tuple[SessionRecord, str]:
         """The session after it, and the revision's figures as JSON."""
         first = await run_in_threadpool(self._store.claimed, claim) if claim else None
         if first is None:
             with suppress(_Settled):
-                return await self._replan(_Request(session_id, command, problem, claim))
+                return await self._replan(_Request(session_id, command, problem, claim, if_match))
         assert claim is not None
         return await run_in_threadpool(self._first_revision, session_id, claim)
 
@@ -113,8 +119,9 @@ class Replanner:
             bases.append(basis)
             return job
 
-        # A repeat or a refusal need not wait for a solver.
-        if not await self._queue.do(request.session_id, lambda session: session.apply(request.command)):
+        if settled := await self._queue.do(request.session_id, partial(_without_planning, request)):
+            if isinstance(request.command, commands.Adjust):
+                return settled, "{}"
             raise _Settled
         with self._solvers.place():
             while True:
@@ -122,7 +129,7 @@ class Replanner:
                 async with AsyncExitStack() as fences:
                     planned = await self._solvers.pool.run(partial(prepare, fences, token))
                     basis = bases.pop()
-                    adopt = await run_in_threadpool(_adoption, basis, planned)
+                    adopt = await run_in_threadpool(_adoption, request, basis, planned)
                     install = partial(_install, request, basis, planned, adopt)
                     with suppress(_Overtaken):
                         return await self._queue.do(request.session_id, install, fence=token)
@@ -151,7 +158,7 @@ class Replanner:
         await fences.enter_async_context(repeating("keep a session fenced", keep, FENCE.total_seconds() / 4))
 
     def _read(self, request: _Request) -> tuple[_Basis, Callable[[], jobs.Planned]]:
-        session_id, command, problem, claim = request
+        session_id, command, problem, claim, _ = request
         named = [(each.id, each.version) for each in references_in(problem or b"")]
         with self._store.database.snapshot() as connection:
             situation, offers, own_plan = self._situation(connection, session_id, command)
@@ -161,14 +168,16 @@ class Replanner:
             copies = pins.look_up(connection, named, held)
         if claim and self._store.claimed(claim):
             raise _Settled
+        _require_current(request, record)
         former, basis = self._former(record, own_plan), _Basis(record.version, offers, situation, copies)
         if isinstance(command, commands.Revise):
             return basis, partial(jobs.revise, problem or b"", former, situation, command, copies)
         if former is None:
             raise plans.no_plan()
-        if any((each.step, each.outcome) == (command.step, command.outcome) for each in situation.ended):
+        stands = ((each.step, each.outcome) for each in situation.ended)
+        if isinstance(command, commands.Correct) and (command.step, command.outcome) in stands:
             raise _Settled  # another copy of the request came first
-        return basis, partial(jobs.correct, former, situation, command)
+        return basis, partial(jobs.change, former, situation, command)
 
     def _situation(
         self, connection: Connection, session_id: str, command: commands.Command
@@ -195,11 +204,28 @@ class Replanner:
         return None
 
 
-def _adoption(basis: _Basis, planned: jobs.Planned) -> commands.Adopt:
+def _without_planning(request: _Request, session: LockedSession) -> SessionRecord | None:
+    """A repeat, a refusal and many an adjustment need not wait for a solver. None if it must."""
+    if not (request.claim and idempotency.claimed_resource(session.connection, request.claim)):
+        _require_current(request, session.record)
+        if session.apply(request.command):
+            return None
+        if request.claim:
+            session.reserve(request.claim, session.record.id)
+    return copy(session.record)
+
+
+def _require_current(request: _Request, record: SessionRecord) -> None:
+    tags = {each.strip().removeprefix("W/") for each in (request.if_match or "*").split(",")}
+    if not tags & {"*", record.etag}:
+        raise Stale("The problem was revised or adjusted since you read it. Get it again, and repeat your edit.")
+
+
+def _adoption(request: _Request, basis: _Basis, planned: jobs.Planned) -> commands.Adopt:
     replanned = hosting.Replanned(
         plans.read_plan(planned.plan), planned.outcomes, planned.tallies, planned.figures
     )
-    return hosting.adoption(replanned, basis.situation, basis.offers)
+    return hosting.adoption(request.command, replanned, basis.situation, basis.offers)
 
 
 def _install(
@@ -210,7 +236,7 @@ def _install(
     if record.version != version or session.has_moved:
         raise _Overtaken("The session changed while it was being planned.")
     if claim:
-        idempotency.reserve(connection, claim, record.id)
+        session.reserve(claim, record.id)
     session.apply(adopt)
     if record.fence and record.due_at:
         record.due_at = max(record.due_at, session.now + _GRACE)

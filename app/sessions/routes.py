@@ -2,7 +2,7 @@ import json
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from app.mechanisms.intake import Intake, order_of
@@ -23,6 +23,7 @@ from mechanisms.hosting import OfferRecord, commands
 router = APIRouter(prefix="/v1", tags=["sessions"])
 _CSV_BATCH = 5000
 REPLAYED = {"Idempotent-Replayed": "true"}
+IfMatch = Annotated[str | None, Header(alias="If-Match", description="The `ETag` of the problem that you edited.")]
 SessionPaging = Annotated[schemas.SessionQuery, Query()]
 
 
@@ -51,7 +52,7 @@ async def quote_price(request: Request, session_id: str) -> Response:
     """A price for a buyer who has arrived, or the reason that there is none. Answer it as any other offer."""
     asked = await read_model(request, schemas.QuoteRequest)
     quoted, _ = await sales_of(request).send(
-        session_id, commands.Quote(asked.agent, asked.elapsed, asked.buyer, asked.features, asked.scale)
+        session_id, commands.Quote(asked.agent, asked.elapsed, asked.buyer, asked.features, asked.scale, asked.again)
     )
     return Json(schemas.quote_body(quoted))
 
@@ -86,8 +87,10 @@ def list_all_sessions(request: Request, page: SessionPaging) -> Response:
 
 
 def _session_page(request: Request, mechanism_id: str | None, page: schemas.SessionQuery) -> Response:
+    asked = (each for each in request.query_params.multi_items() if each[0].startswith(schemas.BY_METADATA))
+    metadata = [(name.removeprefix(schemas.BY_METADATA), value) for name, value in asked]
     records = sales_of(request).store.newest(
-        mechanism_id, page.status, before=page.position, limit=page.lookahead
+        mechanism_id, page.status, metadata, before=page.position, limit=page.lookahead
     )
     return Json(page.of((serial, schemas.session_body(record)) for serial, record in records))
 
@@ -132,7 +135,7 @@ def list_offers(request: Request, session_id: str, page: Annotated[schemas.Offer
             yield from (schemas.made_offer_body(record.kind, offer) for offer in offers)
 
     if wants_csv(request):
-        columns = [*_naming(record), "outcome", "round", "offered_at", "expires_at", "answered_at"]
+        columns = [*_naming(request, record), "outcome", "round", "offered_at", "expires_at", "answered_at"]
         return csv_response(f"{record.id}-offers", columns, everything())
     offers = following(page.position, page.lookahead)
     return Json(
@@ -141,12 +144,11 @@ def list_offers(request: Request, session_id: str, page: Annotated[schemas.Offer
     )
 
 
-def _naming(record: SessionRecord) -> list[str]:
-    return (
-        ["step", "agent", *["buyer"] * record.arrivals, "price"]
-        if record.kind == "pricing"
-        else ["step", "element"]
-    )
+def _naming(request: Request, record: SessionRecord) -> list[str]:
+    if record.kind != "pricing":
+        return ["step", "element"]
+    has_parties = sales_of(request).store.has_parties(record.id)
+    return ["step", "agent", *["buyer"] * record.arrivals, "price", *["quantity"] * has_parties]
 
 
 @router.get("/sessions/{session_id}/allocation", response_model=schemas.AllocationPage, responses=ALSO_CSV)
@@ -156,7 +158,7 @@ def get_allocation(request: Request, session_id: str, page: Paging) -> Response:
         record, sold = sales_of(request).allocation(session_id, after=0, limit=2**62)
         return csv_response(
             f"{record.id}-allocation",
-            [*_naming(record), "option"],
+            [*_naming(request, record), "option"],
             (schemas.sale_body(record.kind, sale) for sale in sold),
         )
     record, sold = sales_of(request).allocation(session_id, after=page.position, limit=page.lookahead)
@@ -185,21 +187,22 @@ async def correct_offer(request: Request, session_id: str, elapsed: schemas.Elap
     openapi_extra=takes("Problem"),
 )
 async def revise_session(
-    request: Request, session_id: str, elapsed: schemas.Elapsed = None, key: IdempotencyKey = None
+    request: Request, session_id: str, elapsed: schemas.Elapsed = None, key: IdempotencyKey = None, if_match: IfMatch = None
 ) -> Response:
     """Go on under this problem, whose capacities and rounds include what the session has used."""
     intake: Intake = request.state.intake
     replanner: Replanner = request.state.replanner
     async with intake.holding(request) as problem:
         order = await run_in_threadpool(order_of, request, key, problem, True)
-        record, figures = await replanner.revise(session_id, problem, commands.Revise(elapsed), order.claim)
+        record, figures = await replanner.revise(session_id, problem, commands.Revise(elapsed), order.claim, if_match)
     return Json({**json.loads(figures), "session": schemas.session_body(record)}, status_code=201)
 
 
 @router.get("/sessions/{session_id}/problem", responses={200: content("Problem")})
 def get_session_problem(request: Request, session_id: str) -> Response:
-    """The problem as last revised, or else as its mechanism was posted."""
-    return Json(sales_of(request).problem(session_id))
+    """The problem as last revised, or else as its mechanism was posted, with any adjustments since."""
+    problem, etag = sales_of(request).problem(session_id)
+    return Json(problem, headers={"ETag": etag})
 
 
 @router.get("/sessions/{session_id}/stock", response_model=schemas.StockPage)
@@ -214,3 +217,34 @@ async def get_outlook(request: Request, session_id: str) -> Response:
     """How demand and traffic compare with the design, and what the sale now expects to earn in all."""
     replanner: Replanner = request.state.replanner
     return Json(await replanner.outlook(session_id))
+
+
+@router.post("/sessions/{session_id}/adjustments", response_model=schemas.Session, openapi_extra=takes("Adjustment"))
+async def adjust_stock(
+    request: Request, session_id: str, elapsed: schemas.Elapsed = None, key: IdempotencyKey = None
+) -> Response:
+    """Add to a capacity, or take from it. Racing adjustments all count."""
+    asked = await read_model(request, schemas.Adjustment)
+    replanner: Replanner = request.state.replanner
+    claim = claim_of(request, key, asked.model_dump_json().encode())
+    command = commands.Adjust(asked.stock, asked.change, elapsed)
+    return Json(schemas.session_body(await replanner.adjust(session_id, command, claim)))
+
+
+@router.post(
+    "/sessions/{session_id}/orders", status_code=201, response_model=schemas.MadeOffer, openapi_extra=takes("OrderRequest")
+)
+async def record_order(request: Request, session_id: str, key: IdempotencyKey = None) -> Response:
+    """Record a sale to a visitor at a price agreed elsewhere. It says nothing of demand."""
+    asked = await read_model(request, schemas.OrderRequest)
+    claim = claim_of(request, key, asked.model_dump_json().encode())
+    command = commands.Order(asked.agent, asked.price, asked.buyer, asked.elapsed)
+    sold = await sales_of(request).order(session_id, command, claim)
+    return Json(schemas.made_offer_body("pricing", sold), status_code=201)
+
+
+@router.get("/sessions/{session_id}/prices", response_model=schemas.PricePage)
+def list_session_prices(request: Request, session_id: str, page: Annotated[schemas.PriceQuery, Query()]) -> Response:
+    """What each segment of visitors would be quoted now. It changes nothing, and counts no visitor."""
+    rows = sales_of(request).prices(session_id, page.elapsed, page.position, page.lookahead)
+    return Json(page.of(enumerate((row._asdict() for row in rows), start=page.position + 1)))

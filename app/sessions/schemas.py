@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 from fastapi import Query
-from pydantic import BaseModel, Field, field_validator
+from pydantic import BaseModel, Field, StrictBool, StrictInt, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 import mechanisms
@@ -20,6 +20,8 @@ from mechanisms.hosting import LONGEST_OFFER_SECONDS, Ending, Features, OfferRec
 
 METADATA_BYTES = 16 * 1024
 METADATA_DEPTH = 16
+BY_METADATA = "metadata."
+Buyer = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.\d+)?(?P<zone>[Zz]|[+-]\d\d:\d\d)?", re.ASCII)
 
 
@@ -70,18 +72,31 @@ class OfferResponse(Body):
 
 class QuoteRequest(Body):
     agent: str = Field(min_length=1, max_length=200, description="The visitor's segment.")
-    buyer: str | None = Field(
-        None,
-        min_length=1,
-        max_length=200,
-        pattern=r"^[^\x00]*$",
-        description="Your own id. A buyer gets one price.",
-    )
+    buyer: Buyer | None = Field(None, description="Your own id. A buyer gets one price.")
     elapsed: float | None = Field(
         None, ge=0, le=1, description="The share of the sale that has passed; by default, by `closes_at`."
     )
     features: Features | None = Field(None, description="With a model: what is known about this visitor.")
     scale: Scale | None = Field(None, description="This visitor's price level, in place of its segment's.")
+    again: StrictBool = Field(False, description="Give today's price to a `buyer` whose last offer has ended.")
+
+
+class OrderRequest(Body):
+    """A sale at a price agreed elsewhere."""
+
+    agent: str = Field(min_length=1, max_length=200, description="The visitor's segment.")
+    price: hosting.Money = Field(description="For one unit.")
+    buyer: Buyer | None = Field(None, description="Your own id.")
+    elapsed: float | None = Field(None, ge=0, le=1, description="The share of the sale that has passed.")
+
+
+class Adjustment(Body):
+    stock: str = Field(min_length=1, max_length=1000, description="A capacity's `pointer` or `name`.")
+    change: StrictInt = Field(ge=-(10**15), le=10**15, description="What to add to it.")
+
+
+class PriceQuery(PageRequest):
+    elapsed: float | None = Field(None, ge=0, le=1, description="By default by `closes_at`, or the latest quote.")
 
 
 Elapsed = Annotated[
@@ -100,7 +115,14 @@ class OfferQuery(PageRequest):
 
 
 class SessionQuery(PageRequest):
+    """Beside these, `metadata.KEY=VALUE` keeps the sessions whose metadata has that text under that key."""
+
     status: Status | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_metadata(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {name: each for name, each in given.items() if not name.startswith(BY_METADATA)}
 
 
 class Correction(Body):
@@ -116,6 +138,7 @@ class Offer(BaseModel):
     step: int
     agent: str | None = None
     price: Amount | None = None
+    quantity: int | None = Field(None, description="Present in a sale with parties. The price is for one unit.")
     element: str | None = None
     expires_at: datetime | None = Field(None, description="Present if the session has a time limit.")
 
@@ -125,6 +148,7 @@ class QuotedOffer(BaseModel):
     agent: str
     buyer: str | None
     price: Amount
+    quantity: int | None = Field(None, description="Present in a sale with parties.")
     expires_at: datetime | None
 
 
@@ -160,6 +184,7 @@ class MadeOffer(Offer):
     outcome: Ending | None = Field(description="Null while open, or if a plain session was cancelled then.")
     round: int | None = Field(None, description="Present in a sale in rounds.")
     buyer: str | None = Field(None, description="Present if a quote named one.")
+    order: bool | None = Field(None, description="Present if its price was agreed elsewhere.")
     offered_at: datetime
     answered_at: datetime | None
 
@@ -173,6 +198,16 @@ class Revision(mechanisms.Revision):
     """The figures are of what is still to come, open offers included."""
 
     session: Session
+
+
+class Price(BaseModel):
+    agent: str
+    price: Amount | None
+    reason: hosting.Refusal | None = Field(description="Why there is no price.")
+
+
+class PricePage(Page[Price]):
+    """Segments of visitors, as the problem lists them."""
 
 
 class StockPage(Page[mechanisms.Stock]):
@@ -219,7 +254,8 @@ def session_body(record: SessionRecord) -> dict[str, Any]:
 def made_offer_body(kind: str, offer: OfferRecord) -> dict[str, Any]:
     in_round = {"round": offer.round} if offer.round else {}
     times = {"offered_at": offer.offered_at, "answered_at": offer.answered_at}
-    return {**_offer_body(kind, offer), "outcome": offer.outcome, **in_round, **times}
+    ordered = {"order": True} if offer.is_order else {}
+    return {**_offer_body(kind, offer), "outcome": offer.outcome, **in_round, **ordered, **times}
 
 
 def quote_body(quoted: OfferRecord | hosting.Refusal) -> dict[str, Any]:
@@ -236,6 +272,8 @@ def _offer_body(kind: str, offer: SessionRecord | OfferRecord) -> dict[str, Any]
     body: dict[str, Any] = {"step": offer.step, member_key(kind): offer.member}
     if offer.price is not None:
         body["price"] = offer.price
+    if offer.quantity is not None:
+        body["quantity"] = offer.quantity
     if isinstance(offer, OfferRecord) and offer.buyer is not None:
         body["buyer"] = offer.buyer
     if offer.expires_at is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from typing import Any
 
 from msgspec.structs import replace
@@ -14,7 +15,10 @@ from app.sessions.loading import CACHED_BYTES, CACHED_SESSIONS, Loaded, SessionC
 from app.sessions.records import SessionRecord
 from app.sessions.request_queue import RequestQueue
 from app.sessions.store import SessionStore
-from mechanisms import Stock
+from app.payloads.capacities import with_adjustments
+from app.sessions.locked import LockedSession, as_api_error
+from app.storage.idempotency import Claim, claimed_resource
+from mechanisms import MechanismError, Price, Stock, hosting
 from mechanisms.hosting import OfferRecord, commands
 
 _READ_SHARE = 4  # reads are rarer than steps, so their cache is this many times smaller
@@ -47,15 +51,38 @@ class Sales:
         with self.reading(session_id) as (_, progress):
             return progress.book.stock()
 
-    def problem(self, session_id: str) -> bytes:
-        """As last revised, or else as its mechanism was posted."""
-        with self.store.database.read() as connection:
+    async def order(self, session_id: str, command: commands.Order, claim: Claim | None) -> OfferRecord:
+        def sell(session: LockedSession) -> OfferRecord:
+            if claim and (first := claimed_resource(session.connection, claim)):
+                return session.sale.offer(int(first.rpartition("/")[2]))
+            sold: OfferRecord = session.apply(command)
+            if claim:
+                session.reserve(claim, f"{session_id}/{sold.step}")
+            return sold
+
+        return await self.queue.do(session_id, sell)
+
+    def prices(self, session_id: str, elapsed: float | None, first: int, most: int) -> list[Price]:
+        with self.reading(session_id) as (record, progress):
+            now = record.created_at
+            if record.closes_at:
+                with self.store.database.read() as connection:
+                    now = self.store.database.now(connection)
+            try:
+                return list(islice(hosting.prices(record, progress, now, elapsed, first), most))
+            except MechanismError as error:
+                raise as_api_error(error) from None
+
+    def problem(self, session_id: str) -> tuple[bytes, str]:
+        """As last revised, or else as its mechanism was posted, with any adjustments since; and its tag."""
+        with self.store.database.snapshot() as connection:
             record = self.store.get(session_id, connection)
             revised = plans.stored(connection, session_id, "problem")
         try:
-            return revised or self._mechanisms.document(record.mechanism_id, "problem")
+            posted = revised or self._mechanisms.document(record.mechanism_id, "problem")
         except NotFound:
             raise plans.no_plan() from None
+        return with_adjustments(posted, record.adjustments), record.etag
 
     def allocation(
         self, session_id: str, *, after: int, limit: int

@@ -84,7 +84,7 @@ class Starter:
             created_at=datetime.now(UTC),
             planned_at=int(own is not None),
         )
-        progress = Progress(own.plan if own else hosting.plan_of(mechanism), record.seed)
+        progress = Progress(own.plan if own else hosting.plan_of(mechanism), record)
         begun: list[LockedSession] = []
 
         def begin(connection: Connection) -> Change:

@@ -1,5 +1,6 @@
 """Stored sessions and offers. A session changes only while its row is locked."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import datetime, timedelta
@@ -17,6 +18,8 @@ from app.sessions import plans
 from app.sessions.events import events_of
 from app.sessions.records import Change, SessionRecord
 from app.storage import pins
+from app.sessions.schemas import metadata_text
+from app.storage.postgresql import SILENCE_SECONDS
 from app.storage.database import LONG_WORK_SECONDS, Database
 from app.storage.idempotency import Claim, claimed_resource, release, reserve
 from app.storage.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
@@ -45,7 +48,7 @@ _ADD_SESSION = insert(sessions)
 _ADD_OFFER = insert(offers)
 _AMEND = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
 _OFFER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.step == bindparam("at"))
-_TO_BUYER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.buyer == bindparam("named"))
+_TO_BUYER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.buyer == bindparam("named"), ~offers.c.is_order).order_by(offers.c.step.desc()).limit(1)
 _OPEN_QUOTES = select(*_OFFER_COLUMNS).where(_IN_SESSION, OPEN_QUOTE).order_by(offers.c.step)
 _SINCE = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.version > bindparam("version"))
 _OFFERS = (
@@ -64,6 +67,10 @@ _FILTERED = {
 
 def _session(row: Iterable[Any]) -> SessionRecord:
     return SessionRecord(**dict(zip(_FIELDS, row, strict=False)))
+
+
+def _has(record: SessionRecord, metadata: Sequence[tuple[str, str]]) -> bool:
+    return all(json.loads(record.metadata).get(key) == value for key, value in metadata)
 
 
 def _whose(session: SessionRecord, offer: OfferRecord) -> dict[str, str | None]:
@@ -122,8 +129,6 @@ class SessionStore:
         return set(connection.scalars(select(sessions.c.id).where(_AMONG), {"ids": list(ids)}))
 
     def write(self, connection: Connection, changes: Sequence[Change]) -> None:
-        if changes and all(each.is_slight for each in changes):
-            self.database.spare_the_disk(connection)
         rows = [
             {"session": each.record.id, **{name: getattr(each.record, name) for name in _CHANGING}}
             for each in changes
@@ -175,18 +180,29 @@ class SessionStore:
         raise no_such_session(session_id)
 
     def newest(
-        self, mechanism_id: str | None, status: Status | None, *, before: int, limit: int
+        self, mechanism_id: str | None, status: Status | None, metadata: Sequence[tuple[str, str]], *, before: int, limit: int
     ) -> list[tuple[int, SessionRecord]]:
         query = select(sessions.c.serial, *_COLUMNS)
         if mechanism_id:
             query = query.where(sessions.c.mechanism_id == mechanism_id)
         if status:
             query = query.where(sessions.c.status == status)
-        if before:
-            query = query.where(sessions.c.serial < before)
+        for pair in metadata:  # the text finds nearly only these, and works alike on both databases
+            query = query.where(sessions.c.metadata.contains(metadata_text(dict([pair]))[1:-1], autoescape=True))
+        query, found = query.order_by(sessions.c.serial.desc()).limit(limit), []
+        with self.database.read(patience=LONG_WORK_SECONDS if metadata else SILENCE_SECONDS) as connection:
+            while True:
+                rows = connection.execute(query.where(sessions.c.serial < before) if before else query).all()
+                records = [(serial, _session(rest)) for serial, *rest in rows]
+                found += [each for each in records if _has(each[1], metadata)]
+                if len(rows) < limit or len(found) >= limit:
+                    return found[:limit]
+                before = records[-1][0]
+
+    def has_parties(self, session_id: str) -> bool:
+        query = select(offers.c.step).filter_by(session_id=session_id).where(offers.c.quantity.is_not(None))
         with self.database.read() as connection:
-            rows = connection.execute(query.order_by(sessions.c.serial.desc()).limit(limit))
-            return [(serial, _session(rest)) for serial, *rest in rows]
+            return connection.scalar(query.limit(1)) is not None
 
     def erase(self, session_id: str) -> None:
         self.get(session_id)
@@ -248,7 +264,7 @@ class SessionStore:
             .select_from(offers.join(sessions))
             .group_by(*alike, *visitor)
         )
-        query = query.where(sessions.c.mechanism_id == mechanism_id, offers.c.outcome.is_not(None))
+        query = query.where(sessions.c.mechanism_id == mechanism_id, offers.c.outcome.is_not(None), ~offers.c.is_order)
         with self.database.read(patience=LONG_WORK_SECONDS) as connection:
             return [
                 Ended._make([who, float(price), *rest]) for who, price, *rest in connection.execute(query)

@@ -57,16 +57,16 @@ class Instant(TypeDecorator[datetime]):
         return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
 
 
-class Texts(TypeDecorator[dict[str, str]]):
-    """Texts by name, as JSON; NULL for none."""
+class ByName(TypeDecorator[dict[str, Any]]):
+    """Texts or numbers by name, as JSON; NULL for none."""
 
     impl = Text
     cache_ok = True
 
-    def process_bind_param(self, value: dict[str, str] | None, dialect: Dialect) -> str | None:
+    def process_bind_param(self, value: dict[str, Any] | None, dialect: Dialect) -> str | None:
         return json.dumps(value) if value else None
 
-    def process_result_value(self, value: str | None, dialect: Dialect) -> dict[str, str]:
+    def process_result_value(self, value: str | None, dialect: Dialect) -> dict[str, Any]:
         return json.loads(value) if value else {}
 
 
@@ -179,7 +179,10 @@ sessions = Table(
     Column("revisions", Integer, nullable=False, server_default="0"),
     Column("closed", Boolean, nullable=False, server_default=false()),  # ahead of its time
     Column("quoted_at", Double),  # the latest quote's `elapsed`
-    Column("warnings", Texts),
+    Column("warnings", ByName),
+    Column("quantity", BigInteger),  # of the first open offer
+    Column("adjustments", ByName),
+    Column("times_adjusted", Integer, nullable=False, server_default="0"),
     Column("answers", Sums(Answers), nullable=False, server_default="[]"),  # beside what the design expected
     Column("visits", Sums(Visits), nullable=False, server_default="[]"),
     # While a busy session is planned again, only the holder of this lease may change it.
@@ -202,6 +205,8 @@ offers = Table(
     Column("buyer", Text),  # the caller's own id for it
     Column("features", Text),  # JSON: with scale, what its quote brought
     Column("scale", Double),
+    Column("quantity", BigInteger),  # only in a sale with parties
+    Column("is_order", Boolean, nullable=False, server_default=false()),
     Column("chance", Double),  # that the design gave it
     Column("price", Money),
     Column("outcome", Text),
@@ -216,7 +221,7 @@ offers = Table(
     ),  # the session's, when this last changed
     UniqueConstraint("session_id", "member"),
     Index(None, "session_id", "version"),
-    Index(None, "session_id", "buyer", unique=True, sqlite_where=_NAMED, postgresql_where=_NAMED),
+    Index(None, "session_id", "buyer", "step", sqlite_where=_NAMED, postgresql_where=_NAMED),
     Index(None, "session_id", "step", sqlite_where=OPEN_QUOTE, postgresql_where=OPEN_QUOTE),
 )
 

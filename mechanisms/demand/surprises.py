@@ -52,16 +52,18 @@ class Answers(NamedTuple):
     refused: int = 0
     expected: float = 0.0
     """Of the offers that were accepted or refused."""
+    after: int = 0
+    """The last step before them."""
 
     def after_offer(self, terms: Terms) -> "Answers":
         return Answers(self[0] + 1, self[1] + terms.low, self[2] + terms.high, *self[3:])
 
     def after_answer(self, chance: float, is_yes: bool) -> "Answers":
-        return Answers(*self[:3], self[3] + is_yes, self[4] + (not is_yes), self[5] + chance)
+        return Answers(*self[:3], self[3] + is_yes, self[4] + (not is_yes), self[5] + chance, self[6])
 
     def surprise(self) -> int:
         """1 if more accept than chance explains, and -1 if fewer. Offers without an answer count against."""
-        offers, low, high, accepted, refused, _ = self
+        offers, low, high, accepted, refused, _, _ = self
         if accepted + refused < _FEWEST:
             return 0
         if _exceeds(accepted, offers, (1 + _SLIGHT) * high / offers):

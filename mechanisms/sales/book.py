@@ -45,6 +45,9 @@ class Book:
     def has_unsold_stock_for(self, member: int) -> bool:
         return self._guard.may_approach(member) and self._guard.may_serve(member)
 
+    def has_free_stock_for(self, member: int) -> bool:
+        return self._guard.may_open(member, self._waiting)
+
     def can_sell(self, step: int) -> bool:
         """An open offer always can, unless the user's own constraint is no matroid."""
         instance = self.instance
@@ -57,18 +60,26 @@ class Book:
         ended = [self.open[step]]
         member = self._end(step, is_sold)
         if is_sold:
-            shut_out = self._sell(ended[0], member, was_open=True, withdrawing=not self.instance.hold)
-            for other in sorted(step for each in shut_out for step in self._waiting[each]):
-                ended.append(self.open[other])
-                self._end(other, False)
+            ended += self._withdraw(self._sell(ended[0], member, was_open=True, withdrawing=not self.instance.hold))
         return ended
+
+    def sell_outright(self, order: OfferRecord) -> list[OfferRecord]:
+        """A sale without an open offer. Returns the offers that it leaves without stock, which end."""
+        member = self._member(order.member)
+        return self._withdraw(self._sell(order, member, was_open=False, withdrawing=not self.instance.hold))
+
+    def _withdraw(self, members: Iterable[int]) -> list[OfferRecord]:
+        offers = [self.open[step] for step in sorted(step for each in members for step in self._waiting[each])]
+        for offer in offers:
+            self._end(offer.step, False)
+        return offers
 
     def enter(self, answers: Iterable[OfferRecord], *, inherited_before: int = 0) -> None:
         """Take in offers that ended elsewhere, each once, whether or not they are open here."""
         for answer in answers:
             if was_open := answer.step in self.open:
                 self._end(answer.step, answer.outcome == "accepted")
-            elif answer.member in self.instance.index_of or answer.step >= inherited_before:
+            elif not answer.is_order and (answer.member in self.instance.index_of or answer.step >= inherited_before):
                 self._approach(answer, inherited_before)
             if answer.outcome == "accepted":
                 self._sell(answer, self._member(answer.member), was_open=was_open, withdrawing=False)
@@ -79,7 +90,7 @@ class Book:
         if before.outcome == "accepted":
             self._guard.release(member)
             self.value = EXACT.subtract(self.value, self._gain(member, before.price))
-            self.revenue = EXACT.subtract(self.revenue, before.price or 0)
+            self.revenue = EXACT.subtract(self.revenue, self._total(member, before.price))
         if after.outcome == "accepted":
             self._sell(after, member, was_open=False, withdrawing=False)
 
@@ -90,11 +101,15 @@ class Book:
             member = self.instance.index_of.get(offer.member)
             if member is not None:
                 self._guard.approach(member)
-            if member is None or not self._guard.may_open(member, self._waiting):
+            if member is None or not (self._is_same_party(offer, member) and self.has_free_stock_for(member)):
                 refused.append(offer)
             else:
                 self._open(offer)
         return refused
+
+    def sales_fit(self) -> bool:
+        """For sales that came as tallies, and so were not checked one by one."""
+        return self._guard.sales_fit()
 
     def tallies(self) -> Document:
         """All that the ended offers of a sale to visitors leave behind, whatever their number."""
@@ -125,7 +140,7 @@ class Book:
         return stock_of(self.instance, self._guard.sold, self._guard.approached, held)
 
     def _ended(self) -> dict[int, int]:
-        approached = self._guard.approached
+        approached = dict.fromkeys(self._guard.sold, 0) | dict(self._guard.approached)  # an order is no approach
         return {each: count - len(self._waiting.get(each, ())) for each, count in approached.items()}
 
     def _approach(self, offer: OfferRecord, inherited_before: int) -> int:
@@ -150,22 +165,32 @@ class Book:
         return member
 
     def _sell(self, sale: OfferRecord, member: int, *, was_open: bool, withdrawing: bool) -> list[int]:
+        if not self._is_same_party(sale, member):
+            raise SessionError(f"{sale.member!r} has a sale, so its quantity must stay {sale.quantity or 1:,}")
         if not self._guard.may_serve(member):
             raise SessionError(f"there is no stock for the sale to {sale.member!r}")
         shut_out = self._guard.serve(member, self._waiting if withdrawing else (), is_held=was_open)
         self.sales[sale.step] = member
         self.value = EXACT.add(self.value, self._gain(member, sale.price))
-        self.revenue = EXACT.add(self.revenue, sale.price or 0)
+        self.revenue = EXACT.add(self.revenue, self._total(member, sale.price))
         return shut_out
+
+    def _total(self, member: int, each: Decimal | None) -> Decimal:
+        is_single = self.instance.quantities is None
+        return (each or Decimal(0)) if is_single else EXACT.multiply(each or 0, self.instance.quantity_of(member))
 
     def _gain(self, member: int, price: Decimal | None) -> Decimal:
         menus, costs = self.instance.menus, self.instance.costs
         if costs is not None:
-            return EXACT.subtract(EXACT.multiply(self.instance.sign, price or 0), to_decimal(costs[member]))
+            margin = EXACT.subtract(EXACT.multiply(self.instance.sign, price or 0), to_decimal(costs[member]))
+            return self._total(member, margin)
         if self._add:
             return self._add(member)
         offers = slice(*menus.start[menus.of[member] : menus.of[member] + 2])
         return to_decimal(menus.weight[offers].sum())
+
+    def _is_same_party(self, offer: OfferRecord, member: int) -> bool:
+        return (offer.quantity or 1) == self.instance.quantity_of(member)
 
     def _member(self, name: str) -> int:
         if (member := self.instance.index_of.get(name)) is None:

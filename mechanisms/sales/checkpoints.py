@@ -1,7 +1,7 @@
 """A library session's place in its sale, as plain data.
 
 Version 1 is a sale of one offer at a time on its mechanism's own plan. Version 2 is any other without
-time limits or a cancellation, which version 3 adds. Each may hold `extras`, without which it still resumes.
+time limits, orders, adjustments or a cancellation, which version 3 adds. Each may hold `extras`.
 """
 
 from datetime import UTC, datetime
@@ -31,6 +31,8 @@ class Extras(BaseModel):
     chances: dict[int, float] = {}
     answers: Answers = Answers()
     visits: Visits = Visits()
+    orders: list[int] = []
+    adjustments: dict[str, int] = {}
     cancelled: bool = False
     quoted_at: float | None = None
     warnings: dict[str, str] = {}
@@ -89,7 +91,7 @@ def write_checkpoint(checkpoint: Checkpoint, is_plain: bool) -> Document:
         "offers": listed,
         "extras": extras.model_dump(mode="json", exclude_defaults=True),
     }
-    if extras.offer_seconds or extras.closes_at or extras.cancelled:
+    if extras.offer_seconds or extras.closes_at or extras.cancelled or extras.orders or extras.adjustments:
         return {"version": 3, **document}
     if is_plain and not (checkpoint.plan or checkpoint.closed) and checkpoint.state is not None:
         offer = {"member": listed[0][1], "price": listed[0][2]} if listed else None

@@ -1,6 +1,7 @@
 """All that can be asked of a sale. `engine.apply` carries each out."""
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 from msgspec import Struct
@@ -33,6 +34,17 @@ class Quote(Struct, frozen=True):
     buyer: str | None = None
     features: Mapping[str, Any] | None = None
     scale: float | None = None
+    again: bool = False
+    """Whether a buyer whose last offer has ended gets a new one."""
+
+
+class Order(Struct, frozen=True):
+    """A sale at a price agreed elsewhere. The reply is its accepted offer."""
+
+    agent: str
+    price: Decimal | float
+    buyer: str | None = None
+    elapsed: float | None = None
 
 
 class Expire(Struct, frozen=True):
@@ -63,13 +75,24 @@ class Revise(Struct, frozen=True):
     elapsed: float | None = None
 
 
+class Adjust(Struct, frozen=True):
+    """Add to a capacity. Like `Correct`, but where no new plan is needed it is done at once."""
+
+    stock: str
+    change: int
+    elapsed: float | None = None
+
+
+Change: TypeAlias = Correct | Revise | Adjust
+
+
 class Adopt(Struct, frozen=True):
     """Go on under a new plan. Planning takes seconds, so it is done apart, where no sale is held up."""
 
     progress: Progress
     changed: Sequence[OfferRecord]
     """The offer that is corrected, if any, and then those that are withdrawn."""
-    is_revision: bool
+    cause: Change
 
 
-Command: TypeAlias = Start | Tick | Respond | Quote | Expire | Close | Cancel | Correct | Revise | Adopt
+Command: TypeAlias = Start | Tick | Respond | Quote | Order | Expire | Close | Cancel | Change | Adopt

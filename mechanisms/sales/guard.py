@@ -58,6 +58,13 @@ class _Usage:
             self._elements[index][element] += times
             self._trackers.pop(index, None)
 
+    def all_fit(self) -> bool:
+        for index, counts in self._elements.items():
+            tracker = self._instance.matroids[index].tracker()
+            if _is_counting(tracker) and any(tracker.add_many(*each) < each[1] for each in counts.items()):
+                return False
+        return True
+
     def remove(self, member: int) -> None:
         self.members[member] -= 1
         for index, element in self.links(member):
@@ -139,6 +146,10 @@ class Guard:
                 if scope[other] in waiting and not tracker.fits(other):
                     shut_out.add(int(scope[other]))
         return sorted(shut_out)
+
+    def sales_fit(self) -> bool:
+        """Under the constraints that assign options; for the others a count shows it."""
+        return self._sold.all_fit()
 
     def release(self, member: int) -> None:
         """Undo a sale, while no offer is open."""

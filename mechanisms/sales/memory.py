@@ -9,10 +9,11 @@ from typing import get_args
 from msgspec.structs import replace
 
 from mechanisms.errors import DocumentError
+from mechanisms.formats import seller_for
 from mechanisms.numerics.arrays import Document
 from mechanisms.outcomes import Ending
 from mechanisms.sales.checkpoints import NO_TIME, Checkpoint, Extras, read_checkpoint, write_checkpoint
-from mechanisms.sales.engine import summarise
+from mechanisms.sales.rules.step import summarise
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import Progress
 from mechanisms.sales.records import Answer, Event, OfferRecord, SaleRecord
@@ -23,17 +24,18 @@ _ENDINGS = get_args(Ending)
 
 class MemoryArchive:
     def __init__(self, plan: Plan, record: SaleRecord) -> None:
-        self.sale = Sale(record, self, Progress(plan, record.seed))
+        self.sale = Sale(record, self, Progress(plan, record))
         self.now = record.created_at
         self.history: list[Answer] = []
         self.offers: dict[int, OfferRecord] = {}
         self._buyers: dict[str, int] = {}
         self._visitors: dict[int, tuple[str | None, float | None]] = {}
+        self._orders: list[int] = []
         self._saved: tuple[Plan, Document | None] = plan, None
 
     def load(self) -> Progress:
         plan, state = self._saved
-        return Progress(plan, self.sale.record.seed).enter(self.sale.record, state, self.by_step())
+        return Progress(plan, self.sale.record).enter(self.sale.record, state, self.by_step())
 
     def offer(self, step: int) -> OfferRecord:
         return self.offers[step]
@@ -54,7 +56,9 @@ class MemoryArchive:
                 if subject.outcome:
                     self.history.append(subject.as_answer())
                     continue
-                if subject.buyer is not None:
+                if subject.is_order:
+                    self._orders.append(subject.step)
+                elif subject.buyer is not None:
                     self._buyers[subject.buyer] = subject.step
                 if subject.features or subject.scale:
                     self._visitors[subject.step] = subject.features, subject.scale
@@ -81,6 +85,7 @@ class MemoryArchive:
             chances={each.step: each.chance for each in offers if each.chance is not None},
             buyers=self._buyers,
             visitors=self._visitors,
+            orders=self._orders,
             cancelled=record.status == "cancelled",
         )
         counts = len(self.history), record.made, record.round
@@ -93,15 +98,16 @@ class MemoryArchive:
         later, answers = read_checkpoint(checkpoint), [_as_answer(*answer) for answer in later_answers]
         progress, extras = self.sale.progress, later.extras
         self._check(later, answers, is_first_version=checkpoint["version"] == 1)
-        changed, is_corrected = self._changed(later, answers, extras, progress)
         record, plan, before = self._record(later, extras), progress.plan, self.save()
         is_same = plan.first_step and later.plan and later.plan.get("checksum") == plan.document["checksum"]
+        if later.plan and not is_same:
+            plan = Plan.from_document(later.plan, plan.instance.functions)
+        changed, is_corrected = self._changed(later, answers, extras, plan)
         if is_corrected and not later.plan:
             raise DocumentError("the checkpoint or its history is damaged: an offer ends twice")
         try:
-            if later.plan and (is_corrected or not is_same):
-                progress = Progress(Plan.from_document(later.plan, plan.instance.functions), record.seed)
-                offers = self.offers | changed
+            if is_corrected or plan is not progress.plan or record.adjustments != plan.adjustments:
+                offers, progress = self.offers | changed, Progress(plan, record)
                 progress.enter(record, later.state, [offers[step] for step in sorted(offers)])
             else:
                 progress.enter(record, later.state, list(changed.values()))
@@ -112,7 +118,7 @@ class MemoryArchive:
         record.status = "cancelled" if extras.cancelled else "active"
         summarise(record, progress, extras.now)
         self.sale, self.now, self._buyers = Sale(record, self, progress), extras.now, dict(extras.buyers)
-        self._visitors = dict(extras.visitors)
+        self._visitors, self._orders = dict(extras.visitors), list(extras.orders)
         self.offers |= changed
         self.history += answers
 
@@ -129,7 +135,7 @@ class MemoryArchive:
                 raise DocumentError(f"this mechanism has no member {answer.member!r}")
 
     def _changed(
-        self, later: Checkpoint, answers: Sequence[Answer], extras: Extras, progress: Progress
+        self, later: Checkpoint, answers: Sequence[Answer], extras: Extras, plan: Plan
     ) -> tuple[dict[int, OfferRecord], bool]:
         """The offers that have ended or are open, and whether one had ended before."""
         changed, is_corrected = dict[int, OfferRecord](), False
@@ -137,7 +143,7 @@ class MemoryArchive:
             offer = changed.get(step) or self.offers.get(step) or OfferRecord(step, member, price, NO_TIME)
             is_corrected |= offer.outcome is not None
             changed[step] = offer.ended(outcome, extras.now)
-        number = progress.seller.shown_round(later.round)
+        number = seller_for(plan.instance).shown_round(later.round)
         buyers = {step: buyer for buyer, step in extras.buyers.items()}
         for step, member, price in later.offers:
             expiry: datetime | None = extras.expiries.get(step)
@@ -154,6 +160,12 @@ class MemoryArchive:
         for step in changed.keys() & extras.visitors.keys():
             features, scale = extras.visitors[step]
             changed[step] = replace(changed[step], features=features, scale=scale)
+        for step in changed.keys() & extras.orders:
+            changed[step] = replace(changed[step], is_order=True)
+        instance = plan.instance
+        for step, offer in changed.items() if instance.quantities is not None else ():
+            if offer.member in instance.index_of:
+                changed[step] = replace(offer, quantity=instance.quantity_of(instance.index_of[offer.member]))
         return changed, is_corrected
 
     def _record(self, later: Checkpoint, extras: Extras) -> SaleRecord:
@@ -165,7 +177,7 @@ class MemoryArchive:
         return record
 
 
-_AS_IN_RECORD = "created_at", "offer_seconds", "closes_at", "quoted_at", "answers", "visits", "warnings"
+_AS_IN_RECORD = "created_at", "offer_seconds", "closes_at", "adjustments", "quoted_at", "answers", "visits", "warnings"
 
 
 def _as_answer(step: int, member: str, price: object, outcome: Ending) -> Answer:

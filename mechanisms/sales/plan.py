@@ -1,7 +1,7 @@
 """What a session follows: the problem as it stands, and a policy for what is left of it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -30,10 +30,21 @@ class Plan:
     """The policy that the problem named."""
     passed: Sequence[int] | None = None
     """The members whose place in a given order had gone by before this plan. Older plans do not say."""
+    adjustments: Mapping[str, int] = field(default_factory=dict)
+    """Those that `instance` includes."""
 
     @classmethod
     def of(cls, policy: Policy) -> Self:
         return cls(policy.instance, [policy])
+
+    def with_adjustments(self, adjustments: Mapping[str, int]) -> Self:
+        """The same policies, under the capacities as so adjusted."""
+        if adjustments == self.adjustments:
+            return self
+        pointers = {*adjustments, *self.adjustments}
+        changes = {each: adjustments.get(each, 0) - self.adjustments.get(each, 0) for each in pointers}
+        inner, outer = ([each.raised(changes) for each in side] for side in (self.instance.inner, self.instance.outer))
+        return replace(self, instance=replace(self.instance, inner=inner, outer=outer), adjustments=adjustments)
 
     @property
     def learns(self) -> bool:
@@ -75,6 +86,7 @@ class Plan:
             "revisions": self.revisions,
             "asked": self.asked,
             "passed": self.passed,
+            "adjustments": dict(self.adjustments),
         }
         return {"version": VERSION, **parts, "checksum": checksum(parts)}
 
@@ -97,7 +109,7 @@ class Plan:
             whole = Instance.from_document(parts["instance"], functions, False)
             asked = parts.get("asked", "rounding" if branches[0].type == "rounding" else "auto")
             return cls(
-                whole, branches, parts["first_step"], chances, parts["revisions"], asked, parts.get("passed")
+                whole, branches, parts["first_step"], chances, parts["revisions"], asked, parts.get("passed"), parts.get("adjustments", {})
             )
 
 

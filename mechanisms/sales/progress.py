@@ -1,6 +1,6 @@
 """The part of a sale's state that grows with it: its plan, its book, and the run of its policy."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Observation, Run
@@ -23,10 +23,16 @@ _OFFER_BYTES = 400  # about what the book holds for one
 class Progress:
     """The policy proposes, and the book enforces. Hosts rebuild it from the offers that they keep."""
 
-    def __init__(self, plan: Plan, seed: int, tallies: Document | None = None) -> None:
+    def __init__(self, plan: Plan, record: SaleRecord, tallies: Document | None = None) -> None:
         """As before any offer, or after those that the tallies count."""
-        self.plan, self.seller, self.book = plan, seller_for(plan.instance), Book(plan.instance, tallies)
-        self.run: Run | None = plan.start(seed)
+        self.plan = plan = plan.with_adjustments(record.adjustments)
+        self.seller, self.book = seller_for(plan.instance), Book(plan.instance, tallies)
+        self.run: Run | None = plan.start(record.seed)
+
+    @property
+    def quoting(self) -> Quoting:
+        assert isinstance(self.run, Quoting)
+        return self.run
 
     @property
     def state(self) -> Document | None:
@@ -72,13 +78,27 @@ class Progress:
 
     def terms_for(self, member: int, elapsed: float, curve: Curve | None) -> Terms | None:
         """For a visitor, who may have a curve of their own; None to save the stock."""
-        assert isinstance(self.run, Quoting)
         if curve and self.plan.asked != "single_price":
-            price = self.run.price_for(member, elapsed, curve)
+            price = self.quoting.price_for(member, elapsed, curve)
             return None if price is None else terms_on(curve, price)
-        if (offer := self.run.offer_for(member, elapsed)) < 0:
+        if (offer := self.quoting.offer_for(member, elapsed)) < 0:
             return None
         return terms_on(curve, self.plan.terms(offer).price) if curve else self.plan.terms(offer)
+
+    def shown_quantity(self, member: int) -> int | None:
+        instance = self.plan.instance
+        return None if instance.quantities is None else instance.quantity_of(member)
+
+    def can_restock(self, pointer: str, change: int) -> bool:
+        """Whether the policy can follow this change in a capacity without a new plan."""
+        return isinstance(self.run, Quoting) and self.run.can_restock(pointer, change)
+
+    def restock(self, pointer: str, change: int, adjustments: Mapping[str, int]) -> list[OfferRecord]:
+        """Returns the open offers that no longer fit, which the book has let go."""
+        self.quoting.restock(pointer, change)
+        self.plan, before = self.plan.with_adjustments(adjustments), self.book
+        self.book = Book(self.plan.instance, before.tallies())
+        return self.book.inherit(list(before.open.values()))
 
     def tell_policy(self, ended: OfferRecord) -> None:
         if self.run:
@@ -95,7 +115,7 @@ def observations_of(instance: Instance, answers: Iterable[OfferRecord]) -> Itera
                 answer.step,
                 instance.index_of[answer.member],
                 instance.sign * float(answer.price or 0),
-                SAID_YES[answer.outcome or "withdrawn"],
+                None if answer.is_order else SAID_YES[answer.outcome or "withdrawn"],
                 answer.outcome == "accepted",
                 Visitor(answer.features, answer.scale) if answer.features or answer.scale else None,
             )

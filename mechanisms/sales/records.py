@@ -1,4 +1,4 @@
-"""A sale and its offers as seen from outside. `Offer`, `Answer` and `Award` are public, and never grow."""
+"""A sale and its offers as seen from outside. The named tuples are public, and never grow."""
 
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -33,6 +33,12 @@ class Award(NamedTuple):
     option: str | None
 
 
+class Price(NamedTuple):
+    agent: str
+    price: Decimal | None
+    reason: Refusal | None
+
+
 class OfferRecord(msgspec.Struct, frozen=True, gc=False):
     """All that is kept of an offer."""
 
@@ -53,6 +59,10 @@ class OfferRecord(msgspec.Struct, frozen=True, gc=False):
     scale: float | None = None
     chance: float | None = None
     """What the design gave it, in a sale with prices."""
+    quantity: int | None = None
+    """In a sale with parties."""
+    is_order: bool = False
+    """Whether its price was agreed elsewhere, so that it says nothing of demand."""
 
     def ended(self, outcome: Ending, now: datetime) -> "OfferRecord":
         return msgspec.structs.replace(
@@ -85,9 +95,10 @@ class SaleRecord(msgspec.Struct, kw_only=True):
     round: int = 0
     open_offers: int = 0
     step: int = 1
-    """Of the first open offer, as are the next three; or else the next step."""
+    """Of the first open offer, as are the next four; or else the next step."""
     member: str | None = None
     price: Decimal | None = None
+    quantity: int | None = None
     expires_at: datetime | None = None
     due_at: datetime | None = None
     """When time alone will next change it."""
@@ -96,6 +107,9 @@ class SaleRecord(msgspec.Struct, kw_only=True):
     spend: Decimal = Decimal(0)
     ended_at: datetime | None = None
     revisions: int = 0
+    adjustments: dict[str, int] = {}  # noqa: RUF012 - each record gets its own
+    """By pointer: what has been added to each capacity since its problem was posted."""
+    times_adjusted: int = 0
     quoted_at: float | None = None
     """The `elapsed` of the latest quote, where no clock tells it."""
     answers: Answers = Answers()

@@ -1,7 +1,7 @@
 """Corrections, revisions and shortened sales. Each leaves a smaller problem, planned like any other."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,8 +21,9 @@ from mechanisms.problems.base import Reduction
 from mechanisms.relaxation.relax import Relaxed, relax
 from mechanisms.results import Estimate, Revision
 from mechanisms.sales.book import Book
-from mechanisms.sales.commands import Correct, Revise
-from mechanisms.sales.engine import require_correctable
+from mechanisms.sales.commands import Adjust, Correct, Revise
+from mechanisms.sales.rules.changes import require_correctable
+from mechanisms.sales.stock import adjusted
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import observations_of
 from mechanisms.sales.records import OfferRecord, SaleRecord
@@ -44,6 +45,7 @@ def plan_for_time(plan: Plan, record: SaleRecord) -> Plan:
 
 def plan_rest(plan: Plan, situation: Situation) -> list[tuple[Branch, Policy]]:
     """What is left of the sale as it stands, each branch with a policy like its own, to simulate."""
+    plan = plan.with_adjustments(situation.record.adjustments)
     book = _book(plan.instance, situation)
     book.inherit(situation.offers)
     planner = _Planner(_same_problem(plan), book, situation, plan, None, 0, _CORRECTING_EFFORT)
@@ -51,7 +53,21 @@ def plan_rest(plan: Plan, situation: Situation) -> list[tuple[Branch, Policy]]:
     return [(each.branch, each.entry.policy) for each in planner.planned]
 
 
-def plan_correction(plan: Plan, situation: Situation, command: Correct) -> Replanned:
+def plan_change(plan: Plan, situation: Situation, command: Correct | Adjust) -> Replanned:
+    plan = plan.with_adjustments(situation.record.adjustments)
+    if isinstance(command, Correct):
+        return _plan_correction(plan, situation, command)
+    stock = _book(plan.instance, situation).stock()
+    plan = plan.with_adjustments(adjusted(situation.record, stock, command.stock, command.change)[1])
+    book = _book(plan.instance, situation)
+    if not book.sales_fit():
+        raise SessionError(f"{command.stock!r} cannot lose {-command.change:,}, for what is sold")
+    outcomes: dict[int, Ending] = {each.step: "withdrawn" for each in book.inherit(situation.offers)}
+    planner = _Planner(_same_problem(plan), book, situation, plan, command.elapsed, 0, _CORRECTING_EFFORT)
+    return Replanned(planner.plan(plan.asked, plan.revisions, plan.adjustments), outcomes, planner.tallies)
+
+
+def _plan_correction(plan: Plan, situation: Situation, command: Correct) -> Replanned:
     step, instance = command.step, plan.instance
     before = next(each for each in situation.ended if each.step == step)
     require_correctable(
@@ -72,7 +88,7 @@ def plan_correction(plan: Plan, situation: Situation, command: Correct) -> Repla
         raise SessionError(f"the stock for step {step} is held by the offer at step {withdrawn[0].step}")
     planner = _Planner(_same_problem(plan), book, situation, plan, command.elapsed, 0, _CORRECTING_EFFORT)
     outcomes: dict[int, Ending] = {step: command.outcome, **{each.step: "withdrawn" for each in withdrawn}}
-    return Replanned(planner.plan(plan.asked, plan.revisions), outcomes, planner.tallies)
+    return Replanned(planner.plan(plan.asked, plan.revisions, plan.adjustments), outcomes, planner.tallies)
 
 
 def plan_revision(
@@ -174,7 +190,7 @@ class _Planner:
         known = self._former.open_chances if self._former and is_same_problem else {}
         return OpenOffer(member, price, known.get(offer.step, chance))
 
-    def plan(self, asked: str, revisions: int) -> Plan:
+    def plan(self, asked: str, revisions: int, adjustments: Mapping[str, int] | None = None) -> Plan:
         priority = self._fix_prices(asked) if asked in _FIXED else None
         branches = seller_for(self._whole).branches(self._used)
         self.planned = [self._plan_branch(each, asked, priority) for each in branches]
@@ -186,6 +202,7 @@ class _Planner:
             revisions,
             asked,
             list(self._used.passed),
+            adjustments or {},
         )
 
     def _plan_branch(self, branch: Branch, asked: str, priority: Floats | None) -> _Planned:

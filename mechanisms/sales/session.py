@@ -15,8 +15,9 @@ from mechanisms.sales.engine import apply
 from mechanisms.sales.memory import MemoryArchive
 from mechanisms.sales.outlook import outlook
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer, Award, Offer, OfferRecord, SaleRecord, Status
-from mechanisms.sales.replanning import plan_correction, plan_revision
+from mechanisms.sales.records import Answer, Award, Offer, OfferRecord, Price, SaleRecord, Status
+from mechanisms.sales.replanning import plan_change, plan_revision
+from mechanisms.sales.rules.visitors import prices
 from mechanisms.sales.situation import Replanned, Situation, adoption, steps_named, tallies_will_do
 from mechanisms.sales.timing import with_zone
 
@@ -107,11 +108,38 @@ class Session:
         buyer: str | None = None,
         features: Mapping[str, Any] | None = None,
         scale: float | None = None,
+        again: bool = False,
         now: datetime | None = None,
     ) -> Offer | None:
         """Make an offer to a visitor of this segment, when that share of the sale has passed; or none."""
-        quoted = self._send(commands.Quote(agent, elapsed, buyer, features, scale), now)
+        quoted = self._send(commands.Quote(agent, elapsed, buyer, features, scale, again), now)
         return quoted.as_offer() if isinstance(quoted, OfferRecord) else None
+
+    def prices(self, elapsed: float | None = None, *, now: datetime | None = None) -> list[Price]:
+        """What each segment of visitors would be quoted. It changes nothing, and counts no visitor."""
+        sale, moment = self._archive.sale, self._archive.now if now is None else with_zone(now, "/now")
+        return list(prices(sale.record, sale.progress, moment, elapsed))
+
+    def order(
+        self,
+        agent: str,
+        price: Decimal | float,
+        buyer: str | None = None,
+        elapsed: float | None = None,
+        *,
+        now: datetime | None = None,
+    ) -> Offer:
+        """Record a sale to a visitor at a price agreed elsewhere. It says nothing of demand."""
+        sold: OfferRecord = self._send(commands.Order(agent, price, buyer, elapsed), now)
+        return sold.as_offer()
+
+    def adjust(
+        self, stock: str, change: int, elapsed: float | None = None, *, now: datetime | None = None
+    ) -> Offer | None:
+        """Add to the capacity with this pointer or name. Returns the new `offer`."""
+        if self._send(command := commands.Adjust(stock, change, elapsed), now):
+            self._replan(command, lambda plan, situation: plan_change(plan, situation, command))
+        return self.offer
 
     def tick(self, now: datetime) -> Offer | None:
         """Let time pass: offers expire, rounds go out and the sale closes. Returns the new `offer`."""
@@ -136,7 +164,7 @@ class Session:
     ) -> Offer | None:
         """Undo a sale, or honour a late acceptance, and plan the rest again. Returns the new `offer`."""
         if self._send(command := commands.Correct(step, outcome, elapsed), now):
-            self._replan(command, lambda plan, situation: plan_correction(plan, situation, command))
+            self._replan(command, lambda plan, situation: plan_change(plan, situation, command))
         return self.offer
 
     def revise(
@@ -178,13 +206,13 @@ class Session:
         self._may_fail = self._archive.sale.progress.plan.instance.calls_user_code
 
     def _replan(
-        self, command: commands.Correct | commands.Revise, planner: Callable[[Plan, Situation], Replanned]
+        self, command: commands.Change, planner: Callable[[Plan, Situation], Replanned]
     ) -> Revision | None:
         situation, offers = self._situation(command)
         progress = self._archive.sale.progress
         replanned = planner(progress.plan, situation)
         self._may_fail |= replanned.plan.instance.calls_user_code
-        self._send(adoption(replanned, situation, offers), None)
+        self._send(adoption(command, replanned, situation, offers), None)
         return replanned.figures
 
     def _situation(self, command: commands.Command) -> tuple[Situation, list[OfferRecord]]:

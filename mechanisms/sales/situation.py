@@ -5,10 +5,12 @@ from copy import copy
 from datetime import datetime
 from typing import NamedTuple, Self
 
+from msgspec.structs import replace
+
 from mechanisms.numerics.arrays import Document
 from mechanisms.outcomes import Ending
 from mechanisms.results import Revision
-from mechanisms.sales.commands import Adopt, Command, Correct, Revise
+from mechanisms.sales.commands import Adopt, Change, Command, Correct, Revise
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import Progress
 from mechanisms.sales.records import OfferRecord, SaleRecord
@@ -63,14 +65,15 @@ class Replanned(NamedTuple):
     figures: Revision | None = None
 
 
-def adoption(replanned: Replanned, situation: Situation, offers: Sequence[OfferRecord]) -> Adopt:
+def adoption(cause: Change, replanned: Replanned, situation: Situation, offers: Sequence[OfferRecord]) -> Adopt:
     """`offers` are those that the situation was made of. This reads them all, so hold no lock for it."""
-    plan, outcomes, tallies, figures = replanned
+    plan, outcomes, tallies, _ = replanned
     by_step = {offer.step: offer for offer in offers}
     changed = [by_step[step].ended(outcome, situation.now) for step, outcome in outcomes.items()]
     by_step.update((offer.step, offer) for offer in changed)
-    record, progress = situation.record, Progress(plan, situation.record.seed, tallies)
+    record = replace(situation.record, adjustments=dict(plan.adjustments))
+    progress = Progress(plan, record, tallies)
     progress.enter(
         record, progress.state, [each for each in by_step.values() if not tallies or record.is_open(each)]
     )
-    return Adopt(progress, changed, is_revision=figures is not None)
+    return Adopt(progress, changed, cause)

@@ -13,7 +13,8 @@ class Archive(Protocol):
 
     def offer(self, step: int) -> OfferRecord: ...
 
-    def offer_to(self, buyer: str) -> OfferRecord | None: ...
+    def offer_to(self, buyer: str) -> OfferRecord | None:
+        """The latest, apart from orders."""
 
 
 class Sale:
@@ -35,5 +36,5 @@ class Sale:
         return self.changed.get(step) or self.archive.offer(step)
 
     def offer_to(self, buyer: str) -> OfferRecord | None:
-        unstored = (offer for offer in self.changed.values() if offer.buyer == buyer)
+        unstored = (offer for offer in reversed(self.changed.values()) if offer.buyer == buyer and not offer.is_order)
         return next(unstored, None) or self.archive.offer_to(buyer)

@@ -19,5 +19,5 @@ def test_it_keeps_only_the_latest_and_fewer_when_they_are_large(agents, most_kep
     names = [f"sess_{number}" for number in range(20)]
     for name in names:
         record = SessionRecord(id=name, seed=0, created_at=datetime.now(UTC), **FIELDS)
-        cache.put(Loaded(record, Progress(plan, 0)))
+        cache.put(Loaded(record, Progress(plan, record)))
     assert [name for name in names if cache.take(name)] == names[-most_kept:]
