@@ -71,7 +71,11 @@ class Batches:
                 if _apply(session, by_session.pop(record.id), started):
                     sessions.append(session)
             changes = [change for each in sessions if (change := each.change())]
-            if changes and all(each.is_slight for each in changes) and not any(each.has_written for each in sessions):
+            if (
+                changes
+                and all(each.is_slight for each in changes)
+                and not any(each.has_written for each in sessions)
+            ):
                 self._store.database.spare_the_disk(connection)
             self._store.write(connection, changes)
             existing = self._store.existing(connection, by_session) if by_session else set()
@@ -109,7 +113,11 @@ class Batches:
             return cached.progress
         if cached.record.adjustments != record.adjustments:  # under the same plan, so it has tallies
             progress = Progress(cached.progress.plan, record, record.saved()[1])
-            return Loaded(record, progress).caught_up(record, self._store.open_quotes(connection, record.id)).progress
+            return (
+                Loaded(record, progress)
+                .caught_up(record, self._store.open_quotes(connection, record.id))
+                .progress
+            )
         if record.version - cached.record.version > REPLAYED_AT_ONCE:
             raise NotLoaded
         changed = self._store.offers_since(connection, record.id, cached.record.version)

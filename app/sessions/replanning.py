@@ -79,7 +79,12 @@ class Replanner:
         return await run_in_threadpool(self._store.get, session_id)
 
     async def revise(
-        self, session_id: str, problem: bytes, command: commands.Revise, claim: Claim | None, if_match: str | None
+        self,
+        session_id: str,
+        problem: bytes,
+        command: commands.Revise,
+        claim: Claim | None,
+        if_match: str | None,
     ) -> tuple[SessionRecord, str]:
         """The session after it, and the revision's figures as JSON."""
         first = await run_in_threadpool(self._store.claimed, claim) if claim else None
@@ -218,7 +223,9 @@ def _without_planning(request: _Request, session: LockedSession) -> SessionRecor
 def _require_current(request: _Request, record: SessionRecord) -> None:
     tags = {each.strip().removeprefix("W/") for each in (request.if_match or "*").split(",")}
     if not tags & {"*", record.etag}:
-        raise Stale("The problem was revised or adjusted since you read it. Get it again, and repeat your edit.")
+        raise Stale(
+            "The problem was revised or adjusted since you read it. Get it again, and repeat your edit."
+        )
 
 
 def _adoption(request: _Request, basis: _Basis, planned: jobs.Planned) -> commands.Adopt:

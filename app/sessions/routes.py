@@ -23,7 +23,9 @@ from mechanisms.hosting import OfferRecord, commands
 router = APIRouter(prefix="/v1", tags=["sessions"])
 _CSV_BATCH = 5000
 REPLAYED = {"Idempotent-Replayed": "true"}
-IfMatch = Annotated[str | None, Header(alias="If-Match", description="The `ETag` of the problem that you edited.")]
+IfMatch = Annotated[
+    str | None, Header(alias="If-Match", description="The `ETag` of the problem that you edited.")
+]
 SessionPaging = Annotated[schemas.SessionQuery, Query()]
 
 
@@ -52,7 +54,8 @@ async def quote_price(request: Request, session_id: str) -> Response:
     """A price for a buyer who has arrived, or the reason that there is none. Answer it as any other offer."""
     asked = await read_model(request, schemas.QuoteRequest)
     quoted, _ = await sales_of(request).send(
-        session_id, commands.Quote(asked.agent, asked.elapsed, asked.buyer, asked.features, asked.scale, asked.again)
+        session_id,
+        commands.Quote(asked.agent, asked.elapsed, asked.buyer, asked.features, asked.scale, asked.again),
     )
     return Json(schemas.quote_body(quoted))
 
@@ -187,14 +190,20 @@ async def correct_offer(request: Request, session_id: str, elapsed: schemas.Elap
     openapi_extra=takes("Problem"),
 )
 async def revise_session(
-    request: Request, session_id: str, elapsed: schemas.Elapsed = None, key: IdempotencyKey = None, if_match: IfMatch = None
+    request: Request,
+    session_id: str,
+    elapsed: schemas.Elapsed = None,
+    key: IdempotencyKey = None,
+    if_match: IfMatch = None,
 ) -> Response:
     """Go on under this problem, whose capacities and rounds include what the session has used."""
     intake: Intake = request.state.intake
     replanner: Replanner = request.state.replanner
     async with intake.holding(request) as problem:
         order = await run_in_threadpool(order_of, request, key, problem, True)
-        record, figures = await replanner.revise(session_id, problem, commands.Revise(elapsed), order.claim, if_match)
+        record, figures = await replanner.revise(
+            session_id, problem, commands.Revise(elapsed), order.claim, if_match
+        )
     return Json({**json.loads(figures), "session": schemas.session_body(record)}, status_code=201)
 
 
@@ -219,7 +228,9 @@ async def get_outlook(request: Request, session_id: str) -> Response:
     return Json(await replanner.outlook(session_id))
 
 
-@router.post("/sessions/{session_id}/adjustments", response_model=schemas.Session, openapi_extra=takes("Adjustment"))
+@router.post(
+    "/sessions/{session_id}/adjustments", response_model=schemas.Session, openapi_extra=takes("Adjustment")
+)
 async def adjust_stock(
     request: Request, session_id: str, elapsed: schemas.Elapsed = None, key: IdempotencyKey = None
 ) -> Response:
@@ -232,7 +243,10 @@ async def adjust_stock(
 
 
 @router.post(
-    "/sessions/{session_id}/orders", status_code=201, response_model=schemas.MadeOffer, openapi_extra=takes("OrderRequest")
+    "/sessions/{session_id}/orders",
+    status_code=201,
+    response_model=schemas.MadeOffer,
+    openapi_extra=takes("OrderRequest"),
 )
 async def record_order(request: Request, session_id: str, key: IdempotencyKey = None) -> Response:
     """Record a sale to a visitor at a price agreed elsewhere. It says nothing of demand."""
@@ -244,7 +258,9 @@ async def record_order(request: Request, session_id: str, key: IdempotencyKey = 
 
 
 @router.get("/sessions/{session_id}/prices", response_model=schemas.PricePage)
-def list_session_prices(request: Request, session_id: str, page: Annotated[schemas.PriceQuery, Query()]) -> Response:
+def list_session_prices(
+    request: Request, session_id: str, page: Annotated[schemas.PriceQuery, Query()]
+) -> Response:
     """What each segment of visitors would be quoted now. It changes nothing, and counts no visitor."""
     rows = sales_of(request).prices(session_id, page.elapsed, page.position, page.lookahead)
     return Json(page.of(enumerate((row._asdict() for row in rows), start=page.position + 1)))

@@ -78,7 +78,9 @@ class QuoteRequest(Body):
     )
     features: Features | None = Field(None, description="With a model: what is known about this visitor.")
     scale: Scale | None = Field(None, description="This visitor's price level, in place of its segment's.")
-    again: StrictBool = Field(False, description="Give today's price to a `buyer` whose last offer has ended.")
+    again: StrictBool = Field(
+        False, description="Give today's price to a `buyer` whose last offer has ended."
+    )
 
 
 class OrderRequest(Body):
@@ -96,7 +98,9 @@ class Adjustment(Body):
 
 
 class PriceQuery(PageRequest):
-    elapsed: float | None = Field(None, ge=0, le=1, description="By default by `closes_at`, or the latest quote.")
+    elapsed: float | None = Field(
+        None, ge=0, le=1, description="By default by `closes_at`, or the latest quote."
+    )
 
 
 Elapsed = Annotated[
@@ -138,7 +142,9 @@ class Offer(BaseModel):
     step: int
     agent: str | None = None
     price: Amount | None = None
-    quantity: int | None = Field(None, description="Present in a sale with parties. The price is for one unit.")
+    quantity: int | None = Field(
+        None, description="Present in a sale with parties. The price is for one unit."
+    )
     element: str | None = None
     expires_at: datetime | None = Field(None, description="Present if the session has a time limit.")
 

@@ -9,14 +9,14 @@ from msgspec.structs import replace
 
 from app.errors import Conflict, NotFound
 from app.mechanisms.store import MechanismStore
+from app.payloads.capacities import with_adjustments
 from app.sessions import plans
 from app.sessions.batches import Batches
 from app.sessions.loading import CACHED_BYTES, CACHED_SESSIONS, Loaded, SessionCache, load_session
+from app.sessions.locked import LockedSession, as_api_error
 from app.sessions.records import SessionRecord
 from app.sessions.request_queue import RequestQueue
 from app.sessions.store import SessionStore
-from app.payloads.capacities import with_adjustments
-from app.sessions.locked import LockedSession, as_api_error
 from app.storage.idempotency import Claim, claimed_resource
 from mechanisms import MechanismError, Price, Stock, hosting
 from mechanisms.hosting import OfferRecord, commands

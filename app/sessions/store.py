@@ -17,11 +17,11 @@ from app.mechanisms.store import no_such_mechanism
 from app.sessions import plans
 from app.sessions.events import events_of
 from app.sessions.records import Change, SessionRecord
-from app.storage import pins
 from app.sessions.schemas import metadata_text
-from app.storage.postgresql import SILENCE_SECONDS
+from app.storage import pins
 from app.storage.database import LONG_WORK_SECONDS, Database
 from app.storage.idempotency import Claim, claimed_resource, release, reserve
+from app.storage.postgresql import SILENCE_SECONDS
 from app.storage.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
 from mechanisms.hosting import Ended, OfferRecord, Status
 
@@ -48,7 +48,12 @@ _ADD_SESSION = insert(sessions)
 _ADD_OFFER = insert(offers)
 _AMEND = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
 _OFFER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.step == bindparam("at"))
-_TO_BUYER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.buyer == bindparam("named"), ~offers.c.is_order).order_by(offers.c.step.desc()).limit(1)
+_TO_BUYER = (
+    select(*_OFFER_COLUMNS)
+    .where(_IN_SESSION, offers.c.buyer == bindparam("named"), ~offers.c.is_order)
+    .order_by(offers.c.step.desc())
+    .limit(1)
+)
 _OPEN_QUOTES = select(*_OFFER_COLUMNS).where(_IN_SESSION, OPEN_QUOTE).order_by(offers.c.step)
 _SINCE = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.version > bindparam("version"))
 _OFFERS = (
@@ -180,7 +185,13 @@ class SessionStore:
         raise no_such_session(session_id)
 
     def newest(
-        self, mechanism_id: str | None, status: Status | None, metadata: Sequence[tuple[str, str]], *, before: int, limit: int
+        self,
+        mechanism_id: str | None,
+        status: Status | None,
+        metadata: Sequence[tuple[str, str]],
+        *,
+        before: int,
+        limit: int,
     ) -> list[tuple[int, SessionRecord]]:
         query = select(sessions.c.serial, *_COLUMNS)
         if mechanism_id:
@@ -188,7 +199,9 @@ class SessionStore:
         if status:
             query = query.where(sessions.c.status == status)
         for pair in metadata:  # the text finds nearly only these, and works alike on both databases
-            query = query.where(sessions.c.metadata.contains(metadata_text(dict([pair]))[1:-1], autoescape=True))
+            query = query.where(
+                sessions.c.metadata.contains(metadata_text(dict([pair]))[1:-1], autoescape=True)
+            )
         query, found = query.order_by(sessions.c.serial.desc()).limit(limit), []
         with self.database.read(patience=LONG_WORK_SECONDS if metadata else SILENCE_SECONDS) as connection:
             while True:
@@ -264,7 +277,9 @@ class SessionStore:
             .select_from(offers.join(sessions))
             .group_by(*alike, *visitor)
         )
-        query = query.where(sessions.c.mechanism_id == mechanism_id, offers.c.outcome.is_not(None), ~offers.c.is_order)
+        query = query.where(
+            sessions.c.mechanism_id == mechanism_id, offers.c.outcome.is_not(None), ~offers.c.is_order
+        )
         with self.database.read(patience=LONG_WORK_SECONDS) as connection:
             return [
                 Ended._make([who, float(price), *rest]) for who, price, *rest in connection.execute(query)

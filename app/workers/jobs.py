@@ -74,7 +74,9 @@ def shorten(policy: bytes, record: hosting.SaleRecord) -> bytes:
         return _to_store(hosting.plan_for_time(StoredPlan(policy, False).read(), record))
 
 
-def change(former: StoredPlan, situation: hosting.Situation, command: commands.Correct | commands.Adjust) -> Planned:
+def change(
+    former: StoredPlan, situation: hosting.Situation, command: commands.Correct | commands.Adjust
+) -> Planned:
     with _as_api_errors(), without_full_collections():
         plan, *rest = hosting.plan_change(former.read(), situation, command)
         return Planned._make([_to_store(plan), *rest, {}])

@@ -60,7 +60,9 @@ class Book:
         ended = [self.open[step]]
         member = self._end(step, is_sold)
         if is_sold:
-            ended += self._withdraw(self._sell(ended[0], member, was_open=True, withdrawing=not self.instance.hold))
+            ended += self._withdraw(
+                self._sell(ended[0], member, was_open=True, withdrawing=not self.instance.hold)
+            )
         return ended
 
     def sell_outright(self, order: OfferRecord) -> list[OfferRecord]:
@@ -69,7 +71,9 @@ class Book:
         return self._withdraw(self._sell(order, member, was_open=False, withdrawing=not self.instance.hold))
 
     def _withdraw(self, members: Iterable[int]) -> list[OfferRecord]:
-        offers = [self.open[step] for step in sorted(step for each in members for step in self._waiting[each])]
+        offers = [
+            self.open[step] for step in sorted(step for each in members for step in self._waiting[each])
+        ]
         for offer in offers:
             self._end(offer.step, False)
         return offers
@@ -79,7 +83,9 @@ class Book:
         for answer in answers:
             if was_open := answer.step in self.open:
                 self._end(answer.step, answer.outcome == "accepted")
-            elif not answer.is_order and (answer.member in self.instance.index_of or answer.step >= inherited_before):
+            elif not answer.is_order and (
+                answer.member in self.instance.index_of or answer.step >= inherited_before
+            ):
                 self._approach(answer, inherited_before)
             if answer.outcome == "accepted":
                 self._sell(answer, self._member(answer.member), was_open=was_open, withdrawing=False)
@@ -140,7 +146,9 @@ class Book:
         return stock_of(self.instance, self._guard.sold, self._guard.approached, held)
 
     def _ended(self) -> dict[int, int]:
-        approached = dict.fromkeys(self._guard.sold, 0) | dict(self._guard.approached)  # an order is no approach
+        approached = dict.fromkeys(self._guard.sold, 0) | dict(
+            self._guard.approached
+        )  # an order is no approach
         return {each: count - len(self._waiting.get(each, ())) for each, count in approached.items()}
 
     def _approach(self, offer: OfferRecord, inherited_before: int) -> int:
@@ -166,7 +174,9 @@ class Book:
 
     def _sell(self, sale: OfferRecord, member: int, *, was_open: bool, withdrawing: bool) -> list[int]:
         if not self._is_same_party(sale, member):
-            raise SessionError(f"{sale.member!r} has a sale, so its quantity must stay {sale.quantity or 1:,}")
+            raise SessionError(
+                f"{sale.member!r} has a sale, so its quantity must stay {sale.quantity or 1:,}"
+            )
         if not self._guard.may_serve(member):
             raise SessionError(f"there is no stock for the sale to {sale.member!r}")
         shut_out = self._guard.serve(member, self._waiting if withdrawing else (), is_held=was_open)
@@ -177,7 +187,11 @@ class Book:
 
     def _total(self, member: int, each: Decimal | None) -> Decimal:
         is_single = self.instance.quantities is None
-        return (each or Decimal(0)) if is_single else EXACT.multiply(each or 0, self.instance.quantity_of(member))
+        return (
+            (each or Decimal(0))
+            if is_single
+            else EXACT.multiply(each or 0, self.instance.quantity_of(member))
+        )
 
     def _gain(self, member: int, price: Decimal | None) -> Decimal:
         menus, costs = self.instance.menus, self.instance.costs

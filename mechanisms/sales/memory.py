@@ -13,10 +13,10 @@ from mechanisms.formats import seller_for
 from mechanisms.numerics.arrays import Document
 from mechanisms.outcomes import Ending
 from mechanisms.sales.checkpoints import NO_TIME, Checkpoint, Extras, read_checkpoint, write_checkpoint
-from mechanisms.sales.rules.step import summarise
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import Progress
 from mechanisms.sales.records import Answer, Event, OfferRecord, SaleRecord
+from mechanisms.sales.rules.step import summarise
 from mechanisms.sales.state import Sale
 
 _ENDINGS = get_args(Ending)
@@ -177,7 +177,16 @@ class MemoryArchive:
         return record
 
 
-_AS_IN_RECORD = "created_at", "offer_seconds", "closes_at", "adjustments", "quoted_at", "answers", "visits", "warnings"
+_AS_IN_RECORD = (
+    "created_at",
+    "offer_seconds",
+    "closes_at",
+    "adjustments",
+    "quoted_at",
+    "answers",
+    "visits",
+    "warnings",
+)
 
 
 def _as_answer(step: int, member: str, price: object, outcome: Ending) -> Answer:

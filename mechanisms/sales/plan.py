@@ -43,8 +43,12 @@ class Plan:
             return self
         pointers = {*adjustments, *self.adjustments}
         changes = {each: adjustments.get(each, 0) - self.adjustments.get(each, 0) for each in pointers}
-        inner, outer = ([each.raised(changes) for each in side] for side in (self.instance.inner, self.instance.outer))
-        return replace(self, instance=replace(self.instance, inner=inner, outer=outer), adjustments=adjustments)
+        inner, outer = (
+            [each.raised(changes) for each in side] for side in (self.instance.inner, self.instance.outer)
+        )
+        return replace(
+            self, instance=replace(self.instance, inner=inner, outer=outer), adjustments=adjustments
+        )
 
     @property
     def learns(self) -> bool:
@@ -109,7 +113,14 @@ class Plan:
             whole = Instance.from_document(parts["instance"], functions, False)
             asked = parts.get("asked", "rounding" if branches[0].type == "rounding" else "auto")
             return cls(
-                whole, branches, parts["first_step"], chances, parts["revisions"], asked, parts.get("passed"), parts.get("adjustments", {})
+                whole,
+                branches,
+                parts["first_step"],
+                chances,
+                parts["revisions"],
+                asked,
+                parts.get("passed"),
+                parts.get("adjustments", {}),
             )
 
 

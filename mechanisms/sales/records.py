@@ -107,7 +107,7 @@ class SaleRecord(msgspec.Struct, kw_only=True):
     spend: Decimal = Decimal(0)
     ended_at: datetime | None = None
     revisions: int = 0
-    adjustments: dict[str, int] = {}  # noqa: RUF012 - each record gets its own
+    adjustments: dict[str, int] = {}
     """By pointer: what has been added to each capacity since its problem was posted."""
     times_adjusted: int = 0
     quoted_at: float | None = None

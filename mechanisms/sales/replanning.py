@@ -22,12 +22,12 @@ from mechanisms.relaxation.relax import Relaxed, relax
 from mechanisms.results import Estimate, Revision
 from mechanisms.sales.book import Book
 from mechanisms.sales.commands import Adjust, Correct, Revise
-from mechanisms.sales.rules.changes import require_correctable
-from mechanisms.sales.stock import adjusted
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import observations_of
 from mechanisms.sales.records import OfferRecord, SaleRecord
+from mechanisms.sales.rules.changes import require_correctable
 from mechanisms.sales.situation import Replanned, Situation
+from mechanisms.sales.stock import adjusted
 from mechanisms.search import Entry, PolicySearch
 
 # Of a design's budgets, for each branch. A correction has someone waiting at a till.

@@ -65,7 +65,9 @@ class Replanned(NamedTuple):
     figures: Revision | None = None
 
 
-def adoption(cause: Change, replanned: Replanned, situation: Situation, offers: Sequence[OfferRecord]) -> Adopt:
+def adoption(
+    cause: Change, replanned: Replanned, situation: Situation, offers: Sequence[OfferRecord]
+) -> Adopt:
     """`offers` are those that the situation was made of. This reads them all, so hold no lock for it."""
     plan, outcomes, tallies, _ = replanned
     by_step = {offer.step: offer for offer in offers}

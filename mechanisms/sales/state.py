@@ -36,5 +36,7 @@ class Sale:
         return self.changed.get(step) or self.archive.offer(step)
 
     def offer_to(self, buyer: str) -> OfferRecord | None:
-        unstored = (offer for offer in reversed(self.changed.values()) if offer.buyer == buyer and not offer.is_order)
+        unstored = (
+            offer for offer in reversed(self.changed.values()) if offer.buyer == buyer and not offer.is_order
+        )
         return next(unstored, None) or self.archive.offer_to(buyer)

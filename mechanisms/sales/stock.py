@@ -50,7 +50,9 @@ def stock_of(
     return sorted(rows, key=lambda row: pointer_order(row.pointer))
 
 
-def adjusted(record: SaleRecord, rows: Sequence[Stock], stock: str, change: int) -> tuple[str, dict[str, int]]:
+def adjusted(
+    record: SaleRecord, rows: Sequence[Stock], stock: str, change: int
+) -> tuple[str, dict[str, int]]:
     """The pointer of the capacity that `stock` names, and the sale's adjustments with this one among them."""
     if not isinstance(change, Integral) or isinstance(change, bool):
         raise ProblemError.at("/change", "must be a whole number")
@@ -59,14 +61,21 @@ def adjusted(record: SaleRecord, rows: Sequence[Stock], stock: str, change: int)
         raise ProblemError.at("/stock", f"no capacity that can be adjusted has the pointer or name {stock!r}")
     if len(found) > 1:
         pointers = ", ".join(row.pointer for row in found[:5])
-        raise ProblemError.at("/stock", f"{stock!r} names {len(found):,} capacities; use a pointer: {pointers}")
+        raise ProblemError.at(
+            "/stock", f"{stock!r} names {len(found):,} capacities; use a pointer: {pointers}"
+        )
     (row,) = found
     if row.capacity + change > _MOST:
         raise ProblemError.at("/change", f"takes the capacity past {_MOST:,}")
     # Sales can move from one option to another, which only a new plan finds out.
     if row.capacity + change < (0 if "/capacities/" in row.pointer else row.sold):
-        raise StepRefused(f"{stock!r} has {row.capacity:,} and {row.sold:,} are sold, so it cannot lose {-change:,}")
-    return row.pointer, {**record.adjustments, row.pointer: record.adjustments.get(row.pointer, 0) + int(change)}
+        raise StepRefused(
+            f"{stock!r} has {row.capacity:,} and {row.sold:,} are sold, so it cannot lose {-change:,}"
+        )
+    return row.pointer, {
+        **record.adjustments,
+        row.pointer: record.adjustments.get(row.pointer, 0) + int(change),
+    }
 
 
 def _uses(matroid: Matroid, used: Ints, held: Ints) -> Iterator[tuple[Capacity, int, int]]:
