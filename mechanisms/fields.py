@@ -63,6 +63,7 @@ Count = Annotated[int, Field(ge=0, le=10**15), _WHOLE]
 Weight = Annotated[float, Field(ge=0, le=10**15), _NUMERIC, KEEP_WHOLE]
 """A count of observations, or a survey's weight in its place."""
 Copies = Annotated[int, Field(ge=1, le=limits.MEMBERS), _WHOLE]
+Quantity = Annotated[int, Field(ge=1, le=limits.QUANTITY), _WHOLE]
 Rounds = Annotated[int, Field(ge=1, le=limits.ROUNDS), _WHOLE]
 Seed = Annotated[int, Field(ge=0, lt=2**63), _WHOLE]
 

@@ -2,6 +2,7 @@
 
 MONEY = 10**12  # in millionths it still fits a 64-bit integer
 MEMBERS = 200_000  # after `count`
+QUANTITY = 1_000_000  # units that one party takes; times COPIES it still fits a 64-bit integer
 EDGES = 50_000  # of a matching
 OFFERS = 12_000_000  # candidate prices, over distinct agents
 SEGMENTS = 2_000  # of buyers who arrive

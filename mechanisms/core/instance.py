@@ -67,6 +67,20 @@ class Instance:
     """Whether prices and costs are negated. See `distributions.mirror`."""
     visitors: VisitorDemand | None = None
     """For quotes that bring features or a scale. Earlier releases did not keep it."""
+    quantities: Ints | None = None
+    """The units that each member takes; None if all take one. Costs and prices are for one unit."""
+
+    @property
+    def has_parties(self) -> bool:
+        return self.quantities is not None
+
+    @cached_property
+    def units(self) -> Ints:
+        """`quantities`, also where all are 1."""
+        return np.ones(self.size, np.int64) if self.quantities is None else self.quantities
+
+    def quantity_of(self, member: int) -> int:
+        return 1 if self.quantities is None else int(self.quantities[member])
 
     @property
     def sign(self) -> int:
@@ -75,7 +89,7 @@ class Instance:
     @property
     def is_plain(self) -> bool:
         """Whether the first release would read it rightly."""
-        return not (self.rounds or self.has_arrivals or self.priors or self.buying)
+        return not (self.rounds or self.has_arrivals or self.priors or self.buying or self.has_parties)
 
     @property
     def size(self) -> int:
@@ -118,7 +132,10 @@ class Instance:
             unlimited = (
                 self.volume.sum() - self.volume[np.unique(join_ints(users for _, users in counted))].sum()
             )
-            return int(unlimited) + sum(min(capacity, self.crowd) for capacity, _ in counted)
+            return int(unlimited) + sum(
+                min(capacity // min(self.units[users].tolist(), default=1), self.crowd)
+                for capacity, users in counted
+            )
         is_candidate = np.isin(np.arange(self.size), self.candidates)
         outside = (len(self.candidates) - int(is_candidate[each.members].sum()) for each in self.inner)
         return min([len(self.candidates), *map(sum, zip(self.ranks, outside, strict=False))])
@@ -182,6 +199,8 @@ class Instance:
     @cached_property
     def is_one_matroid(self) -> bool:
         """Whether offers are unlimited and the inner matroids together are plainly one."""
+        if self.has_parties:
+            return False
         return not self.outer and (self.k <= 2 or merge(self.inner, self.size) is not None)
 
     @cached_property
@@ -217,7 +236,11 @@ class Instance:
 
     @cached_property
     def ranks(self) -> list[int]:
-        return [int(greedy(matroid, np.arange(len(matroid.members))).sum()) for matroid in self.matroids]
+        """The most members that each matroid allows. Of parties, the smallest go first."""
+        return [
+            int(greedy(matroid, np.argsort(self.units[matroid.members], kind="stable")).sum())
+            for matroid in self.matroids
+        ]
 
     @cached_property
     def test_work(self) -> float:
@@ -240,6 +263,7 @@ class Instance:
             **({"doubts": encode_all(self.priors)} if self.priors else {}),
             **({"buying": True} if self.buying else {}),
             **({"visitors": self.visitors.text} if self.visitors else {}),
+            **({} if self.quantities is None else {"quantities": encode(self.quantities)}),
         }
 
     @classmethod
@@ -274,6 +298,7 @@ class Instance:
             priors_from(document["doubts"]) if "doubts" in document else None,
             document.get("buying", False),
             VisitorDemand(document["visitors"]) if "visitors" in document else None,
+            decode(document["quantities"]) if "quantities" in document else None,
         )
 
 

@@ -116,7 +116,8 @@ def _menus(instance: Instance, is_left: Flags, offers: Sequence[OpenOffer]) -> M
         menus, is_left = menus._replace(weight=weight, slope=weight), is_left & (alone > 0)
     else:
         alone[has_offers] = menus.weight[own]
-    weights = alone[members] if instance.costs is None else prices - instance.costs[members]
+    costs, units = instance.costs, instance.units[members]
+    weights = alone[members] if costs is None else (prices - costs[members]) * units
     of = np.where(is_left, menus.of, empty)
     of[members] = empty + 1 + np.arange(len(offers))
     # An offer that cannot be accepted may be accepted all the same, so a policy must allow for it.

@@ -14,7 +14,7 @@ class Menus(NamedTuple):
 
     They are the corners of the rising, concave hull of (chance, chance × weight). No other offer is best
     at any cost of capacity. `slope` is that of the segment which ends at the offer: Myerson's ironed
-    virtual value.
+    virtual value. A price is for one unit, but a weight and a slope are for all that the member takes.
     """
 
     of: Ints
@@ -36,6 +36,12 @@ def build_menus(of: Ints, curves: Sequence[tuple[Floats, Floats]], costs: Floats
     kept = kept[:count]
     start = ints(kept.searchsorted(start))
     return Menus(ints(of), start, price[kept], weight[kept], chance[kept], slope[:count].copy())
+
+
+def for_parties(menus: Menus, quantities: Ints) -> Menus:
+    """From menus for one unit, those for so many units on each."""
+    times = quantities[owners_of(menus.start)]
+    return menus._replace(weight=menus.weight * times, slope=menus.slope * times)
 
 
 def single_offers(weight: Floats, chance: Floats, merge: bool) -> Menus:

@@ -14,7 +14,8 @@ def with_copies(matroids: Sequence[Matroid]) -> list[Matroid]:
     result: list[Matroid] = []
     for matroid in matroids:
         if isinstance(matroid, Laminar):
-            result.append(Laminar(matroid.members, matroid.first, matroid.size, matroid.capacities, True))
+            layout = matroid.members, matroid.first, matroid.size
+            result.append(Laminar(*layout, matroid.capacities, True, matroid.quantities))
         elif isinstance(matroid, Transversal):
             result.append(Pooled(matroid.members, matroid.choices, matroid.capacities))
         else:

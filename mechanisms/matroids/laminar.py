@@ -1,11 +1,15 @@
 """Capacities on nested or disjoint groups: the uniform, partition and laminar matroids.
 
 Packed: an element's items are its groups, outermost first; the limits are the capacities.
-State: how many of each group are held.
+State: how many units of each group are held.
+
+Where some elements are parties, which take several units, each element's quantity follows the capacities
+among the limits. The groups are then knapsacks and no matroid: `circuits`, `partner` and `decompose` do not
+apply, and the polytope is only a relaxation.
 """
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -72,15 +76,24 @@ class Laminar(Matroid):
     test_work = 5.0
 
     def __init__(
-        self, members: Ints, first: Ints, size: Ints, capacities: Sequence[Capacity], copies: bool = False
+        self,
+        members: Ints,
+        first: Ints,
+        size: Ints,
+        capacities: Sequence[Capacity],
+        copies: bool = False,
+        quantities: Ints | None = None,
     ) -> None:
-        """With `copies`, an element can be taken any number of times."""
-        self.copies = copies
+        """With `copies`, an element can be taken any number of times. `quantities` are by element."""
+        self.copies, self.quantities = copies, quantities
+        self.largest = 1 if quantities is None else int(quantities.max(initial=1))
         self.members, self.first, self.size, self.capacities = members, first, size, capacities
         elements = spans(first, size)
         chains = np.repeat(np.arange(len(size)), size)[np.argsort(elements, kind="stable")]
-        room = np.minimum(limits.COPIES if copies else size + 1, [limit.capacity for limit in capacities])
-        self.packed = Packed(KIND, starts_of(np.bincount(elements)), chains, ints(room))
+        ample = (limits.COPIES if copies else size + 1) * self.largest
+        self._room = ints(np.minimum(ample, [limit.capacity for limit in capacities]))
+        packed_limits = self._room if quantities is None else np.append(self._room, quantities)
+        self.packed = Packed(KIND, starts_of(np.bincount(elements)), chains, packed_limits)
         self.state_size = len(size)
 
     @classmethod
@@ -95,6 +108,18 @@ class Laminar(Matroid):
         first = np.minimum.reduceat(np.argsort(layout)[element], starts_of(size)[:-1])
         return cls(members[layout], ints(first), size, [group.limit for group in groups])
 
+    def with_quantities(self, by_member: Ints) -> Self:
+        return self.__class__(
+            self.members, self.first, self.size, self.capacities, self.copies, by_member[self.members]
+        )
+
+    def _units(self, elements: Ints) -> Ints:
+        return np.ones(len(elements), np.int64) if self.quantities is None else self.quantities[elements]
+
+    def signatures(self) -> Iterable[Hashable]:
+        groups = super().signatures()
+        return groups if self.quantities is None else zip(groups, self.quantities.tolist(), strict=True)
+
     def groups(self) -> list[Group]:
         ranges = zip(self.first.tolist(), self.size.tolist(), self.capacities, strict=True)
         return [Group(self.members[first : first + size], limit) for first, size, limit in ranges]
@@ -107,14 +132,21 @@ class Laminar(Matroid):
             first = elements.searchsorted(self.first)
             return ints(first), ints(elements.searchsorted(self.first + self.size) - first)
 
-        (first, size), used = within(kept), within(contracted)[1].tolist()
+        (first, size), (begin, count) = within(kept), within(contracted)
+        units_before = starts_of(self._units(contracted))
+        used = (units_before[begin + count] - units_before[begin]).tolist()
         left = [
             each._replace(capacity=max(0, each.capacity - less))
             for each, less in zip(self.capacities, used, strict=True)
         ]
         groups = np.flatnonzero(size)
         return self.__class__(
-            self.members[kept], first[groups], size[groups], [left[each] for each in groups], self.copies
+            self.members[kept],
+            first[groups],
+            size[groups],
+            [left[each] for each in groups],
+            self.copies,
+            None if self.quantities is None else self.quantities[kept],
         )
 
     def to_document(self) -> Document:
@@ -122,6 +154,7 @@ class Laminar(Matroid):
         return {name: encode(array) for name, array in arrays.items()} | {
             "capacities": self.capacities,
             **({"copies": True} if self.copies else {}),
+            **({} if self.quantities is None else {"quantities": encode(self.quantities)}),
         }
 
     @classmethod
@@ -133,6 +166,7 @@ class Laminar(Matroid):
             size,
             [Capacity(*limit) for limit in document["capacities"]],
             document.get("copies", False),
+            decode(document["quantities"]) if "quantities" in document else None,
         )
 
     def exchange_work(self, rank: float) -> float:
@@ -142,27 +176,30 @@ class Laminar(Matroid):
         return 5 + rank
 
     def polytope(self) -> Inequalities:
-        ranges = zip(self.first, self.size, self.packed.limits, strict=True)
+        ranges = zip(self.first, self.size, self._room, strict=True)
         cuts = [Cut(np.arange(first, first + size), room) for first, size, room in ranges]
-        return inequalities_of(cuts, len(self.members), self.capacities)
+        rows = inequalities_of(cuts, len(self.members), self.capacities)
+        rows.on_elements.data *= self._units(rows.on_elements.col)
+        return rows
 
     def counted(self) -> list[tuple[Capacity, Ints]]:
         return [(limit, members) for members, limit in self.groups()]
 
     def raised(self, pointers: Container[str]) -> Self:
         capacities = [limit.raised(pointers) for limit in self.capacities]
-        return self.__class__(self.members, self.first, self.size, capacities, self.copies)
+        return self.__class__(self.members, self.first, self.size, capacities, self.copies, self.quantities)
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
         _, start, items, room = self.packed
-        shut_once = self.members[np.add.reduceat(room[items] == 0, start[:-1], dtype=np.int64) == 1]
+        is_shut_once = np.add.reduceat(room[items] == 0, start[:-1], dtype=np.int64) == 1
+        shut_once = self.members[is_shut_once & (self._units(np.arange(len(self.members))) == 1)]
         empty = [group for group in self.groups() if group.limit.capacity == 0]
         return [(limit, np.intersect1d(members, shut_once)) for members, limit in empty]
 
     def decompose(self, point: Floats) -> Support:
         """Systematic sampling: with the coordinates end to end, set θ holds those over θ, θ + 1, …"""
         lengths = ints(np.minimum(point, 1) * _UNIT)
-        for first, size, room in zip(self.first, self.size, self.packed.limits, strict=True):
+        for first, size, room in zip(self.first, self.size, self._room, strict=True):
             group = lengths[first : first + size]
             if group.sum() > room * _UNIT:
                 group[:] = group * (room * _UNIT / group.sum() * (1 - 1e-15))
@@ -183,15 +220,18 @@ class Laminar(Matroid):
         return self._fill
 
     def _fill(self, elements: Ints, amounts: Floats, values: Floats) -> Filling:
+        """Parties must come by falling value of a unit. A capacity's worth is that of one unit."""
         granted, costs = np.zeros(len(elements)), np.zeros(len(self.members))
-        refused = np.zeros(len(self.size))
-        _grant(self.packed, elements, amounts, values, self.packed.limits.astype(float), granted, refused)
+        refused, units = np.zeros(len(self.size)), self._units(elements)
+        _grant(
+            self.packed, elements, amounts * units, values / units, self._room.astype(float), granted, refused
+        )
         worth = []
         for first, size, limit, value in zip(self.first, self.size, self.capacities, refused, strict=True):
             extra = max(0.0, value - costs[first])  # outer groups came earlier
             costs[first : first + size] += extra
             worth.append((limit, float(extra)))
-        return Filling(granted, costs, worth)
+        return Filling(granted / units, costs * self._units(np.arange(len(costs))), worth)
 
 
 def merge(matroids: Sequence[Matroid], size: int) -> Matroid | None:
@@ -200,11 +240,16 @@ def merge(matroids: Sequence[Matroid], size: int) -> Matroid | None:
         return matroids[0]
     if not matroids or not all(isinstance(matroid, Laminar) for matroid in matroids):
         return None
-    groups = [group for matroid in matroids if isinstance(matroid, Laminar) for group in matroid.groups()]
+    parts = [matroid for matroid in matroids if isinstance(matroid, Laminar)]
+    groups, quantities = [group for part in parts for group in part.groups()], np.ones(size, np.int64)
     try:
-        return Laminar.of([groups[index] for tree in nest(groups, size) for index in tree])
+        merged = Laminar.of([groups[index] for tree in nest(groups, size) for index in tree])
     except CrossingGroups:
         return None
+    for part in parts:
+        if part.quantities is not None:
+            quantities[part.members] = part.quantities
+    return merged.with_quantities(quantities) if quantities.max() > 1 else merged
 
 
 class _Counts:
@@ -216,20 +261,27 @@ class _Counts:
         _, start, items, _ = self._matroid.packed
         return list(items[start[element] : start[element + 1]].tolist())
 
+    def _quantity(self, element: int) -> int:
+        quantities = self._matroid.quantities
+        return 1 if quantities is None else int(quantities[element])
+
     def fits(self, element: int) -> bool:
-        capacities = self._matroid.capacities
-        return all(self._held[group] < capacities[group].capacity for group in self._groups(element))
+        capacities, quantity = self._matroid.capacities, self._quantity(element)
+        return all(
+            self._held[group] + quantity <= capacities[group].capacity for group in self._groups(element)
+        )
 
     def add(self, element: int) -> Iterable[int]:
-        matroid, groups = self._matroid, self._groups(element)
-        self._held.update(groups)
+        matroid, groups, quantity = self._matroid, self._groups(element), self._quantity(element)
+        for group in groups:
+            self._held[group] += quantity
         for group in groups:  # outermost first
-            if self._held[group] >= matroid.capacities[group].capacity:
+            if self._held[group] + matroid.largest > matroid.capacities[group].capacity:
                 return range(matroid.first[group], matroid.first[group] + matroid.size[group])
         return ()
 
     def add_many(self, element: int, times: int) -> int:
-        self._held.update(dict.fromkeys(self._groups(element), times))
+        self._held.update(dict.fromkeys(self._groups(element), times * self._quantity(element)))
         return times
 
     def remove(self, element: int) -> None:
@@ -237,19 +289,26 @@ class _Counts:
 
 
 @inline
+def _quantity(matroid: Packed, state: Ints, element: int) -> int:
+    """The units that the element takes. Only with parties are there more limits than groups."""
+    return matroid.limits[len(state) + element] if len(matroid.limits) > len(state) else 1
+
+
+@inline
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
     """Whether every group of the element has room."""
-    room = True
+    room, quantity = True, _quantity(matroid, state, element)
     for item in range(matroid.start[element], matroid.start[element + 1]):
-        room &= state[matroid.items[item]] < matroid.limits[matroid.items[item]]
+        room &= state[matroid.items[item]] + quantity <= matroid.limits[matroid.items[item]]
     return room
 
 
 @inline
 def add(matroid: Packed, state: Ints, element: int) -> None:
     """Count the element in each of its groups."""
+    quantity = _quantity(matroid, state, element)
     for item in range(matroid.start[element], matroid.start[element + 1]):
-        state[matroid.items[item]] += 1
+        state[matroid.items[item]] += quantity
 
 
 @inline

@@ -12,7 +12,7 @@ from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.distributions.model import Profile
 from mechanisms.demand.distributions.prices import PriceRule
 from mechanisms.errors import ProblemError
-from mechanisms.fields import Copies, Features, FieldFault, Id, Money, Name, Scale, Spec
+from mechanisms.fields import Copies, Features, FieldFault, Id, Money, Name, Quantity, Scale, Spec
 from mechanisms.problems.arrivals import Arrivals
 
 
@@ -32,6 +32,8 @@ class Agent(Spec):
     """Makes the agents `id#1` to `id#count`."""
     arrivals: Arrivals | None = None
     """With `"order": "arrival"`: how many are expected over the sale, or in each of its equal stretches."""
+    quantity: Quantity = 1
+    """The units that it takes, all or none. Its distribution, cost and prices are for one unit."""
     cost: Money = 0
     """What serving it costs the seller."""
     worth: Money | None = None
@@ -66,12 +68,14 @@ def distinct_curves(
         rule, rule_key = (agent.prices, agent.prices.model_dump_json()) if agent.prices else common
         profile, scale = profile_of(agent, index, source), agent.scale or 1.0
         terms = rule_key, agent.signed_cost, index if are_apart else None, source.is_evidence and id(source)
-        if (key := (id(source), profile, scale, *terms)) not in numbers:
+        if (key := (id(source), profile, scale, agent.quantity, *terms)) not in numbers:
             grid = grids.of(rule, rule_key, source.default_step(scale))
             curve = source.curve(profile, scale, grid, agent.signed_cost)
-            numbers[key] = numbers.setdefault((curve.identity, curve.seen, *terms), len(curves))
+            numbers[key] = numbers.setdefault(
+                (curve.identity, curve.seen, agent.quantity, *terms), len(curves)
+            )
             if numbers[key] == len(curves):
-                curves.append(curve)
+                curves.append(curve if agent.quantity == 1 else curve._replace(quantity=agent.quantity))
                 offers += len(curve.prices)
             if offers > limits.OFFERS:
                 raise ProblemError.at(

@@ -18,16 +18,17 @@ from mechanisms.demand.distributions.prices import PriceRule
 from mechanisms.demand.distributions.steps import Demand, Responses
 from mechanisms.demand.distributions.stored import Stored
 from mechanisms.demand.learning.price_lists import priors_of
-from mechanisms.demand.menus import build_menus
+from mechanisms.demand.menus import build_menus, for_parties
 from mechanisms.demand.visitors import Segment, VisitorDemand
 from mechanisms.errors import ProblemError, pointer_to
 from mechanisms.fields import FieldFault, Items, Name, Text
 from mechanisms.matroids.base import Matroid
-from mechanisms.numerics.arrays import floats
+from mechanisms.numerics.arrays import floats, ints
 from mechanisms.problems.agents import Agent, distinct_curves, profile_of
 from mechanisms.problems.arrivals import check_arrivals, refuse_arrivals, with_arrivals
 from mechanisms.problems.base import BaseProblem, Reduction
 from mechanisms.problems.constraints import Constraints, build_matroids
+from mechanisms.problems.parties import limits_on_sales, quantities_of
 from mechanisms.problems.roster import Roster
 
 
@@ -105,6 +106,8 @@ class PricingProblem(BaseProblem):
         counts = [agent.count or 1 for agent in self.agents]
         menu_of, costs = np.repeat(curve_of, counts), floats([curve.cost for curve in curves])
         menus = build_menus(menu_of, [(curve.prices, curve.chances) for curve in curves], costs)
+        if (quantities := quantities_of(self.agents)) is not None:
+            menus = for_parties(menus, ints([curve.quantity for curve in curves]))
         instance = Instance(
             roster.ids,
             menus,
@@ -116,6 +119,7 @@ class PricingProblem(BaseProblem):
             self.rounds,
             self.hold,
             buying=self.side == "buy",
+            quantities=quantities,
         )
         answers = instance.volume
         if self.order == "arrival":
@@ -130,6 +134,8 @@ class PricingProblem(BaseProblem):
             raise ProblemError.at(
                 "/order", "the rounding policy picks its own order; use auto, or a free order"
             )
+        if self.policy == "rounding" and any(agent.quantity > 1 for agent in self.agents):
+            raise ProblemError.at("/policy", "the rounding policy cannot serve a quantity above 1; use auto")
         if self.order == "given" and self.rounds is not None:
             raise ProblemError.at("/rounds", "rounds choose who is asked when, so the order cannot be given")
         self._check_rounds(self.policy)
@@ -140,7 +146,7 @@ class PricingProblem(BaseProblem):
             refuse_arrivals(self.agents)
         roster = Roster([(agent.id, agent.count) for agent in self.agents], "/agents")
         self._check_demand()
-        inner = build_matroids(self.constraints, roster, "/constraints")
+        inner = limits_on_sales(self.constraints, self.agents, roster)
         return roster, inner, build_matroids(self.offer_constraints, roster, "/offer_constraints")
 
     def customers(self) -> list[Customers]:

@@ -26,6 +26,8 @@ class Curve(NamedTuple):
     """Where the chances are cautious guesses: what is believed of them. Curves can share one."""
     seen: tuple[float, float] | None = None
     """Where it comes from data: the lowest and highest of the prices there, with the curve's own sign."""
+    quantity: int = 1
+    """The units that its agent takes. Its prices and its cost are for one."""
 
     def without_offers(self) -> "Curve":
         return Curve(floats([]), floats([]), self.cost, self.grid, np.zeros_like, None)

@@ -62,7 +62,8 @@ class Learner(NamedTuple):
     settings: Settings
     priors: Priors
     scarcity: Scarcity
-    costs: Floats  # per member
+    costs: Floats  # per member, of one unit
+    quantities: Ints
     shares: Floats  # per belief: of the buyers
     arrived: Floats  # [member, stretch]: how many are expected before it, and in all. The last row sums them.
     memory: Memory
@@ -172,7 +173,7 @@ def _depart(learner: Learner, member: int) -> None:
 
 @inline
 def _weighed(scarcity: Scarcity, by_limit: Floats, member: int) -> float:
-    """The mean of a figure over the member's limits, weighted by their shares of its cost."""
+    """A figure for one unit of each limit, as one for the member: weighted by their shares of its units."""
     total = 0.0
     for link in range(scarcity.link_start[member], scarcity.link_start[member + 1]):
         total += scarcity.share[link] * by_limit[scarcity.stock_limit[link]]
@@ -205,6 +206,12 @@ def believed_cost(learner: Learner, member: int, cost: float, fading: float) -> 
     return total
 
 
+@inline
+def _margin(learner: Learner, member: int, price: float) -> float:
+    """What a sale at this price earns, over all the units that the member takes."""
+    return float((price - learner.costs[member]) * learner.quantities[member])
+
+
 @kernel
 def best_entry(
     learner: Learner,
@@ -225,7 +232,7 @@ def best_entry(
     same = _cost_on(learner, SAME, member, cost, fading) / (1 + tie)
     risen = _cost_on(learner, RISEN, member, cost, fading) / (1 + tie)
     for entry in range(first, priors.start[own + 1]):
-        margin, at = priors.price[entry] - learner.costs[member], entry - first
+        margin, at = _margin(learner, member, priors.price[entry]), entry - first
         if priors.is_allowed[entry] and margin > 0:
             dearest = entry if dearest < 0 else dearest
             surplus = sides[SAME] * chances[OPTIMISTIC, at] * (margin - same)
@@ -298,7 +305,7 @@ def learn(learner: Learner, member: int, entry: int, accepted: bool, is_sale: bo
     if entry >= 0:
         learn_from(learner, learner.priors, learner.priors.list_of[member], entry, accepted)
     for link in range(scarcity.link_start[member], scarcity.link_start[member + 1]):
-        learner.memory.room[scarcity.stock_limit[link]] -= is_sale
+        learner.memory.room[scarcity.stock_limit[link]] -= is_sale * learner.quantities[member]
 
 
 @inline
@@ -331,7 +338,7 @@ def simulated_terms(
         entry = offer - len(menus.price)
         if entry >= 0:
             price = learner.priors.price[entry]
-            return offer, learner.truth[entry], price - learner.costs[member], price, cost
+            return offer, learner.truth[entry], _margin(learner, member, price), price, cost
         weight = menus.weight[offer]
     return offer, menus.chance[offer], weight, menus.price[offer], cost
 

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from mechanisms.demand.learning.priors import normal_below
-from mechanisms.numerics.arrays import Flags, Floats, Ints
+from mechanisms.numerics.arrays import Flags, Floats, Ints, ints
 from mechanisms.numerics.compiled import inline
 
 
@@ -18,7 +18,7 @@ class Scarcity(NamedTuple):
     link_start: Ints  # per member, into the next three
     stock_limit: Ints
     pair: Ints
-    share: Floats  # of the member's cost
+    share: Floats  # of the member's cost, times the units that it takes
     reach: Floats  # per member: how much of an offer it stands for
     pair_start: Ints  # per limit, into `kind`
     kind: Ints
@@ -26,6 +26,7 @@ class Scarcity(NamedTuple):
     kind_cost: Floats
     edges: Floats  # of the levels
     designed: Floats  # [kind, level], flat: the chance of a virtual value above the level
+    kind_quantity: Ints = ints([])  # empty without parties. Levels are of one unit's value.
 
 
 @inline
@@ -74,9 +75,11 @@ def unit_worth(
     sums[:] = 0
     for pair in range(scarcity.pair_start[limit], scarcity.pair_start[limit + 1]):
         count, first = max(0.0, left[pair]) * (traffic if traffic else 1.0), scarcity.kind[pair] * levels
+        units = scarcity.kind_quantity[scarcity.kind[pair]] if len(scarcity.kind_quantity) else 1
+        count, square = count * units, count * units * units
         for level in range(levels):
             sums[0, level] += count * above[first + level]
-            sums[1, level] += count * above[first + level] * (1.0 if traffic else 1 - above[first + level])
+            sums[1, level] += square * above[first + level] * (1.0 if traffic else 1 - above[first + level])
     worth = 0.0
     for level in range(levels):
         score = (sums[0, level] - max(room, 1.0) + 0.5) / math.sqrt(sums[1, level] + 0.01)

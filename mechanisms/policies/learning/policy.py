@@ -149,7 +149,7 @@ class Learning(Policy):
             np.tile(scarcity.designed, (3, 1)),
             np.zeros((2, len(scarcity.edges))),
         )
-        parts = self.priors, scarcity, self.instance.costs, self._shares, self._arrived
+        parts = self.priors, scarcity, self.instance.costs, self.instance.units, self._shares, self._arrived
         return Learner(self._settings, *parts, memory, self.first, scratch, self.truth)
 
     def after(self, past: Past) -> "Learning":
@@ -298,7 +298,8 @@ class _LearningQuotes(Quoting):
     def price_for(self, member: int, elapsed: float, curve: Curve) -> float | None:
         learner, tie = self._learner, tolerance(self._policy.links, member)
         cost, approaching, fading = learnt_quotes.believed_stock_cost(learner, *self.tables, member, elapsed)
-        price = best_against(curve, learning.believed_cost(learner, member, cost, fading), approaching, tie)
+        serving, units = learning.believed_cost(learner, member, cost, fading), learner.quantities[member]
+        price = best_against(curve, serving / units, approaching / units, tie)
         if (price is None and approaching) or not (priors := self._learning.priors_for(member, curve)):
             return price
         chances = np.zeros((4, len(priors.price)))
