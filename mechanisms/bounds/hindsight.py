@@ -26,6 +26,7 @@ _BATCH_CELLS = 200_000  # runs × members drawn at once, which keeps each array 
 class _Capacities(NamedTuple):
     start: Ints  # per member, into `rule`
     rule: Ints
+    units: Floats  # per member
     capacity: Floats
     first_price: Floats
     pace: Floats
@@ -45,11 +46,10 @@ def hindsight_bound(instance: Instance, solution: Solution, budget: float, seed:
         floats([limit.capacity for _, limit in limited]),
     )
     start = starts_of(np.bincount(members, minlength=instance.size))
-    typical = solution.value / max(1e-300, float(solution.point.served(instance).sum()))
-    capacities = _Capacities(
-        start, ints(rule[np.argsort(members, kind="stable")]), capacity, prices, 0.25 * typical / capacity
-    )
-    costs, everyone = totals(members, prices[rule], instance.size), np.arange(instance.size)
+    typical = solution.value / max(1e-300, float((solution.point.served(instance) * instance.units).sum()))
+    by_member, units = ints(rule[np.argsort(members, kind="stable")]), floats(instance.units)
+    capacities = _Capacities(start, by_member, units, capacity, prices, 0.25 * typical / capacity)
+    costs, everyone = totals(members, prices[rule], instance.size) * units, np.arange(instance.size)
     expected_surplus = best_offers(instance.menus, everyone, costs)[1] @ instance.possible
 
     def sample(runs: int, seed: int) -> Sample:
@@ -90,12 +90,13 @@ def _descend(capacities: _Capacities, values: Floats, scratch: Floats, bounds: F
                     values[run, member],
                     range(capacities.start[member], capacities.start[member + 1]),
                 )
+                units = capacities.units[member]
                 for link in links:
-                    surplus -= prices[capacities.rule[link]]
+                    surplus -= units * prices[capacities.rule[link]]
                 if surplus > 0:
                     bound += surplus
                     for link in links:
-                        excess[capacities.rule[link]] += 1
+                        excess[capacities.rule[link]] += units
             bounds[run], heat = min(bounds[run], bound), heat * _COOLING
             for rule in range(len(prices)):
                 prices[rule] = max(0.0, prices[rule] + heat * capacities.pace[rule] * excess[rule])

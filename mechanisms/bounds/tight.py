@@ -51,5 +51,5 @@ def _with_unlisted(search: PolicySearch, bound: float) -> float:
             # In the far tail the prices are sparse, but so little is earned that the amount will do.
             is_tail = earned[:-1] < _TAIL * earned.max()
             share = max(share, float((lost / np.minimum(earned[:-1], earned[1:]))[~is_tail].max(initial=0)))
-            amount += count * float(lost[is_tail].max(initial=0))
+            amount += count * curve.quantity * float(lost[is_tail].max(initial=0))
     return bound * (1 + share) + amount

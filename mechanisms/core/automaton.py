@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.levels import levels_after
 from mechanisms.core.rules import Rule
 from mechanisms.matroids.base import Matroid
 from mechanisms.matroids.projection import greedy
 from mechanisms.numerics.arrays import Flags, Ints, ints
 
 Keys = NDArray[Any]  # 64-bit where that is enough, and Python integers otherwise
+_FEW_PARTIES = 200  # they may reach only some counts of a capacity, and it is quick to find which
 
 
 class Automaton(NamedTuple):
@@ -32,10 +34,13 @@ class Automaton(NamedTuple):
         return int(self.on_accept.shape[1])
 
 
-def chain(members: int, capacity: int, outer: bool) -> Automaton:
-    """One capacity, which every member uses."""
-    up = np.append(np.arange(1, capacity + 1), -1)[None]
-    return Automaton(np.zeros(members, np.int64), up, up if outer else np.arange(capacity + 1)[None])
+def chain(rule: Rule, capacity: int, levels: int) -> Automaton:
+    """One capacity on its own members, counted in so many levels."""
+    quantities, symbols = ints([1]), np.zeros(len(rule.members), np.int64)
+    if rule.quantities is not None:
+        quantities, symbols = np.unique(rule.quantities, return_inverse=True)
+    up = levels_after(quantities, capacity, levels)
+    return Automaton(symbols, up, up if rule.outer else np.tile(np.arange(levels + 1), (len(up), 1)))
 
 
 class _Counter(NamedTuple):
@@ -49,8 +54,11 @@ def build_automaton(
 ) -> Automaton | None:
     """The automaton of these rules on these members; None as soon as it outgrows `most_states`."""
     if len(rules) == 1 and rules[0].limit and len(rules[0].members) == len(members):
-        capacity = rules[0].limit.capacity
-        return chain(len(members), capacity, rules[0].outer) if capacity < most_states else None
+        rule, capacity = rules[0], rules[0].limit.capacity
+        if rule.quantities is None or len(members) > _FEW_PARTIES:
+            if rule.quantities is not None:
+                rule = rule._replace(members=members, quantities=instance.units[members])
+            return chain(rule, capacity, capacity) if capacity < most_states else None
     counters: list[_Counter] = []
     touched: dict[int, list[int]] = {member: [] for member in members.tolist()}
     bits = 0
@@ -108,8 +116,16 @@ _Made = tuple[list[tuple[_Counter, list[int]]], int]
 
 def _count_group(capacity: int, rule: Rule, shift: int) -> _Made:
     width = capacity.bit_length()
-    counter = _Counter(1 << shift, rule.outer, lambda keys: (keys >> shift) % (1 << width) < capacity)
-    return [(counter, rule.members.tolist())], shift + width
+
+    def counter(units: int) -> _Counter:
+        return _Counter(
+            units << shift, rule.outer, lambda keys: (keys >> shift) % (1 << width) <= capacity - units
+        )
+
+    if rule.quantities is None:
+        return [(counter(1), rule.members.tolist())], shift + width
+    sizes = np.unique(rule.quantities).tolist()
+    return [(counter(each), rule.members[rule.quantities == each].tolist()) for each in sizes], shift + width
 
 
 def _count_kinds(matroid: Matroid, rule: Rule, shift: int) -> _Made:

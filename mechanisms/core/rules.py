@@ -23,6 +23,8 @@ class Rule(NamedTuple):
     matroid: int
     outer: bool
     limit: Capacity | None
+    quantities: Ints | None = None
+    """The units of the capacity that each of `members` takes; None if all take one."""
 
 
 def binding_rules(instance: Instance) -> list[Rule]:
@@ -37,9 +39,19 @@ def binding_rules(instance: Instance) -> list[Rule]:
             parts = [(matroid.members[_on_circuits(matroid, is_candidate)], None)]
         for members, limit in parts:
             members = members[is_candidate[members]]
-            if len(members) > (1 if limit is None else limit.capacity):
-                rules.append(Rule(members, index, index >= len(instance.inner), limit))
+            outer = index >= len(instance.inner)
+            quantities = None if outer else quantities_among(instance, members)
+            wanted = len(members) if quantities is None else quantities.sum()
+            if wanted > (1 if limit is None else limit.capacity):
+                rules.append(Rule(members, index, outer, limit, quantities))
     return rules
+
+
+def quantities_among(instance: Instance, members: Ints) -> Ints | None:
+    """None if no party is among them."""
+    if instance.quantities is None or (own := instance.quantities[members]).max(initial=1) == 1:
+        return None
+    return own
 
 
 def _on_circuits(matroid: Matroid, is_candidate: Flags) -> Ints:

@@ -33,6 +33,7 @@ def notes_on(instance: Instance) -> list[str]:
     if instance.costs is not None:
         limit = "below its worth" if instance.buying else "above its cost"
         worthless = f"no allowed price {limit} has a chance of being accepted"
+    is_barred, is_too_large = has_offers & ~instance.possible, _too_large(instance)
     return [
         *map(_no_matroid, instance.violations),
         *([_SAMPLED] if instance.objective and instance.objective.is_sampled else []),
@@ -43,8 +44,18 @@ def notes_on(instance: Instance) -> list[str]:
             else []
         ),
         *_never_offered(instance, ~has_offers, worthless),
-        *_never_offered(instance, has_offers & ~instance.possible, "a constraint rules it out even alone"),
+        *_never_offered(instance, is_barred & ~is_too_large, "a constraint rules it out even alone"),
+        *_never_offered(instance, is_barred & is_too_large, "its quantity is too large to fit a capacity"),
     ]
+
+
+def _too_large(instance: Instance) -> Flags:
+    """The parties that some capacity cannot hold."""
+    result = np.zeros(instance.size, np.bool_)
+    for matroid in instance.inner if instance.has_parties else ():
+        for limit, members in matroid.counted():
+            result[members] |= instance.units[members] > max(1, limit.capacity)
+    return result
 
 
 def _no_matroid(violation: Violation) -> str:

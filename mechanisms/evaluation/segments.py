@@ -23,10 +23,12 @@ class OfferedPrice(Result):
 
 
 class Segment(Result):
-    """The agents that share a distribution, a cost and a price rule."""
+    """The agents that share a distribution, a cost, a quantity and a price rule."""
 
     name: str
     agents: int
+    quantity: int = 1
+    """The units that each takes. The cost and the prices are for one."""
     cost: float
     worth: float | None = None
     """Only when buying."""
@@ -59,6 +61,7 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
         segment = Segment(
             name=f"{name} and {len(others)} more" if others else name,
             agents=int(sizes[menu]),
+            quantity=curves[menu].quantity,
             cost=max(0.0, curves[menu].cost),
             worth=abs(curves[menu].cost) if sign < 0 else None,
             prices=abs(prices).tolist(),

@@ -56,6 +56,7 @@ class Segments:
     def __init__(self, ordering: Ordering, curves: Sequence[Curve]) -> None:
         self.ordering, instance = ordering, ordering.instance
         self.instance, self.curves, self.costs = instance, curves, floats([curve.cost for curve in curves])
+        self.quantities = floats([curve.quantity for curve in curves])
         self.sizes = np.bincount(instance.menus.of[instance.candidates], minlength=len(curves))
         self.in_play = np.flatnonzero(self.sizes)
         self.first = np.zeros(len(curves), np.int64)
@@ -64,8 +65,12 @@ class Segments:
     def is_one(self, segment: int) -> bool:
         return self.sizes[segment] == 1 and self.ordering.members_are_single
 
+    def margins(self, price: Floats) -> Floats:
+        """What a sale to one member of each segment earns."""
+        return (price - self.costs) * self.quantities
+
     def menus(self, price: Floats, chance: Floats) -> Menus:
-        return fixed_offers(self.instance.menus.of, price, price - self.costs, chance)
+        return fixed_offers(self.instance.menus.of, price, self.margins(price), chance)
 
     def usual_prices(self, model: Model) -> tuple[Floats, Floats]:
         """Each segment's offer whose chance is nearest the mean of those made; its highest if none was."""
@@ -93,7 +98,7 @@ class Segments:
 
     def best_price(self, segment: int, cost: float) -> tuple[float, float]:
         curve = self.curves[segment]
-        best = int(np.argmax(curve.chances * (curve.prices - curve.cost - cost)))
+        best = int(np.argmax(curve.chances * (curve.prices - curve.cost - cost / curve.quantity)))
         return float(curve.prices[best]), float(curve.chances[best])
 
     def neighbour(self, segment: int, price: float, steps: int) -> tuple[float, float]:
@@ -142,7 +147,7 @@ class _Search:
         )
 
     def _margins(self, price_list: PriceList) -> Floats:
-        return (price_list.price - self._segments.costs)[self._instance.menus.of]
+        return self._segments.margins(price_list.price)[self._instance.menus.of]
 
     def _value(self, price_list: PriceList, runs: int) -> float:
         """A pattern search often steps back to where it was."""
@@ -219,7 +224,7 @@ class _Search:
             if found.reach:
                 price, chance = segments.best_price(segment, found.cost)
                 placed.cost[member] = found.cost
-                value = found.value(chance, price - segments.costs[segment])
+                value = found.value(chance, (price - segments.costs[segment]) * segments.quantities[segment])
                 options.append((value, placed.priced(segment, price, chance)))
         if self._ordering.may_pay_to_skip:
             left_out = price_list.priced(segment, 0.0, 0.0)

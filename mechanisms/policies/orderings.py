@@ -9,7 +9,7 @@ from mechanisms.core.policy import Policy
 from mechanisms.demand.menus import Menus
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, totals
-from mechanisms.policies.adaptive.planning import INDICES, Index
+from mechanisms.policies.adaptive.planning import Index, indices_for
 from mechanisms.policies.adaptive.policy import Adaptive
 from mechanisms.policies.bid_prices.policy import BidPrices
 from mechanisms.policies.bid_prices.quotes import Values, no_links
@@ -52,7 +52,8 @@ class Ordering:
     @property
     def indices(self) -> Sequence[Index]:
         """The scores by which it is worth trying to sort the members."""
-        return INDICES[: 1 if self.dearest_first or self.instance.given_order else None]
+        indices = indices_for(self.instance.quantities)
+        return indices[: 1 if self.dearest_first or self.instance.given_order else None]
 
     def closer_runs(self, runs: int) -> int:
         """For a second look at the best few of the policies that were judged in so many runs."""

@@ -69,9 +69,10 @@ class _Trial:
         self._instance, self._curves, self._seed = ordering.instance, curves, seed
         self._ordering = ordering
         self._costs = floats([curve.cost for curve in curves])
+        self._quantities = floats([curve.quantity for curve in curves])
 
     def policy(self, price: float, chances: Floats) -> Policy:
-        of, margins = self._instance.menus.of, price - self._costs
+        of, margins = self._instance.menus.of, (price - self._costs) * self._quantities
         menus = fixed_offers(of, np.full(len(chances), price), margins, chances)
         # Where a refusal uses something up, an unlikely sale wastes it.
         score = margins if self._ordering.refusal_is_free else margins * chances
@@ -80,9 +81,10 @@ class _Trial:
         )
 
     def measure(self, prices: Floats, runs: int) -> tuple[Floats, Floats]:
-        """The mean value and number of sales at each price, on the same buyers."""
+        """The mean value and units sold at each price, on the same buyers."""
         value, sales = np.zeros((2, len(prices)))
         for at, (price, chances) in enumerate(zip(prices, chances_at(self._curves, prices).T, strict=True)):
             tally = play_runs(self.policy(price, chances), runs, self._seed)
-            value[at], sales[at] = tally.steadied(tally.best_blend()).mean(), tally.served.sum() / runs
+            value[at] = tally.steadied(tally.best_blend()).mean()
+            sales[at] = (tally.served * self._instance.units).sum() / runs
         return value, sales

@@ -18,7 +18,8 @@ def solve_greedily(instance: Instance, matroid: Matroid, menus: Menus | None = N
     element_of[matroid.members] = np.arange(len(matroid.members))
     elements = element_of[classes.first][owner]
     limited = np.flatnonzero(elements >= 0)
-    limited = limited[np.argsort(-slopes[limited], kind="stable")]
+    per_unit = slopes / instance.units[classes.first][owner]
+    limited = limited[np.argsort(-per_unit[limited], kind="stable")]
     filling = fill(elements[limited], amounts[limited], slopes[limited])
 
     share = np.ones(len(offer))

@@ -107,7 +107,8 @@ def thinning_error(instance: Instance, solution: Solution, curves: Sequence[Curv
     costs = solution.inner_costs[members[first]]
     _, listed = best_offers(instance.menus, members[first], costs)
     surpluses = [curves[menu].best_surplus for menu in instance.menus.of[members[first]]]
-    best = [surplus(cost) for surplus, cost in zip(surpluses, costs, strict=True) if surplus]
+    terms = zip(surpluses, costs, instance.units[members[first]].tolist(), strict=True)
+    best = [units * surplus(cost / units) for surplus, cost, units in terms if surplus]
     gains = np.zeros(instance.size)
     gains[members] = np.maximum(0, best - np.maximum(listed, solution.outer_costs[members[first]]))[kind]
     limited = np.zeros(instance.size, np.bool_)

@@ -1,5 +1,6 @@
 """A seller's own list of customers, as the agents of a problem."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain, islice
@@ -49,6 +50,7 @@ def read_customers(
     cost: str | None = None,
     features: Features = None,
     scale: str | None = None,
+    quantity: str | None = None,
     side: Side = "sell",
     decimal: DecimalMark | None = None,
     delimiter: str | None = None,
@@ -56,7 +58,7 @@ def read_customers(
     sheet: str | None = None,
     header_row: int | None = None,
 ) -> Customers:
-    """An agent for each row. `id`, `segment`, `cost`, `features` and `scale` are columns.
+    """An agent for each row. `id`, `segment`, `cost`, `features`, `scale` and `quantity` are columns.
 
     When buying, `cost` is the worth. Several columns of segments are joined as `by` joins them.
     If `distributions` is a mapping that holds a model, `features` defaults to the model's columns.
@@ -70,7 +72,7 @@ def read_customers(
         )
     columns = {
         option: name
-        for option, name in (("id", id), ("cost", cost), ("scale", scale))
+        for option, name in (("id", id), ("cost", cost), ("scale", scale), ("quantity", quantity))
         if name or option == "id"
     }
     opened = open_sheet(
@@ -193,13 +195,16 @@ class _Reader:
         if isinstance(own["id"], float) and own["id"] >= 1e15:
             self.found.noted["with an id so long that the workbook may have rounded it"].append(number)
         try:
-            agent = {"id": name, "distribution": self._distribution(own["segment"])}
+            agent: dict[str, Any] = {"id": name, "distribution": self._distribution(own["segment"])}
             option = "id"
             if not self._is_new(number, agent, compared):
                 return
             option = "scale"
             if "scale" in own and not self._has_scale(number, own["scale"]):
                 return
+            option = "quantity"
+            if "quantity" in own:
+                agent["quantity"] = self._quantity(number, own["quantity"])
             option = "cost"
             if is_blank(cost) or is_missing(cost):
                 self.found.noted[
@@ -216,6 +221,17 @@ class _Reader:
         self.features.add(row)
         if "#" in text_of(own["id"]):
             self.found.noted["with a # in the id, which became №"].append(number)
+
+    def _quantity(self, number: int, cell: Cell) -> int:
+        if is_blank(cell) or is_missing(cell):
+            column = quoted(self._header[self._places["quantity"]])
+            self.found.noted[f"with nothing in column {column}, which is taken as 1"].append(number)
+            return 1
+        # Three zeros after a mark may be thousands, so they are not guessed at.
+        whole = re.fullmatch(r"([0-9]{1,7})([.,]00?)?", text_of(cell))
+        if not whole or not 1 <= int(whole[1]) <= limits.QUANTITY:
+            raise BadCell(f"is not a whole number from 1 to {limits.QUANTITY} in plain digits", "/quantity")
+        return int(whole[1])
 
     def _has_scale(self, number: int, cell: Cell) -> bool:
         """Without one, a customer would be quoted a bare ratio as if it were money."""
@@ -244,9 +260,10 @@ class _Reader:
             if len(self.agents) == limits.MEMBERS:
                 raise ProblemError.at("", f"row {number} takes the list over the limit of {limits.MEMBERS:,}")
             return True
-        if (earlier[0], earlier[2]) != (agent, compared):
+        if (earlier[0], earlier[2]) != (earlier[0] | agent, compared):
             raise BadCell(
                 f"is in row {earlier[1]} too, with another segment or cost, or other features or scale"
+                + (" or quantity" if "quantity" in self._places else "")
             )
         self.found.noted["left out, repeating an earlier row"].append(number)
         return False

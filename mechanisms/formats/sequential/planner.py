@@ -35,7 +35,7 @@ class SequentialPlanner(Planner):
 
     @property
     def has_guarantee(self) -> bool:
-        return not self.instance.given_order
+        return not (self.instance.given_order or self.instance.has_parties)
 
     @cached_property
     def ordering(self) -> Ordering:
@@ -54,7 +54,7 @@ class SequentialPlanner(Planner):
         instance, found = self.instance, None
         if instance.violations:
             return None
-        if not all(rule.limit for rule in self.rules):
+        if not (instance.has_parties or all(rule.limit for rule in self.rules)):
             self._flats = explore_flats(
                 instance, self.rules, max(1, self.effort * _GIVEN_ORDER_FACTOR) * budget
             )

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mechanisms.core.automaton import Automaton, build_automaton, chain
 from mechanisms.core.instance import Instance
 from mechanisms.core.rules import Rule, clusters, components, members_of
@@ -19,6 +21,12 @@ class Block(NamedTuple):
     members: Ints
     automaton: Automaton
     stride: float = 1.0
+
+    @property
+    def units(self) -> Ints:
+        """Per member, as `levels.units_moved` reads them."""
+        quantities = self.rules[0].quantities if self.stride != 1 else None
+        return np.zeros(len(self.members), np.int64) if quantities is None else quantities
 
 
 def whole_blocks(instance: Instance, rules: Sequence[Rule], most_cells: float) -> list[Block] | None:
@@ -75,4 +83,4 @@ def _kinds(instance: Instance, rule: Rule) -> int:
 def _alone(rule: Rule, most_levels: int) -> Block:
     capacity = rule.limit.capacity if rule.limit else 0
     levels = min(capacity, most_levels)
-    return Block([rule], rule.members, chain(len(rule.members), levels, rule.outer), capacity / levels)
+    return Block([rule], rule.members, chain(rule, capacity, levels), capacity / levels)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mechanisms.core.automaton import Automaton
 from mechanisms.core.instance import Instance
-from mechanisms.core.rules import Rule, components
+from mechanisms.core.rules import Rule, components, quantities_among
 from mechanisms.demand.menus import best_offers
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, Ints, totals
@@ -31,6 +31,18 @@ INDICES: Sequence[Index] = (
     lambda weight, chance, cost: chance * (weight - cost),
     lambda weight, chance, cost: weight / (cost + 0.05 * weight.mean()),
 )
+_LEANING = 0.9  # as a power of the quantity: at like prices, large parties go first, while there is room
+
+
+def indices_for(quantities: Ints | None) -> Sequence[Index]:
+    """`quantities` are those of the members to be scored. Parties are compared by the unit."""
+    if quantities is None:
+        return INDICES
+    return (
+        lambda weight, chance, cost: weight / quantities**_LEANING,
+        lambda weight, chance, cost: weight / quantities,
+        *INDICES[1:],
+    )
 
 
 def adaptive_policies(
@@ -96,6 +108,8 @@ class _Planner:
         for rule in rules:
             limited = rule.members if rule.limit else self._instance.matroids[rule.matroid].members
             cost = self._worth[rule.limit] if rule.limit else self._solution.matroid_costs[rule.matroid]
+            if rule.quantities is not None:
+                cost = cost * rule.quantities
             at = order[members.searchsorted(limited, sorter=order) % len(members)]
             np.add.at(costs[:, int(rule.outer)], at, cost * (members[at] == limited))
         return costs
@@ -111,7 +125,8 @@ class _Planner:
         """Sort by an index, sweep and repeat: each index's best order, the most promising first."""
         sweeps, first_beliefs = self._sweeps, self._sweeps.beliefs.copy()
         rounds = int(self._effort * _SORTING_WORK / (sweeps.work * (3 if sweeps.coupled else 1)))
-        indices = INDICES[: max(1 if self._is_hurried else 2, rounds)]
+        indices = indices_for(quantities_among(self._instance, self._instance.candidates))
+        indices = indices[: max(1 if self._is_hurried else 2, rounds)]
         found = []
         for index in indices:
             sweeps.beliefs[:] = first_beliefs

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.levels import units_per_step
 from mechanisms.demand.menus import Menus, best_offer, best_offers
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of
 from mechanisms.numerics.compiled import copy_into, inline, kernel
@@ -67,6 +68,7 @@ class Sweeps:
             join_ints(each.automaton.on_accept.ravel() for each in blocks),
             join_ints(each.automaton.on_reject.ravel() for each in blocks),
             np.zeros(first_value[-1]),
+            join_ints(each.units for each in blocks)[by_member] if instance.has_parties else ints([]),
         )
         self.beliefs = np.zeros((len(members), 4))
         self.beliefs[:, ROOM] = 1
@@ -238,6 +240,7 @@ def _pass_on(menus: Menus, tables: Tables, cursor: _Cursor, beliefs: Floats, mem
             _, offered, sold, value = _outcome(menus, member, serving + serve, spread, approaching + approach)
             total += mass * room * value
             mass *= room / tables.stride[tables.block[link]]
+            mass *= units_per_step(tables.units, link, tables.on_accept[move] - state)
             chances[state] -= mass * offered
             chances[tables.on_accept[move]] += mass * sold
             chances[tables.on_reject[move]] += mass * (offered - sold)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms.numerics.arrays import Floats, Ints
+from mechanisms.core.levels import units_moved, units_per_step
+from mechanisms.numerics.arrays import Floats, Ints, ints
 from mechanisms.numerics.compiled import inline
 
 
@@ -23,6 +24,7 @@ class Tables(NamedTuple):
     on_accept: Ints
     on_reject: Ints
     values: Floats
+    units: Ints = ints([])  # per link: see `units_moved`
 
 
 def no_tables(size: int) -> Tables:
@@ -34,8 +36,9 @@ def no_tables(size: int) -> Tables:
 def link_costs(tables: Tables, link: int, values: Floats, at: int, state: int) -> tuple[float, float]:
     """What an acceptance costs beyond a refusal, and what the offer itself costs, by `values[at:]`."""
     move, stride = tables.moves[link] + state, tables.stride[tables.block[link]]
-    refused = values[at + tables.on_reject[move]]
-    return (refused - values[at + tables.on_accept[move]]) / stride, (values[at + state] - refused) / stride
+    refused, sold = values[at + tables.on_reject[move]], tables.on_accept[move]
+    serving = (refused - values[at + sold]) * units_per_step(tables.units, link, sold - state)
+    return serving / stride, (values[at + state] - refused) / stride
 
 
 @inline
@@ -57,4 +60,5 @@ def move_blocks(tables: Tables, block_states: Ints, member: int, accepted: bool)
         block = tables.block[link]
         state = int(block_states[block] / tables.stride[block])
         move = tables.moves[link] + state
-        block_states[block] += (tables.on_accept[move] if accepted else tables.on_reject[move]) - state
+        reached = tables.on_accept[move] if accepted else tables.on_reject[move]
+        block_states[block] += units_moved(tables.units, link, reached - state)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.levels import levels_after
 from mechanisms.core.rules import Rule, components
 from mechanisms.demand.learning.traffic import TABLED
 from mechanisms.matroids.base import Capacity, Matroid
@@ -33,6 +34,14 @@ class Block(NamedTuple):
     on_sale: Ints  # from the state after the offer
     duals: Floats  # per member: the relaxation's price of a sale, in this block
     stride: float = 1.0
+    quantities: Ints | None = None
+
+    @property
+    def units(self) -> Ints:
+        """Per member, as `levels.units_moved` reads them."""
+        if self.stride == 1 or self.quantities is None:
+            return np.zeros(len(self.members), np.int64)
+        return self.quantities
 
 
 def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
@@ -54,11 +63,12 @@ def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
             limits = implied_capacities(matroid, solution.matroid_costs[index])
         for members, capacity, dual in limits:
             members = np.intersect1d(members, instance.candidates)
-            if len(members) and capacity < _most_visitors(instance, members):
+            quantities = np.ones(len(members), np.int64) if outer else instance.units[members]
+            if len(members) and capacity < _most_visitors(instance, members) * quantities.max():
                 parts.append(
                     (
                         Rule(members, index, outer, Capacity("", None, capacity)),
-                        _chain(members, capacity, outer, dual),
+                        _chain(members, quantities, capacity, outer, dual),
                     )
                 )
     block_of, blocks = {id(rule): block for rule, block in parts}, []
@@ -80,16 +90,17 @@ def _most_visitors(instance: Instance, members: Ints) -> float:
     return expected + 8 * math.sqrt(expected) + 12
 
 
-def _chain(members: Ints, capacity: int, outer: bool, dual: float) -> Block:
+def _chain(members: Ints, quantities: Ints, capacity: int, outer: bool, dual: float) -> Block:
     levels = min(capacity, max(_FEWEST_LEVELS, _LEVEL_CELLS // len(members)))
-    stay, up = np.arange(levels + 1), np.append(np.arange(1, levels + 1), -1)
-    on_offer, on_sale = (np.tile(each, (len(members), 1)) for each in ((up, stay) if outer else (stay, up)))
+    stay, up = np.tile(np.arange(levels + 1), (len(members), 1)), levels_after(quantities, capacity, levels)
+    on_offer, on_sale = (up, stay) if outer else (stay, up)
     return Block(
         members,
         on_offer,
         on_sale,
-        np.full(len(members), dual * (not outer)),
+        quantities * float(dual * (not outer)),
         capacity / max(1, levels) or 1.0,
+        None if outer else quantities,
     )
 
 

@@ -68,6 +68,7 @@ class _Programs:
             join_ints(each.on_sale.ravel() for each in blocks),
             starts_of(states),
             floats([each.stride for each in blocks]),
+            join_ints(each.units for each in blocks)[by_member] if instance.has_parties else ints([]),
         )
         self.split = Split(
             starts_of(sizes),

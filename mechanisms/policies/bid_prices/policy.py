@@ -79,13 +79,18 @@ class BidPrices(Policy):
             if offer >= 0 and len(own.price):
                 nearest = int(np.abs(own.price - menus.price[offer]).argmin())
                 cost = own.slope[nearest : nearest + 2].mean() * (nearest + 1 < len(own.price))
-            self._implied_costs[member] = float(cost)
+            self._implied_costs[member] = float(cost) * self.instance.quantity_of(member)
         return self._implied_costs[member]
 
     def room_for(self, member: int) -> int | None:
         """How many copies of the member its blocks allow; None if it is in none."""
         links, rooms = self.links, []
         for link in range(links.start[member], links.start[member + 1]):
+            if len(links.units) and links.units[link]:
+                block = links.block[link]
+                levels = links.first_state[block + 1] - links.first_state[block] - 1
+                rooms.append(round(levels * links.stride[block]) // int(links.units[link]))
+                continue
             state, moves = 0, -1
             while state >= 0:
                 offered, moves = links.on_offer[links.moves[link] + state], moves + 1
@@ -141,7 +146,8 @@ class Quoting(Run):
         serving, approaching = stock_cost(links, values.table, block_states, member, elapsed)
         if not len(links.block):
             serving = self._policy.implied_cost(member)
-        return best_against(curve, serving, approaching, tolerance(links, member))
+        units = self._policy.instance.quantity_of(member)
+        return best_against(curve, serving / units, approaching / units, tolerance(links, member))
 
     def offer_for(self, member: int, elapsed: float) -> int:
         """-1 if the stock is worth more than the member can pay. Asking changes nothing."""

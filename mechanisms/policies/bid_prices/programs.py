@@ -7,6 +7,7 @@ stay stable however many visitors come in one.
 
 from typing import NamedTuple
 
+from mechanisms.core.levels import units_per_step
 from mechanisms.demand.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.numerics.compiled import copy_into, inline, kernel
@@ -33,9 +34,9 @@ def _choice(
     sold = links.on_sale[moves + offered] if offered >= 0 else -1
     if sold < 0:
         return 0.0, 0.0, state, state
-    cost = (
-        (values[first + offered] - values[first + sold]) / stride - split.shift[period, entry]
-    ) * split.blocks[entry]
+    lost = values[first + offered] - values[first + sold]
+    lost *= units_per_step(links.units, split.link[entry], sold - offered)
+    cost = (lost / stride - split.shift[period, entry]) * split.blocks[entry]
     offer = best_offer(menus, split.member[entry], cost)
     if offer < 0:
         return 0.0, 0.0, state, state
@@ -60,8 +61,9 @@ def _gain(
     for entry in range(split.start[block], split.start[block + 1]):
         rate = rates[split.member[entry]]
         if rate > 0:
-            surplus, chance, offered, _ = _choice(menus, links, split, values, period, block, entry, state)
+            surplus, chance, offered, sold = _choice(menus, links, split, values, period, block, entry, state)
             gain += rate * surplus
+            chance *= units_per_step(links.units, split.link[entry], sold - offered)
             leaving += rate * (chance if offered == state else 1.0)
     return gain, leaving / links.stride[block]
 
@@ -138,6 +140,7 @@ def forward(
                         * now[split.member[entry]]
                         / links.stride[block]
                         * (surplus > 0)
+                        * units_per_step(links.units, split.link[entry], sold - offered)
                     )
                     if sold != state:
                         chances[first + sold] += flow * chance

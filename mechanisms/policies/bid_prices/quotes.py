@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mechanisms.core.levels import units_moved, units_per_step
 from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Floats, Ints, floats, ints
@@ -25,6 +26,7 @@ class Links(NamedTuple):
     on_sale: Ints
     first_state: Ints  # per block
     stride: Floats  # per block: the units of a large capacity that one state stands for
+    units: Ints = ints([])  # per link: see `units_moved`
 
 
 class Values(NamedTuple):
@@ -72,7 +74,8 @@ def stock_cost(
         if sold < 0:
             return 0.0, -1.0
         refused = _worth(links, table, elapsed, block, offered)
-        serving += (refused - _worth(links, table, elapsed, block, sold)) / stride
+        lost = refused - _worth(links, table, elapsed, block, sold)
+        serving += lost * units_per_step(links.units, link, sold - offered) / stride
         approaching += (_worth(links, table, elapsed, block, state) - refused) / stride
     return serving, max(0.0, approaching)
 
@@ -108,7 +111,7 @@ def quote(
 
 
 def best_against(curve: Curve, serving: float, approaching: float, tie: float) -> float | None:
-    """What `quote` does for a segment, for one visitor's own curve."""
+    """What `quote` does for a segment, for one visitor's own curve. The costs are for one unit."""
     if approaching < 0 or not len(curve.prices):
         return None
     best = (gains := curve.chances * ((curve.prices - curve.cost) * (1 + tie) - serving)).argmax()
@@ -127,7 +130,7 @@ def move(links: Links, block_states: Ints, member: int, is_sale: bool) -> None:
         reached = (
             links.on_sale[links.moves[link] + state] if is_sale else links.on_offer[links.moves[link] + state]
         )
-        block_states[block] += max(0, reached - state)
+        block_states[block] += units_moved(links.units, link, max(0, reached - state))
 
 
 compiled_move = kernel(move)

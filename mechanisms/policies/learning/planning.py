@@ -12,7 +12,7 @@ from mechanisms.demand.learning.factors import FACTORS
 from mechanisms.demand.learning.memory import LEFT, REVIEWED_AT
 from mechanisms.demand.learning.scarcity import Scarcity
 from mechanisms.demand.menus import best_offers
-from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, starts_of, totals
+from mechanisms.numerics.arrays import Floats, Ints, floats, ints, join_ints, owners_of, starts_of, totals
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.policies.orderings import Ordering, priorities_of
 
@@ -76,7 +76,7 @@ def _scarcity(instance: Instance, limits: Sequence[StockLimit], reach: Floats) -
         starts_of(np.bincount(members, minlength=instance.size)),
         ints(limit[order]),
         ints(pair[order]),
-        floats(share[order]),
+        floats((share * instance.units[members])[order]),
         floats(reach),
         starts_of(np.bincount(pairs // len(kind_list), minlength=len(limits))),
         ints(pairs % len(kind_list)),
@@ -84,6 +84,7 @@ def _scarcity(instance: Instance, limits: Sequence[StockLimit], reach: Floats) -
         totals(kind_of, instance.costs, 0) / np.bincount(kind_of),
         edges,
         _levels(instance, kind_of, edges).ravel(),
+        instance.units[np.unique(kind_of, return_index=True)[1]] if instance.has_parties else ints([]),
     )
     return scarcity, floats([each.room for each in limits])
 
@@ -96,10 +97,11 @@ def _kinds(instance: Instance) -> tuple[Ints, Ints]:
     belief = np.minimum(np.append(priors.belief, -1)[own], learnt)
     lists = np.append(np.bincount(priors.belief, minlength=learnt + 1), 0)
     is_apart = (belief >= 0) & (belief < learnt) & (lists[belief] <= _LISTS_APART)
-    revenue = best_offers(instance.menus, everyone, np.zeros(instance.size))[1]
+    revenue = best_offers(instance.menus, everyone, np.zeros(instance.size))[1] / instance.units
     band = np.where(is_apart, _bands(costs, _COST_KINDS), _bands(revenue, _REVENUE_KINDS))
     group = np.where(is_apart, learnt + 2 + own, belief + 1)
-    kind_of = np.unique(group * _REVENUE_KINDS + band, return_inverse=True)[1]
+    alike = (group * _REVENUE_KINDS + band) * instance.units.max() + instance.units
+    kind_of = np.unique(alike, return_inverse=True)[1]
     sizes = np.bincount(kind_of)
     middles = np.lexsort((revenue, kind_of))[np.cumsum(sizes) - (sizes + 1) // 2]
     return ints(kind_of), ints(own[middles])
@@ -112,8 +114,12 @@ def _bands(amounts: Floats, count: int) -> Ints:
 
 def _edges(instance: Instance) -> Floats:
     """Even steps over the usual margins, and wider ones up to the highest, even if all values move."""
-    menus = instance.menus
-    weights = np.append(menus.weight[menus.weight > 0], [] if menus.weight.any() else 1.0)
+    menus, margins = instance.menus, instance.menus.weight
+    if instance.has_parties:
+        units = np.full(len(menus.start) - 1, np.inf)  # a menu that nobody has any more is left out
+        units[menus.of] = instance.units
+        margins = margins / units[owners_of(menus.start)]
+    weights = np.append(margins[margins > 0], [] if (margins > 0).any() else 1.0)
     usual = np.quantile(weights, 0.75) * _ROOM_TO_RISE
     highest = max(usual, weights.max() + np.abs(menus.price).max(initial=0) * (FACTORS[-1] - 1))
     steps = np.concatenate(
@@ -127,8 +133,7 @@ def _levels(instance: Instance, kind_of: Ints, edges: Floats) -> Floats:
     middles, chances, rows = (edges[1:] + edges[:-1]) / 2, np.append(instance.menus.chance, 0), []
     for members in np.split(np.argsort(kind_of, kind="stable"), np.cumsum(np.bincount(kind_of))[:-1]):
         members = members[:: 1 + len(members) // _SAMPLED]
-        offers = best_offers(
-            instance.menus, np.repeat(members, len(middles)), np.tile(middles, len(members))
-        )[0]
+        costs = np.outer(instance.units[members], middles).ravel()
+        offers = best_offers(instance.menus, np.repeat(members, len(middles)), costs)[0]
         rows.append(chances[offers].reshape(len(members), -1).mean(axis=0))
     return floats(rows)

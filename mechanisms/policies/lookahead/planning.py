@@ -27,6 +27,8 @@ def lookahead_policy(
     instance: Instance, rules: Sequence[Rule], solution: Solution, seed: int
 ) -> Lookahead | None:
     """The best that is affordable, if there is one."""
+    if instance.has_parties:  # its thresholds come from the circuits of matroids
+        return None
     if not rules or max(len(matroid.members) for matroid in instance.matroids) > _MOST_MEMBERS:
         return None
     # A small problem varies more from run to run, so it needs more runs, and cheaper ones.

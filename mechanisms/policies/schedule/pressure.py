@@ -26,7 +26,8 @@ class StockLimits(NamedTuple):
     share: Floats  # per link: of the member's cost
     room: Floats  # per limit, at the start
     pressure: Floats  # likewise
-    planned: Floats  # per member: its chance of being served
+    planned: Floats  # per member: the units that it is expected to take
+    quantities: Ints = ints([])  # per member; empty without parties
 
 
 def no_stock_limits(size: int) -> StockLimits:
@@ -35,7 +36,7 @@ def no_stock_limits(size: int) -> StockLimits:
 
 def build_stock_limits(instance: Instance, solution: Solution) -> StockLimits:
     rules = [rule for rule in binding_rules(instance) if not rule.outer]
-    worth, planned = dict(solution.capacity_values), solution.point.served(instance)
+    worth, planned = dict(solution.capacity_values), solution.point.served(instance) * instance.units
     room = floats([rule.limit.capacity if rule.limit else instance.ranks[rule.matroid] for rule in rules])
     duals = floats(
         [worth[each.limit] if each.limit else solution.inner_costs[each.members].mean() for each in rules]
@@ -48,7 +49,10 @@ def build_stock_limits(instance: Instance, solution: Solution) -> StockLimits:
     pressure = np.log((totals(limit, planned[members], len(rules)) + _CUSHION) / (room + _CUSHION))
     order = np.argsort(members, kind="stable")
     link_start = starts_of(np.bincount(members, minlength=instance.size))
-    return StockLimits(link_start, ints(limit[order]), floats(share[order]), room, floats(pressure), planned)
+    quantities = instance.units if instance.has_parties else ints([])
+    return StockLimits(
+        link_start, ints(limit[order]), floats(share[order]), room, floats(pressure), planned, quantities
+    )
 
 
 @inline
@@ -58,8 +62,9 @@ def read_pressures(world: World, stock_limits: StockLimits, state: RunState, rea
     for member in range(len(state.status)):
         links = range(stock_limits.link_start[member], stock_limits.link_start[member + 1])
         if state.status[member] == ACCEPTED:
+            units = stock_limits.quantities[member] if len(stock_limits.quantities) else 1
             for link in links:
-                readings[1, stock_limits.stock_limit[link]] -= 1
+                readings[1, stock_limits.stock_limit[link]] -= units
         elif stock_limits.planned[member] > 0 and is_open(world, state, member):
             for link in links:
                 readings[0, stock_limits.stock_limit[link]] += stock_limits.planned[member]
