@@ -35,7 +35,14 @@ from app.sessions import routes as session_routes
 from app.sessions.expiry import SWEEP_SECONDS, expire_due
 from app.sessions.replanning import Replanner
 from app.sessions.retention import RETENTION_SECONDS, erase_old
-from app.sessions.schemas import Correction, OfferResponse, QuoteRequest, SessionRequest
+from app.sessions.schemas import (
+    Adjustment,
+    Correction,
+    OfferResponse,
+    OrderRequest,
+    QuoteRequest,
+    SessionRequest,
+)
 from app.sessions.service import Sales
 from app.sessions.starting import Starter
 from app.sessions.store import SessionStore
@@ -53,6 +60,8 @@ REQUEST_BODIES = {
     "SimulationRequest": SimulationRequest,
     "SessionRequest": SessionRequest,
     "OfferResponse": OfferResponse,
+    "Adjustment": Adjustment,
+    "OrderRequest": OrderRequest,
     "Correction": Correction,
     "QuoteRequest": QuoteRequest,
     "AcceptanceRequest": AcceptanceRequest,

@@ -50,9 +50,29 @@ def resuming(server: Any) -> None:
     )
 
 
+def shared_stock(server: Any) -> None:
+    agent = {"id": "v", "arrivals": 5000, "distribution": {"type": "uniform", "low": 0, "high": 100}}
+    shop = {"order": "arrival", "agents": [agent], "constraints": [{"type": "uniform", "capacity": 1500}]}
+    path = f"/v1/sessions/{server.start(server.design(shop))['id']}"
+    asked = {
+        "quotes": ({"agent": "v", "elapsed": 0.5}, 200),
+        "adjustments": ({"stock": "/constraints/0", "change": -1}, 200),
+        "orders": ({"agent": "v", "price": 50}, 201),
+    }
+    times: dict[str, list[float]] = {route: [] for route in asked}
+    for turn in range(300):
+        for route, (body, status) in asked.items():
+            times[route].append(seconds(lambda: server.post(f"{path}/{route}", body, status=status), 1))
+        server.post(f"{path}/responses", {"step": 2 * turn + 1, "outcome": "rejected"})
+    quote, *others = map(statistics.median, times.values())
+    for label, took in zip(("An adjustment downward, for visitors", "An order"), others, strict=True):
+        row(label, f"{took * 1000:.2f} ms", f"{took / quote:.2f} × a quote", verdict(took / quote, 2))
+
+
 def main() -> None:
     heading("Changes in mid-sale", "Measure", "Measured", "Ratio", "Target")
     with warm_server() as server:
         replanning(server, "one at a time", yardstick_problem())
         replanning(server, "8 first-come rounds", yardstick_problem() | {"rounds": 8, "hold": False})
         resuming(server)
+        shared_stock(server)

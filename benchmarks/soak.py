@@ -1,4 +1,4 @@
-"""Sell through two replicas while they are killed, with expiries and changes, and then audit every sale.
+"""Sell through two replicas while they are killed, with parties, expiries and changes; then audit every sale.
 
     python -m benchmarks.soak [ANSWERS]
 
@@ -26,8 +26,20 @@ KILL_SECONDS, LONGEST_SECONDS = 25, 3600
 MODES: list[Json] = [{"order": "given"}, {"rounds": 12}, {"rounds": 2, "hold": False}]
 
 
+VISITORS: Json = {"order": "arrival"}
+PARTIES = {"buyer": 1, "couple": 2}
+
+
 def problem(mode: Json, seats: int) -> Json:
-    return {**everyone_is_asked(GUESTS), "constraints": [{"type": "uniform", "capacity": seats}], **mode}
+    (agent,) = everyone_is_asked(GUESTS // len(PARTIES))["agents"]
+    if mode is VISITORS:
+        agent["arrivals"] = agent.pop("count")
+    agents = [agent | {"id": name, "quantity": quantity} for name, quantity in PARTIES.items()]
+    return {
+        "agents": agents,
+        "constraints": [{"type": "uniform", "capacity": seats, "name": "seats"}],
+        **mode,
+    }
 
 
 class Client:
@@ -92,18 +104,52 @@ class Client:
                 session = self.send(path)[1]
         self._audit(path, seats, told)
 
+    def serve_visitors(self, mechanism: str, mode: Json) -> None:
+        """Quotes, orders and the box office's adjustments, all on one stock."""
+        session = self.send(f"/v1/mechanisms/{mechanism}/sessions", {"offer_seconds": 60})[1]
+        path, seats, told, rng = f"/v1/sessions/{session['id']}", SEATS, dict[int, str](), self.rng
+        for visit in range(GUESTS // 2):
+            asked = {"agent": rng.choice(list(PARTIES)), "buyer": str(visit), "elapsed": visit / GUESTS}
+            if rng.random() < 0.03:
+                status, order = self.send(f"{path}/orders", asked | {"price": 10})
+                assert status in (201, 409), order
+                told |= {order["step"]: "accepted"} if status == 201 else {}
+                self.counts["orders"] += status == 201
+            elif offer := self.send(f"{path}/quotes", asked)[1]["offer"]:
+                outcome = "accepted" if rng.random() < 0.12 else "rejected"
+                if self.send(f"{path}/responses", {"step": offer["step"], "outcome": outcome})[0] == 200:
+                    told[offer["step"]] = outcome
+                self.counts["answers"] += 1
+            if rng.random() < 0.02:
+                seats = self._adjust(path, seats, -rng.randint(1, 4))
+            elif rng.random() < 0.002:
+                seats = self._change(path, mode, seats, told)
+        self.send(f"{path}/cancel", {})
+        self._audit(path, seats, told)
+
+    def _sold(self, path: str) -> int:
+        return sum(each["quantity"] for each in self.listed(f"{path}/allocation?"))
+
+    def _adjust(self, path: str, seats: int, change: int) -> int:
+        status, reply = self.send(f"{path}/adjustments", {"stock": "seats", "change": change})
+        assert status == 200 or (status == 409 and seats + change < self._sold(path)), reply
+        self.counts["adjustments"] += status == 200
+        return seats + change * (status == 200)
+
     def _change(self, path: str, mode: Json, seats: int, told: dict[int, str]) -> int:
-        sold = [step for step, outcome in told.items() if outcome == "accepted"]
-        if sold and self.rng.random() < 0.5:
+        sold, kind = [step for step, outcome in told.items() if outcome == "accepted"], self.rng.randrange(3)
+        if sold and kind == 0:
             assert self.send(f"{path}/corrections", {"step": sold[-1], "outcome": "released"})[0] == 200
             told[sold[-1]] = "released"
             self.counts["corrections"] += 1
             return seats
-        wanted = seats + self.rng.randint(-30, 30)
-        status, reply = self.send(f"{path}/revisions", problem(mode, max(0, wanted)))
-        assert status == (201 if max(0, wanted) >= len(sold) else 409), reply
+        wanted = max(0, seats + self.rng.randint(-30, 30))
+        if kind == 1:
+            return self._adjust(path, seats, wanted - seats)
+        status, reply = self.send(f"{path}/revisions", problem(mode, wanted))
+        assert status == (201 if wanted >= self._sold(path) else 409), reply
         self.counts["revisions"] += status == 201
-        return max(0, wanted) if status == 201 else seats
+        return wanted if status == 201 else seats
 
     def _audit(self, path: str, seats: int, told: dict[int, str]) -> None:
         offers, session = self.listed(f"{path}/offers?"), self.send(path)[1]
@@ -111,9 +157,12 @@ class Client:
             said, stored = told.get(offer["step"]), offer["outcome"]
             is_moot = said in (None, "rejected") and stored in ("expired", "withdrawn", None)
             assert said == stored or is_moot, (path, offer, said)
-        sold = sum(offer["outcome"] == "accepted" for offer in offers)
+            assert offer["quantity"] == PARTIES[offer["agent"].partition("#")[0]], (path, offer)
+        sold = sum(offer["quantity"] for offer in offers if offer["outcome"] == "accepted")
+        (stock,) = self.listed(f"{path}/stock?")
+        assert (stock["capacity"], stock["sold"]) == (seats, sold), (path, stock)
         assert sold <= seats and session["revenue"] == 10 * sold, path
-        assert len({offer["agent"] for offer in offers}) == len(offers), path
+        assert len({offer.get("buyer") or offer["agent"] for offer in offers}) == len(offers), path
         self.counts.update(
             sessions=1, sales=sold, expiries=sum(each["outcome"] == "expired" for each in offers)
         )
@@ -123,12 +172,13 @@ def soak(url: str, answers: int) -> Counter[str]:
     deadline, kills = time.monotonic() + LONGEST_SECONDS, 0
     with ExitStack() as stack, ThreadPoolExecutor(CLIENTS) as pool:
         servers = [stack.enter_context(Server(url)) for _ in range(2)]
-        designed = [(servers[0].design(problem(mode, SEATS))["id"], mode) for mode in MODES]
+        designed = [(servers[0].design(problem(mode, SEATS))["id"], mode) for mode in (*MODES, VISITORS)]
         clients = [Client(servers, seed, deadline) for seed in range(CLIENTS)]
 
         def work(client: Client) -> None:
             while sum(each.counts["answers"] for each in clients) < answers:
-                client.sell(*client.rng.choice(designed))
+                mechanism, mode = client.rng.choice(designed)
+                (client.serve_visitors if mode is VISITORS else client.sell)(mechanism, mode)
 
         selling = [pool.submit(work, client) for client in clients]
         while True:

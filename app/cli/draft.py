@@ -68,6 +68,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     for flag, meaning in (
         ("id", "what offers call each"),
         ("cost", "or worth"),
+        ("quantity", "the units that each takes, all or none"),
         ("customers-scale", "each one's own price level; by default as --scale"),
     ):
         customers.add_argument(f"--{flag}", metavar="COLUMN", help=meaning)
@@ -165,6 +166,7 @@ def _customers(
             distributions=distributions,
             side=arguments.side,
             scale=scale,
+            quantity=arguments.quantity,
             **columns,
             **options,
         )

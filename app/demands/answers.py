@@ -35,7 +35,9 @@ def _ended_under(mechanism_id: str | None, session_id: str | None, revision: int
     member = func.coalesce(columns.agent, columns.member)
     alike = member, columns.price, columns.outcome, columns.features, columns.scale
     query = select(*alike, func.count()).select_from(offers.join(sessions)).group_by(*alike).order_by(*alike)
-    query = query.where(columns.outcome.is_not(None), columns.step < func.coalesce(end, columns.step + 1))
+    query = query.where(
+        columns.outcome.is_not(None), ~columns.is_order, columns.step < func.coalesce(end, columns.step + 1)
+    )
     if revision is None:
         return query.where(sessions.c.mechanism_id == mechanism_id)
     return query.where(sessions.c.id == session_id, columns.step >= first_step(revision))

@@ -62,11 +62,13 @@ class CustomerOptions(ReadingOptions):
     features: list[str] = Field(default_factory=list, description="Columns that become `features`.")
     scale: str | None = Field(None, description="The column of each customer's own price level.")
     cost: str | None = Field(None, description="A column of costs, or when buying of worths.")
+    quantity: str | None = Field(None, description="A column of party sizes.")
     side: Literal["sell", "buy"] = "sell"
 
 
 class Customer(BaseModel):
     id: str
+    quantity: int | None = None
     distribution: str
     cost: float | None = None
     worth: float | None = None

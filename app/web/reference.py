@@ -126,6 +126,8 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "SessionRequest": {"seeded": {"seed": 1, "metadata": {"flight": "OL 204"}}},
     "OfferResponse": {"accepted": {"step": 1, "outcome": "accepted"}},
     "QuoteRequest": {"visitor": {"agent": "guest", "buyer": "ann@example.com", "elapsed": 0.4}},
+    "Adjustment": {"box_office": {"stock": "/constraints/0", "change": -1}},
+    "OrderRequest": {"by_phone": {"agent": "guest", "price": 150, "buyer": "bo@example.com"}},
     "Correction": {"declined_card": {"step": 1, "outcome": "released"}},
     "Session": {
         "active": _SESSION,

@@ -65,7 +65,8 @@ class _Planner:
 
     def _plan(self, raised: Container[str]) -> Entry | None:
         inner, outer = (
-            [each.raised(raised) for each in side] for side in (self._instance.inner, self._instance.outer)
+            [each.raised(dict.fromkeys(raised, 1)) for each in side]
+            for side in (self._instance.inner, self._instance.outer)
         )
         reduction = Reduction(replace(self._instance, inner=inner, outer=outer))
         search = PolicySearch(reduction, relax(reduction, 0), 0, _SEARCH_EFFORT)

@@ -1,7 +1,7 @@
 """What every matroid offers. A type needs a `tracker`; the rest has general defaults."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
 from mechanisms.numerics.arrays import Document, Floats, Ints, ints, join_ints, starts_of
@@ -58,8 +58,8 @@ class Capacity(NamedTuple):
     name: str | None
     capacity: int
 
-    def raised(self, pointers: Container[str]) -> "Capacity":
-        return self._replace(capacity=self.capacity + (self.pointer in pointers))
+    def raised(self, changes: Mapping[str, int]) -> "Capacity":
+        return self._replace(capacity=self.capacity + changes.get(self.pointer, 0))
 
 
 class Inequalities(NamedTuple):
@@ -160,8 +160,8 @@ class Matroid(ABC):
         """Each capacity, with the members who can use it."""
         return []
 
-    def raised(self, pointers: Container[str]) -> Self:
-        """The same, with one more unit of the capacities at these pointers."""
+    def raised(self, changes: Mapping[str, int]) -> Self:
+        """The same, with so much added to the capacities at these pointers."""
         return self
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:

@@ -9,7 +9,7 @@ apply, and the polytope is only a relaxation.
 """
 
 from collections import Counter
-from collections.abc import Callable, Container, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -185,8 +185,8 @@ class Laminar(Matroid):
     def counted(self) -> list[tuple[Capacity, Ints]]:
         return [(limit, members) for members, limit in self.groups()]
 
-    def raised(self, pointers: Container[str]) -> Self:
-        capacities = [limit.raised(pointers) for limit in self.capacities]
+    def raised(self, changes: Mapping[str, int]) -> Self:
+        capacities = [limit.raised(changes) for limit in self.capacities]
         return self.__class__(self.members, self.first, self.size, capacities, self.copies, self.quantities)
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:

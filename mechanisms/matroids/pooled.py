@@ -6,7 +6,7 @@ State: each option's load, each item's flow, and room for a search.
 """
 
 from collections import Counter
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -77,8 +77,8 @@ class Pooled(Matroid):
             for limit, users in zip(self.capacities, self.users, strict=True)
         ]
 
-    def raised(self, pointers: Container[str]) -> Self:
-        capacities = [each.raised(pointers) for each in self.capacities]
+    def raised(self, changes: Mapping[str, int]) -> Self:
+        capacities = [each.raised(changes) for each in self.capacities]
         return self.__class__(self.members, self.choices, capacities, self.pinned)
 
     def options(self, elements: Sequence[int]) -> list[str]:

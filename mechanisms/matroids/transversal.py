@@ -6,7 +6,7 @@ State: an assignment, as a linked list of elements an option, and room for a sea
 """
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -72,8 +72,8 @@ class Transversal(Matroid):
             for limit, users in zip(self.capacities, self.users, strict=True)
         ]
 
-    def raised(self, pointers: Container[str]) -> Self:
-        return self.__class__(self.members, self.choices, [each.raised(pointers) for each in self.capacities])
+    def raised(self, changes: Mapping[str, int]) -> Self:
+        return self.__class__(self.members, self.choices, [each.raised(changes) for each in self.capacities])
 
     def empty_capacities(self) -> list[tuple[Capacity, Ints]]:
         waiting: defaultdict[int, list[int]] = defaultdict(list)

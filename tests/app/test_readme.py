@@ -62,3 +62,11 @@ def test_the_e_mail_example_sells_in_rounds_and_writes_to_everyone_asked(sqlite_
     assert sum("confirmed" in each for each in subjects) == sum(
         each["outcome"] == "accepted" for each in offers
     )
+
+
+def test_the_shop_example_shares_its_stock_and_its_books_agree(sqlite_server):
+    command = [sys.executable, ROOT / "examples/shared_shop.py", "--url", sqlite_server.url, "--seed", "1"]
+    lines = subprocess.check_output(command, text=True).splitlines()
+    rows = [[int(each) for each in re.findall(r"\d+", line)] for line in lines]
+    assert len(rows) == 12 and all(web + phone + store + left == 30 for _, web, phone, store, left in rows)
+    assert all(sum(column) > 0 for column in list(zip(*rows, strict=True))[1:4])

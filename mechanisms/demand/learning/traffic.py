@@ -23,7 +23,7 @@ _RIGHT, _USUAL_ERROR = (
     0.55,
     0.55,
 )  # the prior chance that the stated traffic is right; else the error's spread
-_CALM, _WILD, _WILD_CHANCE = 30.0, 1.0, 0.08  # Gamma shapes of a tenth's noise, which give 18% and 100%
+_CALM, _WILD, _WILD_CHANCE = 100.0, 0.6, 0.25  # Gamma shapes of a tenth's noise, which give 10% and 130%
 _FRESHNESS, _LONGEST_PAUSE = 16, 0.02  # weighed again so often while the visitors double, or after this time
 _REWIND = 0.05  # a quote further back than this corrects the clock, and is not just late
 # The places in `Traffic.figures`: the moment up to which visitors are counted; the moment of the last

@@ -26,6 +26,16 @@ _LEVEL_CELLS, _FEWEST_LEVELS = 25_000, 128  # a capacity with more states is tab
 _IMPLIED_LEVELS = 6  # quantiles of a large matroid's dual prices; each can add a block to solve
 
 
+class Place(NamedTuple):
+    """Where the blocks count one of the capacities on sales, so that a sale can take units out of it."""
+
+    block: int
+    step: int
+    """What one unit adds to the block's state; 0 for a capacity that is too large to need a block."""
+    spare: int
+    """How many units can go before the tables no longer hold."""
+
+
 class Block(NamedTuple):
     """State 0 is the start, and moves lead to higher states. -1 forbids the offer."""
 
@@ -44,7 +54,9 @@ class Block(NamedTuple):
         return self.quantities
 
 
-def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
+def build_blocks(instance: Instance, solution: Solution) -> tuple[list[Block], dict[str, Place]]:
+    """The blocks, and by pointer the places of the capacities on sales."""
+    places: dict[str, Place] = {}
     worth, parts = dict(solution.capacity_values), list[tuple[Rule, Block]]()
     for index, matroid in enumerate(instance.matroids):
         outer = index >= len(instance.inner)
@@ -52,7 +64,7 @@ def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
             # The unnamed capacities of 1 repeat what the listed states of the matroid before them say.
             follows_listed = bool(parts) and parts[-1][0].matroid == index - 1 and not parts[-1][0].limit
             limits = [
-                (members, limit.capacity, worth[limit])
+                (members, limit.capacity, worth[limit], limit.pointer)
                 for members, limit in matroid.groups()
                 if limit.pointer or not follows_listed
             ]
@@ -60,14 +72,17 @@ def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
             parts.append((Rule(matroid.members, index, outer, None), listed))
             continue
         else:
-            limits = implied_capacities(matroid, solution.matroid_costs[index])
-        for members, capacity, dual in limits:
+            limits = [(*each, "") for each in implied_capacities(matroid, solution.matroid_costs[index])]
+        for members, capacity, dual, pointer in limits:
             members = np.intersect1d(members, instance.candidates)
             quantities = np.ones(len(members), np.int64) if outer else instance.units[members]
-            if len(members) and capacity < _most_visitors(instance, members) * quantities.max():
+            spare = capacity - _most_visitors(instance, members) * quantities.max(initial=0)
+            if pointer and not outer:
+                places[pointer] = Place(0, 0, int(spare))
+            if len(members) and spare < 0:
                 parts.append(
                     (
-                        Rule(members, index, outer, Capacity("", None, capacity)),
+                        Rule(members, index, outer, Capacity("" if outer else pointer, None, capacity)),
                         _chain(members, quantities, capacity, outer, dual),
                     )
                 )
@@ -76,12 +91,15 @@ def build_blocks(instance: Instance, solution: Solution) -> list[Block]:
         own = [block_of[id(rule)] for rule in component]
         members = np.unique(np.concatenate([each.members for each in own]))
         is_small = len(members) * math.prod(each.on_sale.shape[1] for each in own) <= _JOINT_CELLS
-        blocks += (
-            [_joined(own, members)]
-            if is_small and len(own) > 1 and all(each.stride == 1 for each in own)
-            else own
-        )
-    return blocks
+        is_joined, step = is_small and len(own) > 1 and all(each.stride == 1 for each in own), 1
+        for at, (rule, block) in enumerate(zip(component, own, strict=True)):
+            if rule.limit and rule.limit.pointer:
+                places[rule.limit.pointer] = Place(
+                    len(blocks) + at * (not is_joined), step, rule.limit.capacity
+                )
+            step *= block.on_sale.shape[1] if is_joined else 1
+        blocks += [_joined(own, members)] if is_joined else own
+    return blocks, places
 
 
 def _most_visitors(instance: Instance, members: Ints) -> float:

@@ -33,8 +33,11 @@ class Planned(NamedTuple):
 
 
 def plan_bid_prices(instance: Instance, solution: Solution, effort: float) -> Planned:
-    if not (blocks := build_blocks(instance, solution)):
-        policy = BidPrices(instance, no_links(instance.size), Values(floats([]), np.zeros(instance.size)))
+    blocks, places = build_blocks(instance, solution)
+    if not blocks:
+        policy = BidPrices(
+            instance, no_links(instance.size), Values(floats([]), np.zeros(instance.size)), places
+        )
         return Planned(policy, math.inf, True)
     programs = _Programs(instance, blocks)
     is_split = bool(programs.split.blocks.max() > 1)
@@ -44,7 +47,9 @@ def plan_bid_prices(instance: Instance, solution: Solution, effort: float) -> Pl
     steps = rows * max(1, programs.affordable_steps(max(0.25, effort) * _TABLE_WORK) // rows)
     table = floats(programs.solve(steps, rows).astype(np.float32))
     by_traffic = programs.by_traffic(max(0.25, effort) * _TABLE_WORK) if instance.priors else floats([])
-    policy = BidPrices(instance, programs.links, Values(table.ravel(), np.zeros(instance.size), by_traffic))
+    policy = BidPrices(
+        instance, programs.links, Values(table.ravel(), np.zeros(instance.size), by_traffic), places
+    )
     is_coarse = any(block.stride != 1 for block in blocks)
     return Planned(
         policy, math.inf if is_coarse or effort < 1 else programs.bound(), not (is_split or is_coarse)

@@ -4,7 +4,7 @@ The cost is the value that the sale takes from its blocks, read from tables over
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -25,6 +25,7 @@ from mechanisms.numerics.arrays import (
     ints,
     owners_of,
 )
+from mechanisms.policies.bid_prices.blocks import Place
 from mechanisms.policies.bid_prices.quotes import (
     Links,
     Values,
@@ -43,8 +44,10 @@ _VISIT_WORK = 70.0  # nanoseconds to draw a visitor and quote, beside the tests 
 class BidPrices(Policy):
     type = "bid_prices"
 
-    def __init__(self, instance: Instance, links: Links, values: Values) -> None:
-        self.instance, self.links, self.values = instance, links, values
+    def __init__(
+        self, instance: Instance, links: Links, values: Values, places: Mapping[str, Place] | None = None
+    ) -> None:
+        self.instance, self.links, self.values, self.places = instance, links, values, places or {}
         self._implied_costs: dict[int, float] = {}
         menus, volume = instance.menus, instance.volume
         # Without limits on offers a refusal changes nothing, so a large simulation leaves most of them out.
@@ -118,11 +121,12 @@ class BidPrices(Policy):
         tally.approached[:] /= by_menu[menus.of]
 
     def to_document(self) -> Document:
-        return encode_all(self.links) | encode_all(self.values)
+        return encode_all(self.links) | encode_all(self.values) | {"places": dict(self.places)}
 
     @classmethod
     def from_document(cls, instance: Instance, document: Document) -> Self:
-        return cls(instance, decode_all(Links, document), decode_all(Values, document))
+        places = {pointer: Place(*each) for pointer, each in document.get("places", {}).items()}
+        return cls(instance, decode_all(Links, document), decode_all(Values, document), places)
 
 
 class Quoting(Run):
@@ -130,6 +134,7 @@ class Quoting(Run):
         self._policy, self._block_states = policy, np.zeros(len(policy.links.stride), np.int64)
         self.elapsed = policy.instance.since
         """The latest moment at which it has made an offer."""
+        self._taken: dict[str, int] = {}  # by pointer: the units that adjustments have taken since the plan
         for member in policy.instance.pending.tolist():
             compiled_move(policy.links, self._block_states, member, False)
 
@@ -157,12 +162,23 @@ class Quoting(Run):
         self.elapsed = max(self.elapsed, elapsed)
         compiled_move(self._policy.links, self._block_states, member, False)
 
+    def can_restock(self, pointer: str, change: int) -> bool:
+        """Whether the tables hold the capacity as so changed: at or below what they were made for."""
+        place = self._policy.places.get(pointer)
+        return place is not None and 0 <= self._taken.get(pointer, 0) - change <= place.spare
+
+    def restock(self, pointer: str, change: int) -> None:
+        block, step, _ = self._policy.places[pointer]
+        self._taken = {**self._taken, pointer: self._taken.get(pointer, 0) - change}
+        if step:
+            self._block_states[block] -= step * change
+
     def observe(self, step: int, member: int, accepted: bool) -> None:
         if accepted:
             compiled_move(self._policy.links, self._block_states, member, True)
 
     def snapshot(self) -> Document:
-        return {"standing": self._block_states.tolist(), "elapsed": self.elapsed}
+        return {"standing": self._block_states.tolist(), "elapsed": self.elapsed, "taken": self._taken}
 
     def restore(self, snapshot: Document, answers: Sequence[tuple[int, int, bool]]) -> None:
         links, block_states = self._policy.links, ints(snapshot["standing"])
@@ -172,3 +188,4 @@ class Quoting(Run):
         ):
             raise ValueError("its stock is out of range")
         self._block_states, self.elapsed = block_states, float(snapshot["elapsed"])
+        self._taken = dict(snapshot.get("taken", {}))

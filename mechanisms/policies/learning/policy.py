@@ -25,6 +25,7 @@ from mechanisms.demand.learning.scarcity import Scarcity
 from mechanisms.demand.learning.traffic import UNTIL, traffic_from, weigh_traffic
 from mechanisms.demand.surprises import Terms, believed_terms
 from mechanisms.errors import ProblemError
+from mechanisms.matroids.laminar import Laminar
 from mechanisms.numerics.arrays import Document, Floats, decode, decode_all, encode, encode_all, floats, ints
 from mechanisms.policies.bid_prices import learnt_quotes
 from mechanisms.policies.bid_prices.policy import BidPrices, Quoting
@@ -309,6 +310,15 @@ class _LearningQuotes(Quoting):
     def offered(self, member: int, elapsed: float) -> None:
         super().offered(member, elapsed)
         self._learner.memory.counts[memories.MADE] += 1
+
+    def restock(self, pointer: str, change: int) -> None:
+        """Beside other types of constraint its limits are not these, and its rough figure stays as it is."""
+        super().restock(pointer, change)
+        memory, inner = self._learner.memory, self._policy.instance.inner
+        if all(isinstance(each, Laminar) for each in inner):
+            pointers = [limit.pointer for each in inner for limit, _ in each.counted()]
+            memory.room[pointers.index(pointer)] += change
+        memory.counts[memories.DUE] = 0
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
         super().observe(step, member, accepted)
