@@ -39,7 +39,7 @@ class Shop:
             return None
 
     def open(self) -> None:
-        """The products are alike, so they share one design. Each has a session, and so a stock, of its own."""
+        """The products are alike, so they share one design. Each has its own session, and so stock."""
         demand = {"type": "lognormal", "mu": 3.7, "sigma": 0.4}
         problem = {
             "order": "arrival",
@@ -90,7 +90,7 @@ class Shop:
         )
         (shelf,) = self.call(f"{sale}/stock")["data"]
         store = STOCK - shelf["capacity"]
-        return f"Product {product}: {web} on the web, {phone} by phone, {store} in the store, {shelf['left']} left"
+        return f"Product {product}: web {web}, phone {phone}, store {store}, left {shelf['left']}"
 
 
 def trade(shop: Shop, is_web: bool, chance: random.Random) -> None:

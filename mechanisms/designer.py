@@ -8,7 +8,7 @@ from mechanisms.demand.fitting.thinness import thin_data_notes
 from mechanisms.evaluation.benchmarks import benchmarks
 from mechanisms.evaluation.demand_notes import beyond_data_notes, model_notes
 from mechanisms.evaluation.forecast import forecast
-from mechanisms.evaluation.notes import notes_on
+from mechanisms.evaluation.notes import baseline_notes, notes_on
 from mechanisms.mechanism import Mechanism
 from mechanisms.problems import Problem, read_problem
 from mechanisms.relaxation.relax import relax
@@ -48,10 +48,11 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
     tight, assured = tight_bound(search, designed, others, bound), value.mean - 3 * value.std_error
     if entry is not designed and tight < value.mean < tight + 3 * value.std_error:
         value = value.model_copy(update={"mean": tight})  # noise, since it follows an optimal policy closely
-    notes = notes_on(instance)
+    notes, today = notes_on(instance), search.baseline and search.baseline.policy
+    notes += baseline_notes(instance, reduction.baseline, others.baseline, tight)
     if problem.kind == "pricing":
         notes += thin_data_notes(problem) if problem.learn else []
-        notes += model_notes(problem) + beyond_data_notes(problem, reduction.curves, entry.policy)
+        notes += model_notes(problem) + beyond_data_notes(problem, reduction, entry.policy)
     report = Report(
         kind=problem.kind,
         name=problem.name,
@@ -69,10 +70,18 @@ def design_with_effort(problem: Problem, effort: float, progress: Progress | Non
         tight_bound=tight,
         tight_ratio=assured / tight if tight else 1.0,
         benchmarks=others,
-        forecast=instance.priors and forecast(entry.policy, search.fixed_prices.policy, effort, problem.seed),
+        forecast=instance.priors
+        and forecast(entry.policy, search.fixed_prices.policy, today, effort, problem.seed),
         notes=notes,
     )
     # Fixed prices that merely won the search need not bind a later plan.
     has_fewer = problem.policy == "auto" and entry.name in ("single_price", "fixed_prices")
     relaxation = Relaxation._of(instance, relaxed.solution)
-    return Mechanism(report, relaxation, entry.policy, problem.policy, instance.menus if has_fewer else None)
+    return Mechanism(
+        report,
+        relaxation,
+        entry.policy,
+        problem.policy,
+        instance.menus if has_fewer else None,
+        reduction.baseline,
+    )

@@ -28,7 +28,7 @@ from mechanisms.sales.engine import apply
 from mechanisms.sales.outlook import outlook
 from mechanisms.sales.plan import Plan
 from mechanisms.sales.progress import Progress
-from mechanisms.sales.records import Event, OfferRecord, Refusal, SaleRecord, Status
+from mechanisms.sales.records import Arm, Event, OfferRecord, Refusal, SaleRecord, Status
 from mechanisms.sales.replanning import plan_change, plan_for_time, plan_revision
 from mechanisms.sales.rules.visitors import prices
 from mechanisms.sales.situation import Replanned, Situation, adoption, steps_named, tallies_will_do
@@ -46,6 +46,7 @@ __all__ = [
     "SIMULATION_RUNS",
     "Answered",
     "Answers",
+    "Arm",
     "Correction",
     "DemandReport",
     "Distribution",
@@ -113,5 +114,5 @@ def price_paths_of(mechanism: Mechanism, first: int, most: int) -> list[PricePat
     return price_paths.price_paths(mechanism._policy, first, most)
 
 
-def plan_of(mechanism: Mechanism) -> Plan:
-    return mechanism._plan
+def plan_of(mechanism: Mechanism, arm: Arm | None = None) -> Plan:
+    return mechanism._plan_for(arm)

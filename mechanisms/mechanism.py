@@ -7,8 +7,9 @@ import secrets
 import threading
 from collections.abc import Iterable
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Self, get_args
 
 from cachetools import LRUCache
 
@@ -18,13 +19,15 @@ from mechanisms.demand.menus import Menus
 from mechanisms.documents import checksum, reading
 from mechanisms.errors import DocumentError, ProblemError
 from mechanisms.evaluation.unit_gains import unit_gains
+from mechanisms.formats import planner_for
 from mechanisms.numerics.arrays import Document, decode_all, encode_all
+from mechanisms.policies.baseline import baseline_policy
 from mechanisms.policies.registry import TYPES
 from mechanisms.relaxation.summary import Relaxation
 from mechanisms.results import Report, Simulation, UnitGain
 from mechanisms.sales.checkpoints import NO_TIME, read_checkpoint
 from mechanisms.sales.plan import Plan
-from mechanisms.sales.records import Answer, SaleRecord
+from mechanisms.sales.records import Answer, Arm, SaleRecord
 from mechanisms.sales.replanning import plan_for_time
 from mechanisms.sales.session import Listener, Session, start_session
 from mechanisms.sales.timing import set_times, turns_to_plan_for
@@ -46,12 +49,14 @@ class Mechanism:
         policy: Policy,
         asked: str = "auto",
         menus: Menus | None = None,
+        baseline: Menus | None = None,
     ) -> None:
         """`menus` are all that a new plan may choose from, where the policy itself keeps fewer."""
         self.report, self.relaxation, self._policy = report, relaxation, policy
+        self._baseline = baseline
         whole = policy.instance if menus is None else policy.instance.with_menus(menus)
         self._plan = Plan(whole, [policy], asked=asked)
-        self._shortened: LRUCache[int, Plan] = LRUCache(_SHORTENED_PLANS)
+        self._shortened: LRUCache[tuple[int, str], Plan] = LRUCache(_SHORTENED_PLANS)
         self._planning = threading.Lock()
 
     def session(
@@ -62,34 +67,52 @@ class Mechanism:
         closes_at: datetime | None = None,
         now: datetime | None = None,
         on_event: Listener | None = None,
+        arm: Arm | None = None,
     ) -> Session:
         """Start a sale. The same seed and outcomes give the same offers.
 
         Time limits need `now`. `on_event` hears each event's type, and its offer if it has one.
+        With the `arm` baseline, the sale is at today's prices, whatever changes.
         """
-        record = self._record(secrets.randbelow(2**53) if seed is None else _checked(seed))
+        record = self._record(secrets.randbelow(2**53) if seed is None else _checked(seed), arm)
         set_times(record, offer_seconds, closes_at, now)
-        plan = self._plan
+        plan = self._plan_for(arm)
         if (turns := turns_to_plan_for(plan, record)) is not None:
             with self._planning:
-                if turns not in self._shortened:
-                    self._shortened[turns] = plan_for_time(plan, record)
-                plan = self._shortened[turns]
+                if (key := (turns, plan.asked)) not in self._shortened:
+                    self._shortened[key] = plan_for_time(plan, record)
+                plan = self._shortened[key]
         return start_session(plan, record, on_event)
 
     def resume(
         self, checkpoint: Document, history: Iterable[Answer], *, on_event: Listener | None = None
     ) -> Session:
         """Continue a session from its `checkpoint()` and `history`, with the same open offers."""
-        session = Session(self._plan, self._record(read_checkpoint(checkpoint).seed), on_event)
+        saved = read_checkpoint(checkpoint)
+        session = Session(
+            self._plan_for(saved.extras.arm), self._record(saved.seed, saved.extras.arm), on_event
+        )
         session.catch_up(checkpoint, history)
         return session
 
-    def _record(self, seed: int) -> SaleRecord:
+    def _plan_for(self, arm: Arm | None) -> Plan:
+        if arm not in (None, *get_args(Arm)):
+            raise ProblemError.at("/arm", "must be policy or baseline")
+        return self._baseline_plan if arm == "baseline" else self._plan
+
+    @cached_property
+    def _baseline_plan(self) -> Plan:
+        if self._baseline is None:
+            raise ProblemError.at("/arm", "the mechanism's problem has no baseline")
+        policy = baseline_policy(planner_for(self._plan.instance).ordering, self._baseline)
+        return Plan(policy.instance, [policy], asked="baseline")
+
+    def _record(self, seed: int, arm: Arm | None) -> SaleRecord:
         report = self.report
         return SaleRecord(
             kind=report.kind,
             seed=seed,
+            arm=arm,
             arrivals=report.arrivals,
             buying=report.side == "buy",
             created_at=NO_TIME,
@@ -125,6 +148,8 @@ class Mechanism:
             document["policy"]["asked"] = self._plan.asked
         if self._plan.instance is not instance:
             document["policy"]["all_menus"] = encode_all(self._plan.instance.menus)
+        if self._baseline is not None:
+            document["policy"]["baseline"] = encode_all(self._baseline)
         document["checksum"] = checksum(document["instance"], document["policy"])
         return json.dumps(document, separators=(",", ":"), allow_nan=False)
 
@@ -150,8 +175,10 @@ class Mechanism:
             policy = TYPES[document["policy"]["type"]].from_document(instance, document["policy"])
             relaxation = Relaxation(instance, document["relaxation"])
             saved = document["policy"]
-            menus = decode_all(Menus, saved["all_menus"]) if "all_menus" in saved else None
-            return cls(report, relaxation, policy, saved.get("asked") or _asked_in(report), menus)
+            menus, baseline = (
+                decode_all(Menus, saved[key]) if key in saved else None for key in ("all_menus", "baseline")
+            )
+            return cls(report, relaxation, policy, saved.get("asked") or _asked_in(report), menus, baseline)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mechanism to a file; a failure leaves any earlier file whole."""

@@ -27,6 +27,8 @@ class SinglePriceEstimate(Estimate):
 class Benchmarks(Result):
     """The same problem under other mechanisms; null where one does not apply or is too costly."""
 
+    baseline: Estimate | None = None
+    """Today's prices, where the problem states them."""
     fixed_prices: Estimate | None = None
     """The best prices found that differ by segment and never change."""
     single_price: SinglePriceEstimate | None = None
@@ -47,6 +49,8 @@ class Forecast(Result):
     high: float
     fixed_prices: float
     """The same mean for the best fixed prices, set from the same evidence."""
+    baseline: float | None = None
+    """And for today's prices, where the problem states them."""
     assumes: str = (
         "That buyers are like those in the data, and that visitors are as many as stated. "
         "The sale adapts if they are not, but then earns something else."

@@ -12,6 +12,7 @@ from mechanisms.errors import ProblemError
 from mechanisms.formats import planner_for
 from mechanisms.formats.planner import Entry
 from mechanisms.numerics import draws
+from mechanisms.policies.baseline import baseline_policy
 from mechanisms.policies.fixed_prices import Model, best_fixed_prices
 from mechanisms.policies.learning.planning import learning_policy, with_implied_costs
 from mechanisms.policies.rounding.policy import Rounding, run_work
@@ -22,7 +23,10 @@ from mechanisms.results import Basis, Estimate
 from mechanisms.simulation.runs import FEWEST_RUNS, Trial, estimate, trial, trial_runs
 from mechanisms.simulation.threads import side_by_side
 
-__all__ = ["Choice", "Entry", "PolicySearch"]
+__all__ = ["FIXED", "Choice", "Entry", "PolicySearch"]
+
+FIXED = ("single_price", "fixed_prices", "baseline")
+"""The policies whose prices never change."""
 
 _EXACT_WHEN_ASKED = 1e10  # the user has chosen to wait
 _EXACT_IN_AUTO = 1.5e9  # about what searching and simulating would take in its place
@@ -42,7 +46,7 @@ class PolicySearch:
     def __init__(self, reduction: Reduction, relaxed: Relaxed, seed: int, effort: float = 1.0) -> None:
         """`effort` scales the budgets of search and simulation."""
         self.reduction = reduction
-        self.instance, self.curves, self._ends = reduction
+        self.instance, self.curves, self._ends, _ = reduction
         self.solution, self._bound, self._ratio, self._proven = relaxed
         self.seed, self.effort = seed, effort
         self._trials: dict[Policy, Trial] = {}
@@ -65,6 +69,8 @@ class PolicySearch:
         if asked == "rounding":
             self._require_matroids(asked)
             return self._by_theorem()
+        if asked == "baseline" and self.baseline:
+            return Choice(self.baseline)
         if asked == "single_price":
             return Choice(self.single_price[0])
         if asked == "fixed_prices":
@@ -93,7 +99,7 @@ class PolicySearch:
 
     def learning(self, entry: Entry, asked: str, past: Past | None = None) -> Entry:
         """The entry with a learner beside it, if the problem has one. In mid-sale it starts from `past`."""
-        if not self.instance.priors or asked in ("single_price", "fixed_prices"):
+        if not self.instance.priors or asked in FIXED:
             return entry
         if entry.name in ("single_price", "fixed_prices"):  # which tell nothing of the cost of a sale
             imitation = with_implied_costs(entry.policy, self.planner.ordering)
@@ -152,6 +158,11 @@ class PolicySearch:
     @cached_property
     def rounding(self) -> Entry:
         return Entry("rounding", Rounding.of(self.instance, self.solution))
+
+    @cached_property
+    def baseline(self) -> Entry | None:
+        menus = self.reduction.baseline
+        return menus and Entry("baseline", baseline_policy(self.planner.ordering, menus))
 
     @cached_property
     def single_price(self) -> tuple[Entry, float | None]:

@@ -108,7 +108,11 @@ class Batches:
         if cached is None:
             if rows is None or not (mechanism := self._mechanisms.load.peek(record.mechanism_id)):
                 raise NotLoaded
-            return Loaded(record, Progress(plan_of(mechanism), record)).caught_up(record, rows).progress
+            return (
+                Loaded(record, Progress(plan_of(mechanism, record.arm), record))
+                .caught_up(record, rows)
+                .progress
+            )
         if cached.record.version == record.version:
             return cached.progress
         if cached.record.adjustments != record.adjustments:  # under the same plan, so it has tallies

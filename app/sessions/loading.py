@@ -71,7 +71,7 @@ def load_session(
     else:
         try:
             mechanisms.get(record.mechanism_id)  # the cache can outlive it
-            plan = plan_of(mechanisms.load(record.mechanism_id))
+            plan = plan_of(mechanisms.load(record.mechanism_id), record.arm)
         except NotFound:
             if record.active:
                 return None

@@ -180,6 +180,7 @@ sessions = Table(
     Column("closed", Boolean, nullable=False, server_default=false()),  # ahead of its time
     Column("quoted_at", Double),  # the latest quote's `elapsed`
     Column("warnings", ByName),
+    Column("arm", Text),  # in an experiment
     Column("quantity", BigInteger),  # of the first open offer
     Column("adjustments", ByName),
     Column("times_adjusted", Integer, nullable=False, server_default="0"),

@@ -63,22 +63,22 @@ class StoredPlan(NamedTuple):
     is_own: bool
     """Whether it is the session's own plan, and not its mechanism."""
 
-    def read(self) -> hosting.Plan:
+    def read(self, record: hosting.SaleRecord) -> hosting.Plan:
         if self.is_own:
             return hosting.Plan.from_document(json.loads(self.content), {})
-        return hosting.plan_of(mechanisms.Mechanism.from_json(self.content))
+        return hosting.plan_of(mechanisms.Mechanism.from_json(self.content), record.arm)
 
 
 def shorten(policy: bytes, record: hosting.SaleRecord) -> bytes:
     with _as_api_errors(), without_full_collections():
-        return _to_store(hosting.plan_for_time(StoredPlan(policy, False).read(), record))
+        return _to_store(hosting.plan_for_time(StoredPlan(policy, False).read(record), record))
 
 
 def change(
     former: StoredPlan, situation: hosting.Situation, command: commands.Correct | commands.Adjust
 ) -> Planned:
     with _as_api_errors(), without_full_collections():
-        plan, *rest = hosting.plan_change(former.read(), situation, command)
+        plan, *rest = hosting.plan_change(former.read(situation.record), situation, command)
         return Planned._make([_to_store(plan), *rest, {}])
 
 
@@ -91,13 +91,15 @@ def revise(
 ) -> Planned:
     with _as_api_errors(), without_full_collections():
         problem, agents = _read(body, copies)
-        plan, *rest = hosting.plan_revision(problem, situation, command, lambda: former and former.read())
+        plan, *rest = hosting.plan_revision(
+            problem, situation, command, lambda: former and former.read(situation.record)
+        )
         return Planned._make([_to_store(plan), *rest, agents])
 
 
 def outlook(former: StoredPlan, situation: hosting.Situation) -> bytes:
     with _as_api_errors(), without_full_collections():
-        return hosting.outlook(former.read(), situation).model_dump_json().encode()
+        return hosting.outlook(former.read(situation.record), situation).model_dump_json().encode()
 
 
 def _to_store(plan: hosting.Plan) -> bytes:

@@ -53,6 +53,8 @@ class Segment(NamedTuple):
     scale: float | None
     rule: Mapping[str, Any]
     cost: float
+    baseline: float | None = None
+    """Today's price over the scale, where it goes by the scale."""
 
 
 class VisitorDemand:
@@ -75,10 +77,15 @@ class VisitorDemand:
         segments = [Segment(*each) for each in rows]
         return sources, segments, [PriceRule(**each.rule) for each in segments], Grids(buying)
 
+    def baseline_for(self, member: int, visitor: Visitor) -> float | None:
+        """Today's price for this visitor, where its own scale makes it differ from its segment's."""
+        baseline = self._parts[1][member].baseline
+        return None if baseline is None or visitor.scale is None else round(baseline * visitor.scale, 6)
+
     def curve(self, member: int, visitor: Visitor) -> Curve:
         """The visitor's features are laid over the segment's, and its scale replaces the segment's."""
         sources, segments, rules, grids = self._parts
-        source, features, scale, _, cost = segments[member]
+        source, features, scale, _, cost, _ = segments[member]
         customers, scale = sources[source], visitor.scale or scale or 1.0
         try:
             profile = customers.profile({**(features or {}), **json.loads(visitor.features or "{}")})

@@ -9,7 +9,7 @@ from mechanisms.core.policy import Policy
 from mechanisms.evaluation.auction import optimal_auction
 from mechanisms.relaxation.relax import relax
 from mechanisms.results import Benchmarks, Estimate, SinglePriceEstimate
-from mechanisms.search import Entry, PolicySearch
+from mechanisms.search import FIXED, Entry, PolicySearch
 from mechanisms.simulation.runs import TARGET_ERROR, estimate
 from mechanisms.simulation.threads import side_by_side
 
@@ -26,12 +26,14 @@ def benchmarks(search: PolicySearch, chosen: Entry) -> tuple[Estimate, Benchmark
         rivals["single_price"] = lambda: search.single_price[0].policy
     else:
         rivals["greedy"] = lambda: search.best_of(search.greedy)[0].policy
+    if baseline := search.baseline:
+        rivals["baseline"] = lambda: baseline.policy
     if chosen.name == "rounding" or search.rounding_is_affordable():
         rivals["rounding"] = lambda: search.rounding.policy
 
     def measured(name: str) -> Estimate | None:
         policy = rivals[name]()
-        is_headline = name == "fixed_prices" or (
+        is_headline = name in ("fixed_prices", "baseline") or (
             name == "single_price" and policy is search.fixed_prices.policy
         )
         error = _HEADLINE_ERROR if is_headline else TARGET_ERROR
@@ -39,7 +41,7 @@ def benchmarks(search: PolicySearch, chosen: Entry) -> tuple[Estimate, Benchmark
 
     jobs: dict[str, Callable[[], Estimate | None]] = {"value": partial(search.report, chosen)}
     unhurried = planner.without_deadline()
-    if unhurried and (planner.deadline_binds or chosen.name in ("single_price", "fixed_prices")):
+    if unhurried and (planner.deadline_binds or chosen.name in FIXED):
         jobs["no_deadline"] = partial(_best_value, search, unhurried)
     jobs |= {name: partial(measured, name) for name in sorted(rivals)}
     if search.curves and planner.knows_its_buyers and not instance.violations:

@@ -1,14 +1,13 @@
 """What a report says where its prices rest on more than the data can tell."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
 from mechanisms.core.policy import Policy
-from mechanisms.demand.distributions.curve import Curve
 from mechanisms.demand.distributions.model import Model
 from mechanisms.numerics.arrays import Floats, floats
+from mechanisms.problems.base import Reduction
 from mechanisms.problems.pricing import PricingProblem
 from mechanisms.spreadsheets.reading import counted, listed, quoted, text_of
 
@@ -52,12 +51,12 @@ def model_notes(problem: PricingProblem) -> list[str]:
     return notes[: 3 * _NAMED] + [_ANONYMOUS] * bool(models and problem.order == "arrival")
 
 
-def beyond_data_notes(problem: PricingProblem, curves: Sequence[Curve], policy: Policy) -> list[str]:
+def beyond_data_notes(problem: PricingProblem, reduction: Reduction, policy: Policy) -> list[str]:
     """One for each distribution whose buyers can be offered prices of which its data shows nothing.
 
     Below the data, other types take the lowest chance that they have seen, which is no guess; a model's is.
     """
-    menu_of, (lowest, highest) = policy.instance.menus.of, policy.price_ranges()
+    curves, menu_of, (lowest, highest) = reduction.curves, reduction.instance.menus.of, policy.price_ranges()
     bottoms, tops = floats([curve.seen or (-np.inf, np.inf) for curve in curves])[menu_of].T
     agent_of = np.repeat(np.arange(len(problem.agents)), [agent.count or 1 for agent in problem.agents])
     sources = [problem.source_of(index) for index in range(len(problem.agents))]

@@ -25,14 +25,15 @@ _MOST_DRAWS = 100_000  # members × runs: an error of about 0.5%, beside a range
 _CURVE_WORK, _ENTRY_WORK = 5e5, 40.0  # nanoseconds to set up one curve, and more for each of its prices
 
 
-def forecast(policy: Policy, rival: Policy, effort: float, seed: int) -> Forecast:
-    """`rival` has fixed prices, and meets the same curves. So may `policy`."""
+def forecast(policy: Policy, rival: Policy, baseline: Policy | None, effort: float, seed: int) -> Forecast:
+    """`rival` and `baseline` have fixed prices, and meet the same curves. So may `policy`."""
     priors, budget = policy.instance.priors, effort * _WORK
     assert priors is not None
     each = _CURVE_WORK + _ENTRY_WORK * (len(priors.price) + len(policy.prices)) + 2 * policy.work
     curves = 2 * int(np.clip(budget / each, FEWEST_RUNS // 2, _MOST_CURVES) // 2)
     runs = max(2, int(min(_MOST_DRAWS / policy.instance.crowd, budget / policy.work) / curves))
-    facing, (means, noise) = [_facing(each, priors) for each in (policy, rival)], np.zeros((2, 2, curves))
+    played = list(dict.fromkeys(filter(None, (policy, rival, baseline))))
+    facing, (means, noise) = [_facing(each, priors) for each in played], np.zeros((2, len(played), curves))
     correlation = priors.correlation.reshape(-1, KNOTS, KNOTS)
     for curve, errors in enumerate(drawn_errors(priors, np.zeros(KNOTS), correlation, curves, seed)):
         for side, against in enumerate(facing):
@@ -50,7 +51,8 @@ def forecast(policy: Policy, rival: Policy, effort: float, seed: int) -> Forecas
         mean=max(0.0, mean),
         low=max(0.0, mean + min(0.0, low)),
         high=max(0.0, mean + max(0.0, high)),
-        fixed_prices=max(0.0, float(means[int(rival is not policy)].mean())),
+        fixed_prices=max(0.0, float(means[played.index(rival)].mean())),
+        baseline=baseline and max(0.0, float(means[played.index(baseline)].mean())),
     )
 
 

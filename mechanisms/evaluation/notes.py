@@ -7,8 +7,10 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.demand.distributions.belief import KNOTS
 from mechanisms.demand.learning.price_lists import MOST_LEARNT
+from mechanisms.demand.menus import Menus
 from mechanisms.matroids.axioms import Violation
 from mechanisms.numerics.arrays import Flags
+from mechanisms.results import Estimate
 
 _NAMED = 5  # members or distributions, before the rest are only counted
 _SHOWN = 20  # members of a set that shows a fault, which is useful only if it can be tried
@@ -56,6 +58,24 @@ def _too_large(instance: Instance) -> Flags:
         for limit, members in matroid.counted():
             result[members] |= instance.units[members] > max(1, limit.capacity)
     return result
+
+
+def baseline_notes(
+    instance: Instance, menus: Menus | None, value: Estimate | None, bound: float
+) -> list[str]:
+    if menus is None or value is None:
+        return []
+    notes = []
+    if left_out := int(np.count_nonzero(np.diff(menus.start)[menus.of] == 0)):
+        notes.append(
+            f"Today's price leaves no margin for {left_out:,} of the {instance.size:,} agents. The baseline makes "
+            "them no offer, so it looks better than selling to them would."
+        )
+    if value.mean - 3 * value.std_error > bound:
+        notes.append(
+            "Today's prices earn more than the bounds, which are for the prices that the rule allows."
+        )
+    return notes
 
 
 def _no_matroid(violation: Violation) -> str:

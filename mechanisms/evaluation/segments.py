@@ -1,10 +1,12 @@
 """Each segment's demand curve, with the prices that a policy really offers it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mechanisms.core.policy import Policy
 from mechanisms.demand.distributions.curve import Curve
-from mechanisms.numerics.arrays import Floats, floats
+from mechanisms.numerics.arrays import Flags, Floats, floats
 from mechanisms.policies.learning.policy import Learning
 from mechanisms.problems.pricing import PricingProblem
 from mechanisms.results import Result
@@ -44,15 +46,16 @@ class Segment(Result):
 def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> list[Segment]:
     """Up to `most` segments from the position `first`, in the order of their first agents."""
     curves, curve_of = problem.curves()
-    menus, runs = policy.instance.menus, trial_runs(policy.instance.crowd, policy.work, _WORK)
+    runs = trial_runs(policy.instance.crowd, policy.work, _WORK)
     made = play_runs(policy, runs, problem.seed).made / runs
     names: dict[int, dict[str, None]] = {}
     for agent, curve in zip(problem.agents, curve_of, strict=True):
         names.setdefault(curve, {})[problem.segment_name(agent)] = None
     sign = policy.instance.sign
-    sizes, chances, result = np.bincount(menus.of), policy.chances, []
+    of = np.repeat(curve_of, [agent.count or 1 for agent in problem.agents])
+    sizes, chances, result = np.bincount(of), policy.chances, []
     for menu in range(first, min(first + most, len(curves))):
-        own, share = _offers_of(policy, menu)
+        own, share = _offers_of(policy, of == menu)
         offers = [offer for offer in own[::-sign] if made[offer]]
         prices, low, high = _plotted_prices(curves[menu], policy.prices[offers], sign), None, None
         if belief := curves[menu].belief:
@@ -79,16 +82,17 @@ def segments(problem: PricingProblem, policy: Policy, first: int, most: int) -> 
     return result
 
 
-def _offers_of(policy: Policy, menu: int) -> tuple[range, float]:
+def _offers_of(policy: Policy, members: Flags) -> tuple[Sequence[int], float]:
     """Their numbers, and the segment's share of those made: segments that differ in cost learn one list."""
-    menus, members = policy.instance.menus, policy.instance.menus.of == menu
+    menus = policy.instance.menus
     if isinstance(policy, Learning) and (own := policy.priors.list_of[members][0]) >= 0:
         first, end = len(menus.price) + policy.priors.start[own : own + 2]
         volume = policy.instance.volume
         return range(first, end), float(
             volume[members].sum() / (volume[policy.priors.list_of == own].sum() or 1)
         )
-    return range(menus.start[menu], menus.start[menu + 1]), 1.0
+    own_menus = np.unique(menus.of[members])[::-1].tolist()  # today's prices can differ within a segment
+    return [offer for menu in own_menus for offer in range(*menus.start[menu : menu + 2])], 1.0
 
 
 def _plotted_prices(curve: Curve, offered: Floats, sign: int) -> Floats:

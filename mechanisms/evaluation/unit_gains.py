@@ -5,7 +5,7 @@ capacities bind together either may get a price of 0.
 """
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,7 +63,7 @@ class _Planner:
         cheap = policy in _REPLANNED and (instance.size <= most or policy == "exact")
         self._before = self._plan(()) if cheap and not instance.calls_user_code else None
 
-    def _plan(self, raised: Container[str]) -> Entry | None:
+    def _plan(self, raised: Collection[str]) -> Entry | None:
         inner, outer = (
             [each.raised(dict.fromkeys(raised, 1)) for each in side]
             for side in (self._instance.inner, self._instance.outer)
@@ -80,7 +80,7 @@ class _Planner:
         affordable = [each for each in entries if FEWEST_RUNS * each.policy.work <= _RUNS_WORK]
         return search.best_of(affordable)[0] if affordable else None
 
-    def gain(self, raised: Container[str]) -> Estimate | None:
+    def gain(self, raised: Collection[str]) -> Estimate | None:
         if (before := self._before) is None or (after := self._plan(raised)) is None:
             return None
         if after.exact_value is not None and before.exact_value is not None:

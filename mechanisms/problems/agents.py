@@ -44,6 +44,8 @@ class Agent(Spec):
     """With a `model`: what is known about it, by column. Without any, it is like the customers in the log."""
     scale: Scale | None = None
     """Its own price level: it takes a price p as its distribution takes p ÷ `scale`."""
+    baseline: Money | None = None
+    """The price that it is charged today, in place of the problem's. It need not obey the price rule."""
 
     @property
     def signed_cost(self) -> float:

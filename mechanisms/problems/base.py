@@ -8,6 +8,7 @@ from pydantic import Field
 
 from mechanisms.core.instance import Instance
 from mechanisms.demand.distributions.curve import Curve
+from mechanisms.demand.menus import Menus
 from mechanisms.errors import ProblemError
 from mechanisms.fields import Rounds, Seed, Spec, Text
 from mechanisms.numerics.arrays import Ints
@@ -21,6 +22,8 @@ class Reduction(NamedTuple):
     """For pricing, the full curve behind each menu."""
     ends: Ints | None = None
     """For a matching, each edge's two vertices."""
+    baseline: Menus | None = None
+    """Today's prices, if the problem states them."""
 
 
 class BaseProblem(Spec):

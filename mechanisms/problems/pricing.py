@@ -21,12 +21,13 @@ from mechanisms.demand.learning.price_lists import priors_of
 from mechanisms.demand.menus import build_menus, for_parties
 from mechanisms.demand.visitors import Segment, VisitorDemand
 from mechanisms.errors import ProblemError, pointer_to
-from mechanisms.fields import FieldFault, Items, Name, Text
+from mechanisms.fields import FieldFault, Items, Money, Name, Text
 from mechanisms.matroids.base import Matroid
 from mechanisms.numerics.arrays import floats, ints
 from mechanisms.problems.agents import Agent, distinct_curves, profile_of
 from mechanisms.problems.arrivals import check_arrivals, refuse_arrivals, with_arrivals
 from mechanisms.problems.base import BaseProblem, Reduction
+from mechanisms.problems.baseline import baseline_menus, baseline_prices
 from mechanisms.problems.constraints import Constraints, build_matroids
 from mechanisms.problems.parties import limits_on_sales, quantities_of
 from mechanisms.problems.roster import Roster
@@ -48,7 +49,9 @@ class PricingProblem(BaseProblem):
     """Limits on who is approached."""
     order: Literal["free", "given", "arrival"] = "free"
     """`given` approaches the agents in the order listed. With `arrival`, copies of them come unasked."""
-    policy: Literal["auto", "rounding", "exact", "single_price", "fixed_prices"] = "auto"
+    policy: Literal["auto", "rounding", "exact", "single_price", "fixed_prices", "baseline"] = "auto"
+    baseline: Money | None = None
+    """The price that is charged today, times an agent's `scale`. It need not obey the price rule."""
     learn: Annotated[bool, Field(strict=True)] = False
     """Whether data and models are only evidence, so that prices are cautious and follow the answers."""
 
@@ -127,7 +130,11 @@ class PricingProblem(BaseProblem):
             answers = 2.0 + instance.volume  # however few are expected, several can come, and so teach
         if self.learn:
             instance = replace(instance, priors=priors_of(curves, menus, answers))
-        return Reduction(instance, curves)
+        if (today := self._baseline_prices()) is None:
+            return Reduction(instance, curves)
+        return Reduction(
+            instance, curves, baseline=baseline_menus(instance, curves, np.repeat(today, counts).tolist())
+        )
 
     def _structure(self) -> tuple[Roster, list[Matroid], list[Matroid]]:
         if self.order != "free" and self.policy == "rounding":
@@ -146,6 +153,7 @@ class PricingProblem(BaseProblem):
             refuse_arrivals(self.agents)
         roster = Roster([(agent.id, agent.count) for agent in self.agents], "/agents")
         self._check_demand()
+        self._baseline_prices()
         inner = limits_on_sales(self.constraints, self.agents, roster)
         return roster, inner, build_matroids(self.offer_constraints, roster, "/offer_constraints")
 
@@ -166,12 +174,22 @@ class PricingProblem(BaseProblem):
         number = {source: at for at, source in enumerate(dict.fromkeys(sources))}
         rules = ((each.prices or self.prices or PriceRule()).model_dump() for each in self.agents)
         segments = [
-            Segment(number[source], agent.features, agent.scale, rule, agent.signed_cost)
+            Segment(
+                number[source],
+                agent.features,
+                agent.scale,
+                rule,
+                agent.signed_cost,
+                self.baseline if agent.baseline is None else None,
+            )
             for source, agent, rule in zip(sources, self.agents, rules, strict=True)
         ]
         return VisitorDemand.of(
             [*map(self.distribution_of, number)], segments, self.side == "buy", self.learn
         )
+
+    def _baseline_prices(self) -> list[float] | None:
+        return baseline_prices(self.agents, self.baseline, is_needed=self.policy == "baseline")
 
     def _check_demand(self) -> None:
         for index, agent in enumerate(self.agents):

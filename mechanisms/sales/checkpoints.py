@@ -1,7 +1,7 @@
 """A library session's place in its sale, as plain data.
 
 Version 1 is a sale of one offer at a time on its mechanism's own plan. Version 2 is any other without
-time limits, orders, adjustments or a cancellation, which version 3 adds. Each may hold `extras`.
+time limits, an arm, orders, adjustments or a cancellation, which version 3 adds. Each may hold `extras`.
 """
 
 from datetime import UTC, datetime
@@ -14,7 +14,7 @@ from mechanisms.demand.surprises import Answers, Visits
 from mechanisms.errors import DocumentError
 from mechanisms.fields import Seed
 from mechanisms.numerics.arrays import Document
-from mechanisms.sales.records import Offer
+from mechanisms.sales.records import Arm, Offer
 
 NO_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 """The moment at which everything happens in a sale that is never told the time."""
@@ -33,6 +33,7 @@ class Extras(BaseModel):
     visits: Visits = Visits()
     orders: list[int] = []
     adjustments: dict[str, int] = {}
+    arm: Arm | None = None
     cancelled: bool = False
     quoted_at: float | None = None
     warnings: dict[str, str] = {}
@@ -91,7 +92,14 @@ def write_checkpoint(checkpoint: Checkpoint, is_plain: bool) -> Document:
         "offers": listed,
         "extras": extras.model_dump(mode="json", exclude_defaults=True),
     }
-    if extras.offer_seconds or extras.closes_at or extras.cancelled or extras.orders or extras.adjustments:
+    if (
+        extras.offer_seconds
+        or extras.closes_at
+        or extras.cancelled
+        or extras.orders
+        or extras.adjustments
+        or extras.arm
+    ):
         return {"version": 3, **document}
     if is_plain and not (checkpoint.plan or checkpoint.closed) and checkpoint.state is not None:
         offer = {"member": listed[0][1], "price": listed[0][2]} if listed else None

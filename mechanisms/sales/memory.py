@@ -123,7 +123,7 @@ class MemoryArchive:
         self.history += answers
 
     def _check(self, later: Checkpoint, answers: Sequence[Answer], is_first_version: bool) -> None:
-        if later.seed != self.sale.record.seed:
+        if (later.seed, later.extras.arm) != (self.sale.record.seed, self.sale.record.arm):
             raise DocumentError("the checkpoint belongs to another session")
         if (answered := len(self.history) + len(answers)) != later.answered:
             raise DocumentError(f"the checkpoint follows {later.answered} answers, not {answered}")
@@ -182,6 +182,7 @@ _AS_IN_RECORD = (
     "offer_seconds",
     "closes_at",
     "adjustments",
+    "arm",
     "quoted_at",
     "answers",
     "visits",

@@ -76,9 +76,13 @@ class Progress:
             raise ProblemError.at("/features" if visitor.features else "/scale", detail)
         return visitors.curve(member, visitor)
 
-    def terms_for(self, member: int, elapsed: float, curve: Curve | None) -> Terms | None:
+    def terms_for(self, member: int, elapsed: float, own: tuple[Visitor, Curve] | None) -> Terms | None:
         """For a visitor, who may have a curve of their own; None to save the stock."""
-        if curve and self.plan.asked != "single_price":
+        instance, asked, curve = self.plan.instance, self.plan.asked, own and own[1]
+        if own and instance.visitors and asked == "baseline":
+            if (today := instance.visitors.baseline_for(member, own[0])) is not None:
+                return terms_on(own[1], instance.sign * today)
+        elif curve and asked != "single_price":
             price = self.quoting.price_for(member, elapsed, curve)
             return None if price is None else terms_on(curve, price)
         if (offer := self.quoting.offer_for(member, elapsed)) < 0:

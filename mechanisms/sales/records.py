@@ -10,6 +10,8 @@ from mechanisms.demand.surprises import Answers, Visits
 from mechanisms.outcomes import Ending
 
 Status: TypeAlias = Literal["active", "completed", "cancelled"]
+Arm: TypeAlias = Literal["policy", "baseline"]
+"""In an experiment: whether a sale follows its mechanism, or today's prices."""
 Refusal: TypeAlias = Literal["sold_out", "saved_for_later", "already_offered", "closed"]
 """Why a visitor gets no offer."""
 
@@ -87,6 +89,7 @@ class SaleRecord(msgspec.Struct, kw_only=True):
     created_at: datetime
     offer_seconds: float | None = None
     closes_at: datetime | None = None
+    arm: Arm | None = None
 
     status: Status = "active"
     closed: bool = False

@@ -15,6 +15,7 @@ from mechanisms.formats import planner_for, seller_for
 from mechanisms.formats.seller import Branch, Used
 from mechanisms.numerics.arrays import Document, Floats
 from mechanisms.outcomes import Ending
+from mechanisms.policies.baseline import unit_margins
 from mechanisms.policies.orderings import priorities_of
 from mechanisms.problems import Problem
 from mechanisms.problems.base import Reduction
@@ -28,11 +29,10 @@ from mechanisms.sales.records import OfferRecord, SaleRecord
 from mechanisms.sales.rules.changes import require_correctable
 from mechanisms.sales.situation import Replanned, Situation
 from mechanisms.sales.stock import adjusted
-from mechanisms.search import Entry, PolicySearch
+from mechanisms.search import FIXED, Entry, PolicySearch
 
 # Of a design's budgets, for each branch. A correction has someone waiting at a till.
 _REVISING_EFFORT, _CORRECTING_EFFORT = 0.1, 0.02
-_FIXED = ("single_price", "fixed_prices")
 
 
 def plan_for_time(plan: Plan, record: SaleRecord) -> Plan:
@@ -97,11 +97,14 @@ def plan_revision(
     """`former` gives the plan so far, if it still exists. Only a given order needs it."""
     _require_same_sale(problem, situation.record)
     reduction, number = problem.reduce(), situation.record.revisions + 1
+    asked = "baseline" if situation.record.arm == "baseline" else problem.policy
+    if situation.record.arm and reduction.baseline is None:  # in both arms, so that neither is favoured
+        raise ProblemError.at("/baseline", "is required, because the sale is part of an experiment")
     book = _book(reduction.instance, situation)
     withdrawn = book.inherit(situation.offers)
     plan = former() if reduction.instance.given_order else None
     planner = _Planner(reduction, book, situation, plan, command.elapsed, problem.seed, _REVISING_EFFORT)
-    revised = planner.plan(problem.policy, number)
+    revised = planner.plan(asked, number)
     return Replanned(
         revised, {each.step: "withdrawn" for each in withdrawn}, planner.tallies, planner.figures(number)
     )
@@ -191,7 +194,7 @@ class _Planner:
         return OpenOffer(member, price, known.get(offer.step, chance))
 
     def plan(self, asked: str, revisions: int, adjustments: Mapping[str, int] | None = None) -> Plan:
-        priority = self._fix_prices(asked) if asked in _FIXED else None
+        priority = self._fix_prices(asked) if asked in FIXED else None
         branches = seller_for(self._whole).branches(self._used)
         self.planned = [self._plan_branch(each, asked, priority) for each in branches]
         return Plan(
@@ -237,6 +240,11 @@ class _Planner:
 
     def _fix_prices(self, asked: str) -> Floats:
         """Keep only one price a member, the best for those not yet approached. Returns their priorities."""
+        if asked == "baseline":
+            self._whole = replace(
+                self._whole, menus=self._reduction.baseline or self._whole.menus, priors=None
+            )
+            return unit_margins(self._whole, self._whole.menus)
         if curves := self._reduction.curves:
             used, members = self._used, [offer.member for offer in self._used.offers]
             ended = used.ended + np.bincount(np.array(members, np.int64), minlength=self._whole.size)

@@ -19,10 +19,7 @@ MULTIPLES = np.exp(_STEP * np.arange(-_AS_STATED, _AS_STATED + 1))
 TABLED = MULTIPLES[::_BETWEEN]
 """The multiples for which the worth of stock is tabulated."""
 TABLES = len(TABLED)
-_RIGHT, _USUAL_ERROR = (
-    0.55,
-    0.55,
-)  # the prior chance that the stated traffic is right; else the error's spread
+_RIGHT, _USUAL_ERROR = 0.4, 0.45  # the prior chance that the stated traffic is right; else its log's spread
 _CALM, _WILD, _WILD_CHANCE = 100.0, 0.6, 0.25  # Gamma shapes of a tenth's noise, which give 10% and 130%
 _FRESHNESS, _LONGEST_PAUSE = 16, 0.02  # weighed again so often while the visitors double, or after this time
 _REWIND = 0.05  # a quote further back than this corrects the clock, and is not just late

@@ -86,7 +86,7 @@ def build_blocks(instance: Instance, solution: Solution) -> tuple[list[Block], d
                         _chain(members, quantities, capacity, outer, dual),
                     )
                 )
-    block_of, blocks = {id(rule): block for rule, block in parts}, []
+    block_of, blocks = {id(rule): block for rule, block in parts}, list[Block]()
     for component in components([rule for rule, _ in parts], instance.size):
         own = [block_of[id(rule)] for rule in component]
         members = np.unique(np.concatenate([each.members for each in own]))

@@ -52,7 +52,8 @@ def test_an_adjustment_withdraws_the_newest_offers_and_never_takes_what_is_sold(
     with pytest.raises(SessionError, match="2 are sold"):
         session.adjust("shelf", -3)
     session.correct(sold.step, "released")
-    assert [(each.capacity, each.sold, each.held) for each in session.stock()][0] == (4, 0, 2)
+    shelf = session.stock()[0]
+    assert (shelf.capacity, shelf.sold, shelf.held) == (4, 0, 2)
     session.revise(shop(9))
     assert session.stock()[0].capacity == 9
 
