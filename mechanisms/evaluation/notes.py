@@ -68,8 +68,8 @@ def baseline_notes(
     notes = []
     if left_out := int(np.count_nonzero(np.diff(menus.start)[menus.of] == 0)):
         notes.append(
-            f"Today's price leaves no margin for {left_out:,} of the {instance.size:,} agents. The baseline makes "
-            "them no offer, so it looks better than selling to them would."
+            f"Today's price leaves no margin for {left_out:,} of the {instance.size:,} agents. "
+            "The baseline makes them no offer, so it looks better than selling to them would."
         )
     if value.mean - 3 * value.std_error > bound:
         notes.append(

@@ -58,4 +58,4 @@ def test_when_buying_it_is_the_prices_below_every_ask():
 def test_a_price_that_was_never_offered_is_not_data():
     tried = {"type": "responses", "prices": [10, 20, 30], "offered": [50, 50, 0], "accepted": [40, 30, 0]}
     (note,) = beyond_the_data(tried, {"count": 9}, learn=True)
-    assert "up to 45, beyond the data, which runs from 10 to 20" in note
+    assert "up to 44.5, beyond the data, which runs from 10 to 20" in note

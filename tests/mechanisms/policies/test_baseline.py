@@ -3,7 +3,7 @@
 import pytest
 from scipy import stats
 
-from mechanisms import Mechanism, ProblemError, parse_problem
+from mechanisms import Mechanism, ProblemError, design, parse_problem
 from mechanisms.evaluation.segments import segments
 from tests.mechanisms.policies.planned import capacity
 from tests.mechanisms.sales.test_replanning import copy_of, quickly
@@ -90,10 +90,13 @@ def test_a_sale_keeps_its_arm_through_every_change(manner, learn):
     session.expire()
     answer("rejected")
     assert prices == ({62.5} if manner == "first come" else {62.5, 41})  # there, all were asked at once
-    if learn:
-        assert mechanism.report.forecast.baseline == pytest.approx(
-            mechanism.report.benchmarks.baseline.mean, rel=0.08
-        )
+
+
+def test_the_forecast_for_todays_prices_is_what_they_earn_from_buyers_like_the_data():
+    problem = crowd("one at a time", learn=True)
+    problem["agents"][0]["distribution"] = {"type": "samples", "values": [each + 0.5 for each in range(100)] * 5}
+    exact = 52.5 * stats.binom(10, 0.38).sf([0, 1, 2]).sum()
+    assert design(problem).report.forecast.baseline == pytest.approx(exact, rel=0.02)
 
 
 def test_a_quote_with_a_scale_gets_todays_price_for_it():
