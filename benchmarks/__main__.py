@@ -18,6 +18,7 @@ NAMES = (
     "learning",
     "surprises",
     "features",
+    "parties",
     "fitting",
     "start",
 )

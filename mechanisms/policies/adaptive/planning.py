@@ -9,7 +9,7 @@ from mechanisms.core.instance import Instance
 from mechanisms.core.rules import Rule, components, quantities_among
 from mechanisms.demand.menus import best_offers
 from mechanisms.numerics import draws
-from mechanisms.numerics.arrays import Floats, Ints, totals
+from mechanisms.numerics.arrays import Floats, Ints, floats, totals
 from mechanisms.policies.adaptive.blocks import LEVELS, Block, split_blocks, whole_blocks
 from mechanisms.policies.adaptive.policy import Adaptive
 from mechanisms.policies.adaptive.sweeps import APPROACHING, SERVING, Sweeps
@@ -109,7 +109,7 @@ class _Planner:
             limited = rule.members if rule.limit else self._instance.matroids[rule.matroid].members
             cost = self._worth[rule.limit] if rule.limit else self._solution.matroid_costs[rule.matroid]
             if rule.quantities is not None:
-                cost = cost * rule.quantities
+                cost = floats(cost * rule.quantities)
             at = order[members.searchsorted(limited, sorter=order) % len(members)]
             np.add.at(costs[:, int(rule.outer)], at, cost * (members[at] == limited))
         return costs

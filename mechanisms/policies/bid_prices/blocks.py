@@ -17,7 +17,7 @@ from mechanisms.matroids.base import Capacity, Matroid
 from mechanisms.matroids.laminar import Laminar
 from mechanisms.matroids.pooled import Pooled
 from mechanisms.matroids.projection import span_ranks
-from mechanisms.numerics.arrays import Floats, Ints, ints
+from mechanisms.numerics.arrays import Floats, Ints, floats, ints
 from mechanisms.relaxation.solution import Solution
 
 _JOINT_CELLS = 40_000  # members × states of a whole component: about half a second to solve
@@ -98,7 +98,7 @@ def _chain(members: Ints, quantities: Ints, capacity: int, outer: bool, dual: fl
         members,
         on_offer,
         on_sale,
-        quantities * float(dual * (not outer)),
+        floats(quantities * dual * (not outer)),
         capacity / max(1, levels) or 1.0,
         None if outer else quantities,
     )
