@@ -99,4 +99,4 @@ def _for_visitors(problem):
             )
         return rates
 
-    return solve_ivp(growth, (0, 1), [0.0] * len(states), rtol=1e-6).y[0, -1]
+    return solve_ivp(growth, (0, 1), [0.0] * len(states), rtol=1e-9, atol=1e-9).y[0, -1]

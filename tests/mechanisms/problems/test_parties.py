@@ -70,7 +70,7 @@ def test_small_problems_get_the_optimum_and_true_bounds(way, seed):
     best, mechanism = best_value(problem), design_with_effort(parse_problem(problem), 0.02)
     report, value = mechanism.report, mechanism.report.expected_value
     assert value.mean == pytest.approx(best, abs=4 * value.std_error + (1e-3 * best if value.runs else 1e-9))
-    assert report.upper_bound >= report.tight_bound >= best * (1 - 1e-5)
+    assert report.upper_bound >= report.tight_bound >= best * (1 - 1e-7)
     assert report.guarantee is report.benchmarks.optimal_auction is report.benchmarks.rounding is None
     fixed = report.benchmarks.fixed_prices
     assert fixed.mean - 4 * fixed.std_error <= best * (1 + 1e-9)
@@ -86,7 +86,7 @@ def test_the_bounds_hold_without_the_exact_program(seed):
     assert min(search.bound, hindsight.mean + 3 * hindsight.std_error) >= best_value(problem) * (1 - 1e-9)
     search = searched(problem := random_problem(seed, "arrival"))
     search.planner.effort = 1
-    assert 1 - 1e-5 <= search.planner.bound(search.solution) / best_value(problem) < 1.01
+    assert 1 - 1e-7 <= search.planner.bound(search.solution) / best_value(problem) < 1.01
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 4])
