@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 from mechanisms.core.instance import Instance
 from mechanisms.errors import SessionError
@@ -13,6 +14,8 @@ from mechanisms.results import Stock
 from mechanisms.sales.guard import Guard
 from mechanisms.sales.records import OfferRecord
 from mechanisms.sales.stock import stock_of
+
+_as_money = lru_cache(4096)(to_decimal)  # few costs differ
 
 
 class Book:
@@ -196,7 +199,9 @@ class Book:
     def _gain(self, member: int, price: Decimal | None) -> Decimal:
         menus, costs = self.instance.menus, self.instance.costs
         if costs is not None:
-            margin = EXACT.subtract(EXACT.multiply(self.instance.sign, price or 0), to_decimal(costs[member]))
+            margin = EXACT.subtract(
+                EXACT.multiply(self.instance.sign, price or 0), _as_money(costs.item(member))
+            )
             return self._total(member, margin)
         if self._add:
             return self._add(member)

@@ -4,7 +4,7 @@ It shares no code with the policies' kernels and uses no floats, so their roundi
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeGuard
 
 from mechanisms.core.instance import Instance
@@ -19,14 +19,19 @@ class _Usage:
         self.members: Counter[int] = Counter()
         self._elements: defaultdict[int, Counter[int]] = defaultdict(Counter)
         self._trackers: dict[int, Tracker] = {}
+        self._is_limited = bool(instance.outer if outer else instance.inner)
+        self._linked: tuple[int, Sequence[tuple[int, int]]] = -1, ()
+        self._fitting = -1  # a member found to fit since the last change
 
-    def links(self, member: int) -> Iterator[tuple[int, int]]:
-        system = self._instance.world.system
-        for index, element in system.links[
-            system.link_start[member] : system.link_start[member + 1]
-        ].tolist():
-            if (index >= system.inner_count) == self._outer:
-                yield index, element
+    def links(self, member: int) -> Sequence[tuple[int, int]]:
+        """Its (matroid, element) pairs on this side."""
+        if not self._is_limited:
+            return ()
+        if member != self._linked[0]:  # one step asks about one member several times
+            system = self._instance.world.system
+            rows = system.links[system.link_start[member] : system.link_start[member + 1]].tolist()
+            self._linked = member, [row for row in rows if (row[0] >= system.inner_count) == self._outer]
+        return self._linked[1]
 
     def tracker(self, index: int) -> Tracker:
         if index not in self._trackers:
@@ -40,12 +45,16 @@ class _Usage:
         return self._trackers[index]
 
     def fits(self, member: int) -> bool:
-        return all(self.tracker(index).fits(element) for index, element in self.links(member))
+        for index, element in self.links(member) if member != self._fitting else ():
+            if not self.tracker(index).fits(element):
+                return False
+        self._fitting = member
+        return True
 
     def add(self, member: int) -> list[tuple[int, Iterable[int] | None]]:
         """For one that fits. Returns, for each of its matroids, which elements may have stopped fitting."""
         self.members[member] += 1
-        suspects = []
+        suspects, self._fitting = [], -1
         for index, element in self.links(member):
             suspects.append((index, self.tracker(index).add(element)))
             self._elements[index][element] += 1
@@ -54,6 +63,7 @@ class _Usage:
     def load(self, member: int, times: int) -> None:
         """Add it whether or not it fits; what does not fit fills its limits and no more."""
         self.members[member] += times
+        self._fitting = -1
         for index, element in self.links(member):
             self._elements[index][element] += times
             self._trackers.pop(index, None)
@@ -67,6 +77,7 @@ class _Usage:
 
     def remove(self, member: int) -> None:
         self.members[member] -= 1
+        self._fitting = -1
         for index, element in self.links(member):
             self._elements[index][element] -= 1
             if _is_counting(tracker := self._trackers.get(index)):

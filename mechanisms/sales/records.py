@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
+from msgspec.structs import replace
 
 from mechanisms.demand.surprises import Answers, Visits
 from mechanisms.outcomes import Ending
@@ -67,7 +68,7 @@ class OfferRecord(msgspec.Struct, frozen=True, gc=False):
     """Whether its price was agreed elsewhere, so that it says nothing of demand."""
 
     def ended(self, outcome: Ending, now: datetime) -> "OfferRecord":
-        return msgspec.structs.replace(
+        return replace(
             self, outcome=outcome, answered_at=now, first_outcome=self.first_outcome or self.outcome
         )
 

@@ -1,6 +1,8 @@
 """A sale to visitors."""
 
+import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +10,6 @@ from mechanisms.core.instance import Instance
 from mechanisms.core.remainder import later_visitors
 from mechanisms.demand.learning.traffic import due_by
 from mechanisms.formats.seller import Branch, Seller, Used, Warnings
-from mechanisms.numerics.arrays import Floats
 
 _LARGE_PART = 0.1  # of the stock: holding less than this costs a few percent at most
 _WAY_OUT = 'Give quotes less time, or set "hold": false so that the first to accept are served.'
@@ -39,11 +40,12 @@ class ArrivalsSeller(Seller):
         return [Branch(rest, beyond_relaxation=float(rest.menus.chance[quoted] @ rest.menus.slope[quoted]))]
 
     def visitors_due(self, since: float, until: float) -> float:
-        return due_by(self._arrived, until) - due_by(self._arrived, since)
+        return due_by(self._arrived, until) - (due_by(self._arrived, since) if since else 0.0)
 
     @cached_property
-    def _arrived(self) -> Floats:
-        return np.append(0.0, self.instance.rates.sum(axis=1).cumsum())
+    def _arrived(self) -> Any:
+        """A list, which plain Python reads faster than an array."""
+        return np.append(0.0, self.instance.rates.sum(axis=1).cumsum()).tolist()
 
     def time_warnings(self, turns: float | None, rounds_so_far: int) -> Warnings:
         if not turns:
@@ -52,10 +54,14 @@ class ArrivalsSeller(Seller):
         return {"held": _MAY_BE_HELD} if self._is_large_part(waiting) else {}
 
     def stock_warnings(self, open_offers: int, is_turned_away: bool) -> Warnings:
-        is_large = open_offers > 1 and self._is_large_part(open_offers)
-        return {"held": _HELD} if is_turned_away or is_large else {}
+        return {"held": _HELD} if is_turned_away or self._is_large_part(open_offers) else {}
 
     def _is_large_part(self, open_offers: float) -> bool:
+        return open_offers > 0 and open_offers >= self._large_part
+
+    @cached_property
+    def _large_part(self) -> float:
+        """Of the stock, in quotes; infinite where holding it turns nobody away."""
         instance = self.instance
-        is_scarce = instance.most_served < instance.crowd - 1
-        return instance.hold and is_scarce and open_offers >= _LARGE_PART * instance.most_served
+        is_scarce = instance.hold and instance.most_served < instance.crowd - 1
+        return _LARGE_PART * instance.most_served if is_scarce else math.inf

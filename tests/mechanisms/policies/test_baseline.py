@@ -94,7 +94,10 @@ def test_a_sale_keeps_its_arm_through_every_change(manner, learn):
 
 def test_the_forecast_for_todays_prices_is_what_they_earn_from_buyers_like_the_data():
     problem = crowd("one at a time", learn=True)
-    problem["agents"][0]["distribution"] = {"type": "samples", "values": [each + 0.5 for each in range(100)] * 5}
+    problem["agents"][0]["distribution"] = {
+        "type": "samples",
+        "values": [each + 0.5 for each in range(100)] * 5,
+    }
     exact = 52.5 * stats.binom(10, 0.38).sf([0, 1, 2]).sum()
     assert design(problem).report.forecast.baseline == pytest.approx(exact, rel=0.02)
 
