@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.instance import Instance
+from mechanisms.core.levels import units_per_step
 from mechanisms.demand.learning.traffic import TABLED
 from mechanisms.demand.menus import best_offers
 from mechanisms.numerics.arrays import Floats, floats, ints, join_floats, join_ints, starts_of, totals
@@ -56,6 +57,11 @@ def plan_bid_prices(instance: Instance, solution: Solution, effort: float) -> Pl
     )
 
 
+def _paces(block: Block) -> Floats:
+    units, steps = block.units, block.on_sale[:, 0].tolist()
+    return floats([units_per_step(units, at, each) for at, each in enumerate(steps)])
+
+
 class _Programs:
     def __init__(self, instance: Instance, blocks: list[Block]) -> None:
         self._instance, sizes = instance, ints([len(each.members) for each in blocks])
@@ -81,6 +87,7 @@ class _Programs:
             members,
             floats(counts[members]),
             np.zeros((_PERIODS, len(members))),
+            join_floats(_paces(each) for each in blocks),
         )
         duals = join_floats(each.duals for each in blocks)
         self.split.shift[:] = duals - self._mean_over_blocks(duals)

@@ -7,7 +7,6 @@ stay stable however many visitors come in one.
 
 from typing import NamedTuple
 
-from mechanisms.core.levels import units_per_step
 from mechanisms.demand.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Floats, Ints
 from mechanisms.numerics.compiled import copy_into, inline, kernel
@@ -22,6 +21,7 @@ class Split(NamedTuple):
     member: Ints
     blocks: Floats  # how many the member is in
     shift: Floats  # [period, entry]
+    pace: Floats  # `levels.units_per_step` of its sales, worked out once
 
 
 @inline
@@ -34,8 +34,7 @@ def _choice(
     sold = links.on_sale[moves + offered] if offered >= 0 else -1
     if sold < 0:
         return 0.0, 0.0, state, state
-    lost = values[first + offered] - values[first + sold]
-    lost *= units_per_step(links.units, split.link[entry], sold - offered)
+    lost = (values[first + offered] - values[first + sold]) * split.pace[entry]
     cost = (lost / stride - split.shift[period, entry]) * split.blocks[entry]
     offer = best_offer(menus, split.member[entry], cost)
     if offer < 0:
@@ -61,10 +60,9 @@ def _gain(
     for entry in range(split.start[block], split.start[block + 1]):
         rate = rates[split.member[entry]]
         if rate > 0:
-            surplus, chance, offered, sold = _choice(menus, links, split, values, period, block, entry, state)
+            surplus, chance, offered, _ = _choice(menus, links, split, values, period, block, entry, state)
             gain += rate * surplus
-            chance *= units_per_step(links.units, split.link[entry], sold - offered)
-            leaving += rate * (chance if offered == state else 1.0)
+            leaving += rate * (chance * split.pace[entry] if offered == state else 1.0)
     return gain, leaving / links.stride[block]
 
 
@@ -140,7 +138,7 @@ def forward(
                         * now[split.member[entry]]
                         / links.stride[block]
                         * (surplus > 0)
-                        * units_per_step(links.units, split.link[entry], sold - offered)
+                        * split.pace[entry]
                     )
                     if sold != state:
                         chances[first + sold] += flow * chance
