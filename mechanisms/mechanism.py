@@ -36,6 +36,7 @@ from mechanisms.simulation.runs import simulate
 FORMAT = "offerline-mechanism"
 _NAMES = {"ordered": "adaptive", "diagram": "exact", "exact_rounds": "exact"}  # of the saved types
 _SHORTENED_PLANS = 4  # kept, so that many sales with the same deadline are planned once
+_planning = threading.Lock()  # threads share a mechanism, and cvxpy is not thread-safe
 VERSIONS = (1, 2)  # 2 only for what the first release would misread
 
 
@@ -57,7 +58,6 @@ class Mechanism:
         whole = policy.instance if menus is None else policy.instance.with_menus(menus)
         self._plan = Plan(whole, [policy], asked=asked)
         self._shortened: LRUCache[tuple[int, str], Plan] = LRUCache(_SHORTENED_PLANS)
-        self._planning = threading.Lock()
 
     def session(
         self,
@@ -78,7 +78,7 @@ class Mechanism:
         set_times(record, offer_seconds, closes_at, now)
         plan = self._plan_for(arm)
         if (turns := turns_to_plan_for(plan, record)) is not None:
-            with self._planning:
+            with _planning:
                 if (key := (turns, plan.asked)) not in self._shortened:
                     self._shortened[key] = plan_for_time(plan, record)
                 plan = self._shortened[key]

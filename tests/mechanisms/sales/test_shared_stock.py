@@ -1,5 +1,6 @@
 """Adjustments, orders and shown prices, against sales that were designed for the stock that is left."""
 
+import random
 from decimal import Decimal
 
 import pytest
@@ -143,3 +144,35 @@ def test_bad_input_is_refused_at_its_place():
             call()
     with pytest.raises(SessionError, match="takes orders"):
         quickly(seats(1)).session(0).order("guest#1", 5)
+
+
+@pytest.mark.parametrize(
+    "manner", [{}, {"order": "given"}, {"rounds": 3}, {"rounds": 2, "hold": False}], ids=str
+)
+def test_parties_are_never_oversold_through_corrections_and_revisions(manner):
+    sizes, rng = {"single": 1, "couple": 2, "family": 4}, random.Random(0)
+
+    def problem(count):
+        agents = [buyers(name, 4, 0, 6, 10) | {"quantity": size} for name, size in sizes.items()]
+        return {"agents": agents, "constraints": [capacity(count)], **manner}
+
+    def units(offers):
+        return sum(sizes[each.member.partition("#")[0]] for each in offers)
+
+    mechanism, room = quickly(problem(6)), 6
+    session = mechanism.session(0)
+    for turn in range(12):
+        if not session.offer:
+            break
+        step = rng.choice(session.offers).step
+        session.respond("accepted" if turn % 3 < 2 else "rejected", step)
+        if turn == 0:
+            session.correct(step, "released")
+        if turn == 1:
+            session.revise(problem(room := 9))
+        session, sold = copy_of(mechanism, session), session.allocation()
+        waiting = [session.offers] if manner.get("hold", True) else [[each] for each in session.offers]
+        assert all(units([*sold, *each]) <= room for each in ([], *waiting))
+        assert session.stock()[0].sold == units(sold)
+        assert session.revenue == sum(each.price * units([each]) for each in sold)
+    assert room == 9 and session.revenue > 0
