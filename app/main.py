@@ -20,6 +20,10 @@ from app.distributions import routes as distribution_routes
 from app.events import routes as event_routes
 from app.events.store import EventStore
 from app.events.webhook_process import running_webhook_process
+from app.experiments import routes as experiment_routes
+from app.experiments.counting import COUNT_SECONDS
+from app.experiments.schemas import ExperimentRequest
+from app.experiments.store import ExperimentStore
 from app.mechanisms import routes as mechanism_routes
 from app.mechanisms import segments
 from app.mechanisms.intake import Intake, UploadMemory
@@ -65,6 +69,7 @@ REQUEST_BODIES = {
     "Correction": Correction,
     "QuoteRequest": QuoteRequest,
     "AcceptanceRequest": AcceptanceRequest,
+    "ExperimentRequest": ExperimentRequest,
 }
 
 
@@ -87,6 +92,7 @@ def create_app() -> FastAPI:
         event_routes,
         distribution_routes,
         demand_routes,
+        experiment_routes,
         health,
     ):
         app.include_router(part.router)
@@ -116,11 +122,14 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
         designs = DesignStore(database, events, settings.queued_designs)
         memory = UploadMemory()
         erase = partial(asyncio.to_thread, erase_old, settings, sales.store, events)
+        experiments = ExperimentStore(database, events)
+        count = partial(asyncio.to_thread, experiments.counter.count_due)
         async with (
             Dispatcher(designs, pool, settings).running() as designer,
             Dispatcher(FitStore(database, settings.queued_designs), pool, settings).running() as fitter,
             repeating("expire offers", partial(expire_due, sales.store, sales.queue), SWEEP_SECONDS),
             repeating("erase old records", erase, RETENTION_SECONDS),
+            repeating("count experiments", count, COUNT_SECONDS),
             running_webhook_process(settings),
         ):
             yield {
@@ -132,6 +141,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
                 "log_intake": LogIntake(fitter, memory),
                 "simulator": simulator,
                 "events": events,
+                "experiments": experiments,
                 "starter": Starter(store, sales, simulator),
                 "replanner": Replanner(store, sales.store, sales.queue, simulator),
                 "relaxations": Relaxations(store),

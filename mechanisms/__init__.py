@@ -15,6 +15,7 @@ from mechanisms.demand.models.fit import FittedDemand
 from mechanisms.demand.models.report import DemandReport
 from mechanisms.designer import design
 from mechanisms.errors import DocumentError, Fault, MechanismError, ProblemError, SessionError, SolverError
+from mechanisms.experiments.uplift import Uplift, estimate_uplift
 from mechanisms.mechanism import Mechanism
 from mechanisms.outcomes import Outcome
 from mechanisms.problems import Problem, parse_problem
@@ -88,7 +89,9 @@ __all__ = [
     "SolverError",
     "Stock",
     "UnitGain",
+    "Uplift",
     "design",
+    "estimate_uplift",
     "faults_of",
     "fit_demand",
     "fit_distributions",

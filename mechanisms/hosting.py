@@ -17,6 +17,9 @@ from mechanisms.errors import OfferClosed, pointer_to
 from mechanisms.evaluation import price_paths, segments
 from mechanisms.evaluation.price_paths import PricePaths
 from mechanisms.evaluation.segments import Segment
+from mechanisms.experiments.planning import Stated, sales_needed, stated_in
+from mechanisms.experiments.sums import ArmSums
+from mechanisms.experiments.uplift import LEAST_HOLDOUT, MOST_HOLDOUT, Verdict, uplift_of
 from mechanisms.fields import Features, Money, Scale
 from mechanisms.limits import MEMBERS, SIMULATION_RUNS
 from mechanisms.mechanism import FORMAT, Mechanism
@@ -40,13 +43,16 @@ from mechanisms.warming import is_warm, load_kernels, load_solver
 __all__ = [
     "FILE_BYTES",
     "FORMAT",
+    "LEAST_HOLDOUT",
     "LOG_BYTES",
     "LONGEST_OFFER_SECONDS",
     "MEMBERS",
+    "MOST_HOLDOUT",
     "SIMULATION_RUNS",
     "Answered",
     "Answers",
     "Arm",
+    "ArmSums",
     "Correction",
     "DemandReport",
     "Distribution",
@@ -70,8 +76,10 @@ __all__ = [
     "Scale",
     "Segment",
     "Situation",
+    "Stated",
     "Status",
     "Stored",
+    "Verdict",
     "Visits",
     "add_answers",
     "adoption",
@@ -94,12 +102,15 @@ __all__ = [
     "prices",
     "read_log",
     "read_problem",
+    "sales_needed",
     "save_log",
     "segments_of",
     "set_times",
+    "stated_in",
     "steps_named",
     "tallies_will_do",
     "turns_to_plan_for",
+    "uplift_of",
     "with_answers",
     "with_rows",
 ]

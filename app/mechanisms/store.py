@@ -101,7 +101,8 @@ class MechanismStore:
 
     def _load(self, mechanism_id: str) -> tuple[Mechanism, int]:
         policy = self.document(mechanism_id, "policy")
-        hosting.load_kernels(
-            hosting.plan_of(mechanism := Mechanism.from_json(policy))
-        )  # now, with no row locked
+        mechanism = Mechanism.from_json(policy)
+        hosting.load_kernels(hosting.plan_of(mechanism))  # now, with no row locked
+        if mechanism.report.benchmarks.baseline:
+            hosting.load_kernels(hosting.plan_of(mechanism, "baseline"))
         return mechanism, len(policy)

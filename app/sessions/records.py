@@ -14,6 +14,7 @@ class SessionRecord(SaleRecord, kw_only=True):
     id: str
     mechanism_id: str
     metadata: str
+    experiment_id: str | None = None
     version: int = 0
     checkpoint: str | None = None
     planned_at: int = 0
@@ -47,6 +48,13 @@ class Change(NamedTuple):
     """By step, the final allocation, if the session ends here."""
     events: Sequence[Event]
     now: datetime
+
+    @property
+    def concerns_experiment(self) -> bool:
+        """Whether a sale in one ends, reopens, or changes in value after its end."""
+        now, before = self.record, self.before
+        is_news = now.active != before.active or (not now.active and now.value != before.value)
+        return is_news and now.experiment_id is not None
 
     @property
     def is_slight(self) -> bool:

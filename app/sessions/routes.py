@@ -69,9 +69,15 @@ async def quote_price(request: Request, session_id: str) -> Response:
 async def create_session(request: Request, mechanism_id: str, key: IdempotencyKey = None) -> Response:
     """Start one sale of the whole stock, and get its first offers."""
     asked = await read_model(request, schemas.SessionRequest)
-    terms = Terms(asked.seed, schemas.metadata_text(asked.metadata), asked.offer_seconds, asked.closes_at)
+    terms = Terms(
+        asked.seed,
+        schemas.metadata_text(asked.metadata),
+        asked.offer_seconds,
+        asked.closes_at,
+        asked.experiment,
+    )
     # Without the options that the first release lacked, so that the keys it stored still match.
-    unused = {name for name in ("offer_seconds", "closes_at") if getattr(asked, name) is None}
+    unused = {name for name in ("offer_seconds", "closes_at", "experiment") if getattr(asked, name) is None}
     claim = claim_of(request, key, asked.model_dump_json(exclude=unused).encode())
     starter: Starter = request.state.starter
     record = await starter.start(mechanism_id, terms, claim)
@@ -93,7 +99,12 @@ def _session_page(request: Request, mechanism_id: str | None, page: schemas.Sess
     asked = (each for each in request.query_params.multi_items() if each[0].startswith(schemas.BY_METADATA))
     metadata = [(name.removeprefix(schemas.BY_METADATA), value) for name, value in asked]
     records = sales_of(request).store.newest(
-        mechanism_id, page.status, metadata, before=page.position, limit=page.lookahead
+        mechanism_id,
+        page.status,
+        metadata,
+        before=page.position,
+        limit=page.lookahead,
+        experiment_id=page.experiment,
     )
     return Json(page.of((serial, schemas.session_body(record)) for serial, record in records))
 

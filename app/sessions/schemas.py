@@ -33,6 +33,9 @@ class SessionRequest(Body):
         None, ge=1, le=LONGEST_OFFER_SECONDS, description="An offer unanswered for this long expires."
     )
     closes_at: datetime | None = Field(None, description="Open offers expire then, and none is made later.")
+    experiment: str | None = Field(
+        None, max_length=200, description="The id of one to join. It draws the arm."
+    )
 
     @field_validator("closes_at", mode="before")
     @classmethod
@@ -122,6 +125,7 @@ class SessionQuery(PageRequest):
     """Beside these, `metadata.KEY=VALUE` keeps the sessions whose metadata has that text under that key."""
 
     status: Status | None = None
+    experiment: str | None = Field(None, description="Only the sessions of the experiment with this id.")
 
     @model_validator(mode="before")
     @classmethod
@@ -179,6 +183,8 @@ class Session(BaseModel):
     spend: Amount = Field(description="The sum of accepted prices when buying, and otherwise 0.")
     revisions: int = Field(description="How many it has had.")
     warnings: list[str] = Field(description="Why it will not earn what its mechanism states.")
+    experiment: str | None
+    arm: hosting.Arm | None = Field(description="In an experiment; `baseline` sells at today's prices.")
     seed: int
     metadata: dict[str, Any]
     offer_seconds: float | None
@@ -249,6 +255,8 @@ def session_body(record: SessionRecord) -> dict[str, Any]:
         "spend": record.spend,
         "revisions": record.revisions,
         "warnings": list(record.warnings.values()),
+        "experiment": record.experiment_id,
+        "arm": record.arm,
         "seed": record.seed,
         "metadata": msgspec.Raw(record.metadata),
         "offer_seconds": record.offer_seconds,

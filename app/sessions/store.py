@@ -13,6 +13,7 @@ from sqlalchemy.exc import IntegrityError
 
 from app.errors import Conflict, NotFound
 from app.events.store import EventStore
+from app.experiments.enrolment import Entry, enrol, note_values
 from app.mechanisms.store import no_such_mechanism
 from app.sessions import plans
 from app.sessions.events import events_of
@@ -27,7 +28,9 @@ from mechanisms.hosting import Ended, OfferRecord, Status
 
 _FIELDS = SessionRecord.__struct_fields__
 _CHANGING = [
-    name for name in _FIELDS[_FIELDS.index("status") :] if name not in ("id", "mechanism_id", "metadata")
+    name
+    for name in _FIELDS[_FIELDS.index("status") :]
+    if name not in ("id", "mechanism_id", "metadata", "experiment_id")
 ]
 _COLUMNS = [sessions.c[name] for name in _FIELDS]
 _OFFER_COLUMNS = [
@@ -103,7 +106,12 @@ class SessionStore:
         )
 
     def add(
-        self, session_id: str, claim: Claim | None, begin: Callable[[Connection], Change], plan: bytes | None
+        self,
+        session_id: str,
+        claim: Claim | None,
+        begin: Callable[[Connection], Change],
+        plan: bytes | None,
+        entry: Entry | None = None,
     ) -> str:
         """Store a new session, unless its key already made one. Returns the id of the one that stands."""
         with self.database.write() as connection:
@@ -119,6 +127,8 @@ class SessionStore:
             self._write_offers(connection, [change])
             if plan:
                 plans.replace(connection, session_id, "plan", plan)
+            if entry:
+                enrol(connection, entry, session_id, record)
         return session_id
 
     def claimed(self, claim: Claim) -> str | None:
@@ -141,6 +151,9 @@ class SessionStore:
         if rows:
             connection.execute(_ADVANCE, rows)
             self._write_offers(connection, changes)
+        note_values(
+            connection, [(each.record.id, each.record) for each in changes if each.concerns_experiment]
+        )
         turned = [each.record for each in changes if each.record.active != each.before.active]
         if turned:
             connection.execute(
@@ -192,10 +205,15 @@ class SessionStore:
         *,
         before: int,
         limit: int,
+        experiment_id: str | None = None,
     ) -> list[tuple[int, SessionRecord]]:
         query = select(sessions.c.serial, *_COLUMNS)
         if mechanism_id:
             query = query.where(sessions.c.mechanism_id == mechanism_id)
+        if experiment_id is not None:
+            if not could_be_id(experiment_id):
+                return []
+            query = query.where(sessions.c.experiment_id == experiment_id)
         if status:
             query = query.where(sessions.c.status == status)
         for pair in metadata:  # the text finds nearly only these, and works alike on both databases

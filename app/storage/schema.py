@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import msgspec
@@ -29,7 +30,7 @@ from sqlalchemy import (
     text,
 )
 
-from mechanisms.hosting import Answers, Visits
+from mechanisms.hosting import Answers, ArmSums, Visits
 
 
 class Money(TypeDecorator[Decimal]):
@@ -87,6 +88,19 @@ class Sums(TypeDecorator[Any]):
         return self.shape(*msgspec.json.decode(value or "[]"))
 
 
+class ExactSums(TypeDecorator[ArmSums]):
+    """Fractions, with spaces between them; NULL for none yet."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: ArmSums | None, dialect: Dialect) -> str | None:
+        return None if value is None else " ".join(map(str, value))
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> ArmSums:
+        return ArmSums(*map(Fraction, (value or "").split()))
+
+
 def new_id(prefix: str) -> str:
     return f"{prefix}_{secrets.token_hex(12)}"
 
@@ -141,7 +155,7 @@ designs = Table(
     Column("starts", Integer, nullable=False),
 )
 
-_TIMED = text("due_at IS NOT NULL")
+_TIMED, _ENROLLED = text("due_at IS NOT NULL"), text("experiment_id IS NOT NULL")
 sessions = Table(
     "sessions",
     schema,
@@ -181,6 +195,7 @@ sessions = Table(
     Column("quoted_at", Double),  # the latest quote's `elapsed`
     Column("warnings", ByName),
     Column("arm", Text),  # in an experiment
+    Column("experiment_id", Text),  # no foreign key: an ended session outlives its experiment
     Column("quantity", BigInteger),  # of the first open offer
     Column("adjustments", ByName),
     Column("times_adjusted", Integer, nullable=False, server_default="0"),
@@ -192,6 +207,7 @@ sessions = Table(
     Index(None, "status", "serial"),
     Index(None, "mechanism_id", "serial"),
     Index(None, "due_at", sqlite_where=_TIMED, postgresql_where=_TIMED),
+    Index(None, "experiment_id", "serial", sqlite_where=_ENROLLED, postgresql_where=_ENROLLED),
 )
 
 _NAMED, OPEN_QUOTE = text("buyer IS NOT NULL"), text("agent IS NOT NULL AND outcome IS NULL")
@@ -314,6 +330,44 @@ pins = Table(
     Column(
         "agents", LargeBinary
     ),  # JSON: the features and scale of those who have it; erased with the demand
+)
+
+experiments = Table(
+    "experiments",
+    schema,
+    Column("serial", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("name", Text),
+    Column("holdout", Double, nullable=False),
+    Column("created_at", Instant, nullable=False),
+    Column("currency", Text),  # with side, that of its first session
+    Column("side", Text),
+    Column("sessions", BigInteger, nullable=False, server_default="0"),  # the next three sum over these
+    Column("baseline_sessions", BigInteger, nullable=False, server_default="0"),
+    Column("stated_gains", Double, nullable=False, server_default="0"),
+    Column("squared_guesses", Double, nullable=False, server_default="0"),
+    Column("counted", BigInteger, nullable=False, server_default="0"),  # the first so many are in the sums
+    Column("policy", ExactSums),
+    Column("baseline", ExactSums),
+    Column("announced", Text),  # the verdict of its latest event
+    Column("history", Text),  # JSON
+)
+
+PENDING = text("pending")
+# All that an experiment keeps of a session, and all that is left of one that is erased.
+experiment_sales = Table(
+    "experiment_sales",
+    schema,
+    Column("experiment_id", Text, ForeignKey("experiments.id"), primary_key=True),
+    Column("number", BigInteger, primary_key=True),  # from 1, in the order of their commits
+    Column("session_id", Text, ForeignKey("sessions.id", ondelete="SET NULL"), index=True),
+    Column("arm", Text, nullable=False),
+    Column("expected", Double, nullable=False),
+    Column("value", Money, nullable=False),  # not kept up while it is active
+    Column("counted_value", Money),  # what the sums hold for it
+    Column("active", Boolean, nullable=False),
+    Column("pending", Boolean, nullable=False),  # whether the sums have yet to take its value
+    Index(None, "experiment_id", "number", sqlite_where=PENDING, postgresql_where=PENDING),
 )
 
 _UNPOSTED = text("post_at IS NOT NULL")

@@ -1,0 +1,1 @@
+"""Experiments: some sales run at today's prices, chosen by lot, and the two arms are compared."""
