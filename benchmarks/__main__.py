@@ -19,6 +19,7 @@ NAMES = (
     "surprises",
     "features",
     "fitting",
+    "experiments",
     "start",
 )
 

@@ -8,6 +8,7 @@ pytest_plugins = ["tests.support.postgres", "tests.support.server"]
 QUICK = (
     "mechanisms/bounds",
     "mechanisms/demand",
+    "mechanisms/experiments",
     "mechanisms/matroids",
     "mechanisms/policies/exact/test_given_order.py",
     "mechanisms/problems/test_buying.py",

@@ -26,6 +26,7 @@ _FLAGS = {
     "/prices/max": "--ceiling",
     "/prices/step": "--step",
     "/rounds": "--rounds",
+    "/baseline": "--baseline",
 }
 
 
@@ -61,6 +62,9 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     sale.add_argument(
         "--unit-cost", "--worth", type=float, metavar="AMOUNT", help="of one unit; its worth when buying"
     )
+    sale.add_argument(
+        "--baseline", type=float, metavar="PRICE", help="the price charged today, to compare with"
+    )
     sale.add_argument("--rounds", type=int, metavar="N", help="make the offers in so many rounds")
     sale.add_argument("--first-come", action="store_true", help="an open offer holds no stock")
     sale.add_argument("--currency", help="a label")
@@ -69,6 +73,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
         ("id", "what offers call each"),
         ("cost", "or worth"),
         ("quantity", "the units that each takes, all or none"),
+        ("customers-baseline", "the price that each pays today, in place of --baseline"),
         ("customers-scale", "each one's own price level; by default as --scale"),
     ):
         customers.add_argument(f"--{flag}", metavar="COLUMN", help=meaning)
@@ -99,6 +104,7 @@ def run(arguments: argparse.Namespace) -> None:
         "rounds": arguments.rounds,
         "hold": not arguments.first_come,
         "prices": {name: amount for name, amount in rule.items() if amount is not None} or None,
+        "baseline": arguments.baseline,
         "constraints": [{"type": "uniform", "name": "total stock", "capacity": arguments.stock}],
         "agents": agents,
         "distributions": fit.distributions,
@@ -133,6 +139,8 @@ def _agents(arguments: argparse.Namespace, fit: Fit) -> list[dict[str, Any]]:
     is_scaled = bool(arguments.scale) or any(each.get("scaled") for each in fit.distributions.values())
     if arguments.customers:
         return _customers(arguments, fit.distributions, is_scaled)
+    if arguments.customers_baseline:
+        raise CommandError("--customers-baseline needs --customers; for one price, use --baseline")
     if is_scaled:
         warn(arguments.file, ["The prices are for a scale of 1, unless an agent or a quote brings its own."])
     if arguments.buyers or arguments.arrivals:
@@ -167,10 +175,16 @@ def _customers(
             side=arguments.side,
             scale=scale,
             quantity=arguments.quantity,
+            baseline=arguments.customers_baseline,
             **columns,
             **options,
         )
     warn(arguments.customers, found.warnings)
+    lacking = [agent["id"] for agent in found.agents if "baseline" not in agent]
+    if arguments.customers_baseline and arguments.baseline is None and lacking:
+        raise CommandError(
+            f"{lacking[0]} has no price in --customers-baseline; fill it in, or add --baseline"
+        )
     return found.agents
 
 

@@ -4,6 +4,7 @@ import math
 
 from app.cli.terminal import table
 from mechanisms import Estimate, Forecast, Mechanism, Report, UnitGain
+from mechanisms.hosting import stated_in
 
 CAPACITIES_SHOWN = 5  # those that gain most; more would push the figures off the screen
 _BASES = {"theorem": "by theorem", "exact_value": "by its exact value", "simulation": "by simulation"}
@@ -29,7 +30,7 @@ def heading(report: Report) -> str:
 def summary(mechanism: Mechanism) -> list[str]:
     """A forecast rests on another demand than all other figures, so it has a part to itself."""
     report = mechanism.report
-    lines = [heading(report), ""]
+    lines = [heading(report), "", *_against_today(report)]
     if report.forecast:
         lines += [*_part(*_FORECAST), *_forecast(report.forecast, _measure(report)), "", *_part(*_CAUTIOUS)]
     return [
@@ -45,6 +46,22 @@ def summary(mechanism: Mechanism) -> list[str]:
         *([""] if report.notes else []),
         *(f"Note: {note}" for note in report.notes),
     ]
+
+
+def _against_today(report: Report) -> list[str]:
+    if (stated := stated_in(report)) is None or (today := report.benchmarks.baseline) is None:
+        return []
+    if report.policy == "baseline":
+        return ["This mechanism sells at today's prices.", ""]
+    ours, theirs, gain = (_amount(each, max(stated)) for each in (*stated, stated.gain))
+    figures = f"{ours} against {theirs}, {'as forecast' if report.forecast else 'as expected'}"
+    # A forecast plays both on the same curves and draws, and states no error of its own.
+    noise = 0 if report.forecast else _NOISE * math.hypot(report.expected_value.std_error, today.std_error)
+    if stated.gain > noise:
+        share = f" ({stated.gain / stated.baseline:+.1%})" if stated.baseline > 0 else ""
+        return [f"Gain over today's prices: +{gain} a sale{share}; {figures}", ""]
+    verdict = "they earn more than this mechanism" if stated.gain < -noise else "they do as well"
+    return [f"No gain over today's prices: {verdict}; {figures}", ""]
 
 
 def _part(title: str, *sentences: str) -> list[str]:
@@ -87,6 +104,8 @@ def _comparison(report: Report) -> list[str]:
     if report.kind == "pricing":
         price = others.single_price and others.single_price.price
         at = "" if price is None else " (" + f"{price:,}".removesuffix(".0") + ")"
+        if others.baseline:
+            estimates["Today's prices"] = others.baseline
         estimates["Best fixed prices"] = others.fixed_prices
         estimates[f"Best single price{at}"] = others.single_price
         estimates["Optimal auction"] = others.optimal_auction

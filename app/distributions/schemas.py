@@ -63,6 +63,7 @@ class CustomerOptions(ReadingOptions):
     scale: str | None = Field(None, description="The column of each customer's own price level.")
     cost: str | None = Field(None, description="A column of costs, or when buying of worths.")
     quantity: str | None = Field(None, description="A column of party sizes.")
+    baseline: str | None = Field(None, description="A column of the prices charged today.")
     side: Literal["sell", "buy"] = "sell"
 
 
@@ -72,6 +73,7 @@ class Customer(BaseModel):
     distribution: str
     cost: float | None = None
     worth: float | None = None
+    baseline: float | None = None
     features: dict[str, float | str | None] | None = None
     scale: float | None = None
 

@@ -51,6 +51,7 @@ def read_customers(
     features: Features = None,
     scale: str | None = None,
     quantity: str | None = None,
+    baseline: str | None = None,
     side: Side = "sell",
     decimal: DecimalMark | None = None,
     delimiter: str | None = None,
@@ -60,6 +61,7 @@ def read_customers(
 ) -> Customers:
     """An agent for each row. `id`, `segment`, `cost`, `features`, `scale` and `quantity` are columns.
 
+    So is `baseline`, which holds the price that each pays today.
     When buying, `cost` is the worth. Several columns of segments are joined as `by` joins them.
     If `distributions` is a mapping that holds a model, `features` defaults to the model's columns.
     A segment is matched to the names in `distributions` whatever its case, spacing and letter width.
@@ -70,11 +72,8 @@ def read_customers(
         raise ProblemError.at(
             "/segment", f"name the column that says which of {listed([*distributions])} each is in"
         )
-    columns = {
-        option: name
-        for option, name in (("id", id), ("cost", cost), ("scale", scale), ("quantity", quantity))
-        if name or option == "id"
-    }
+    asked = {"id": id, "cost": cost, "scale": scale, "quantity": quantity, "baseline": baseline}
+    columns = {option: name for option, name in asked.items() if name or option == "id"}
     opened = open_sheet(
         source,
         Reading(decimal, delimiter, encoding, sheet, header_row),
@@ -86,17 +85,22 @@ def read_customers(
     segment_places = [find_column(opened.header, name, "segment") for name in segments]
     reader = _Reader(opened.header[1], places, segment_places, chosen, distributions, decimal)
     top = list(islice(opened.rows, TOP_ROWS))
-    currencies = currency_columns(opened.header[1], top, places["cost"])[:1] if cost else []
+    currencies = {
+        option: column
+        for option in reader.money
+        for column in currency_columns(opened.header[1], top, places[option])[:1]
+    }
     for number, cells in chain(top, opened.rows):
         if not all(map(is_blank, cells)):
             reader.take(number, cells)
-            for column in currencies:
+            for column in currencies.values():
                 column.add(number, cells, 0)
-    for mixed in filter(None, (each.fault for each in currencies)):
-        reader.found.refuse(
-            Fault("/cost", f"{mixed.detail.partition('; keep one')[0]}; convert the amounts to one")
-        )
-    if "%" in reader.costs.currencies:
+    for option, column in currencies.items():
+        if mixed := column.fault:
+            detail = f"{mixed.detail.partition('; keep one')[0]}; convert the amounts to one"
+            reader.found.refuse(Fault(f"/{option}", detail))
+    # Today's price may be a rate, as the prices in a log may.
+    if cost and "%" in reader.money["cost"].currencies:
         reader.found.refuse(Fault("/cost", f"column {quoted(str(cost))} holds percentages, not amounts"))
     reader.found.noted["left out, above the header (set header_row if that is wrong)"] = opened.passed_over
     reader.found.noted["with a quoted cell over several lines that may hide other rows"] = sorted(
@@ -106,17 +110,19 @@ def read_customers(
     if not reader.agents:
         detail = f"there is nobody below the header in row {opened.header[0]}"
         raise ProblemError.at("", ". ".join([detail, *reader.found.warnings()]))
-    costs, cautions = reader.costs.values(opened.delimiter)
-    warnings += cautions
-    for agent, amount in zip(reader.with_cost, costs.tolist(), strict=True):
-        agent["worth" if side == "buy" else "cost"] = amount
+    for option, money in reader.money.items():
+        amounts, cautions = money.values(opened.delimiter)
+        warnings += cautions
+        for agent, amount in zip(reader.having[option], amounts.tolist(), strict=True):
+            agent["worth" if (option, side) == ("cost", "buy") else option] = amount
     agents = [agent for agent, *_ in reader.agents.values()]
     if scale:
         scales, cautions = reader.scales.values(opened.delimiter)
         warnings += cautions
         for agent, amount in zip(agents, scales.tolist(), strict=True):
             agent["scale"] = amount
-    mark = decimal or ("comma" if (reader.costs.mark or opened.delimiter) in ("comma", ";") else "point")
+    seen = next((each.mark for each in reader.money.values() if each.mark), None)
+    mark = decimal or ("comma" if (seen or opened.delimiter) in ("comma", ";") else "point")
     for name, feature in reader.features.columns().items():
         values, cautions = feature.for_agents(mark, decimal is not None, kinds.get(name))
         warnings += cautions
@@ -165,10 +171,15 @@ class _Reader:
         self.scales = Amounts(header[places.get("scale", 0)], decimal)
         self._by_key = {key_of(name): name for name in reversed([*names])}
         self._distribution = lru_cache(maxsize=4096)(self._match)
-        self.found, self.costs = Findings(), Amounts(header[places.get("cost", 0)], decimal)
+        self.found = Findings()
+        self.money = {
+            option: Amounts(header[places[option]], decimal)
+            for option in ("cost", "baseline")
+            if option in places
+        }
         self.agents: dict[str, tuple[dict[str, Any], int, list[Cell]]] = {}
         self._last_row = 0
-        self.with_cost: list[dict[str, Any]] = []
+        self.having: dict[str, list[dict[str, Any]]] = {option: [] for option in self.money}
 
     def _match(self, cell: Cell) -> str:
         if not self._segment_places:
@@ -187,7 +198,7 @@ class _Reader:
             joined(row[at] for at in self._segment_places),
             [row[at] for at in self._compared],
         )
-        name, cost, option = text_of(own["id"]).replace("#", "№"), own.get("cost", ""), "segment"
+        name, option = text_of(own["id"]).replace("#", "№"), "segment"
         if omission := self._omission(number, cells, own["id"]):
             self.found.noted[f"left out, {omission}"].append(number)
             return
@@ -205,14 +216,13 @@ class _Reader:
             option = "quantity"
             if "quantity" in own:
                 agent["quantity"] = self._quantity(number, own["quantity"])
-            option = "cost"
-            if is_blank(cost) or is_missing(cost):
-                self.found.noted[
-                    f"with nothing in column {quoted(self._header[self._places.get('cost', 0)])}"
-                ] += [number] * ("cost" in own)
-            else:
-                self.costs.add(number, cost)
-                self.with_cost.append(agent)
+            for option, amounts in self.money.items():
+                if is_blank(own[option]) or is_missing(own[option]):
+                    column = quoted(self._header[self._places[option]])
+                    self.found.noted[f"with nothing in column {column}"].append(number)
+                else:
+                    amounts.add(number, own[option])
+                    self.having[option].append(agent)
         except BadCell as bad:
             places = self._segment_places if option == "segment" else [self._places[option]]
             self.found.refuse(cell_fault(number, joined(self._header[at] for at in places), own[option], bad))
@@ -264,6 +274,7 @@ class _Reader:
             raise BadCell(
                 f"is in row {earlier[1]} too, with another segment or cost, or other features or scale"
                 + (" or quantity" if "quantity" in self._places else "")
+                + (" or baseline" if "baseline" in self._places else "")
             )
         self.found.noted["left out, repeating an earlier row"].append(number)
         return False

@@ -44,3 +44,13 @@ def test_arrivals_and_buying(capsys):
 )
 def test_a_refusal_names_the_flag(flags, words, capsys):
     assert main([*DEMAND, *flags]) == 1 and words in capsys.readouterr().err
+
+
+def test_todays_prices_come_from_a_column_or_a_flag(tmp_path, capsys):
+    (listed := tmp_path / "list.csv").write_text("id;segment;today\nann;business;99,50\nbo;family;\n")
+    named = [*DEMAND, "--customers", str(listed), "--id", "id", "--customers-baseline", "today"]
+    assert main(named) == 1 and "bo has no price" in capsys.readouterr().err
+    assert main([*named, "--baseline", "-1"]) == 1 and "--baseline: " in capsys.readouterr().err
+    assert main([*named, "--baseline", "80"]) == 0
+    problem = json.loads(capsys.readouterr().out)
+    assert [problem["baseline"], *(each.get("baseline") for each in problem["agents"])] == [80, 99.5, None]

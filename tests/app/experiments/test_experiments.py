@@ -1,5 +1,8 @@
 """Experiments over HTTP, on both databases."""
 
+import json
+import re
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean
@@ -7,6 +10,8 @@ from statistics import fmean
 import pytest
 
 from mechanisms import estimate_uplift
+from tests.support.sales import events_of
+from tests.support.server import COMMAND, ROOT
 
 # One seat and one buyer. The best price is 100, which is stated to earn 90; today's 40 earns 40.
 BUYER = {"id": "ann", "distribution": {"type": "discrete", "values": [40, 100], "probabilities": [0.1, 0.9]}}
@@ -24,7 +29,7 @@ def experiment(server):
 
 
 def read(server, experiment):
-    return server.get(f"/v1/experiments/{experiment}")
+    return server.http.get(f"/v1/experiments/{experiment}").json()  # with floats
 
 
 def total(reading, field):
@@ -59,12 +64,7 @@ def test_racing_sales_reach_a_verdict_that_is_told_once_and_unasked(server, seat
     assert {(each["arm"], each["value"]) for each in sales} == {("policy", 100), ("baseline", 40)}
 
     def told():
-        events, cursor = [], "0"
-        while (page := server.get(f"/v1/events?limit=1000&cursor={cursor}"))["data"]:
-            events, cursor = events + page["data"], page["next_cursor"]
-        return [
-            (each["type"], each["data"]["verdict"]) for each in events if each["data"].get("id") == experiment
-        ]
+        return [(each["type"], each["data"]["verdict"]) for each in events_of(server, experiment)]
 
     for _ in range(300):
         if told():
@@ -77,7 +77,8 @@ def test_racing_sales_reach_a_verdict_that_is_told_once_and_unasked(server, seat
     assert (reading["verdict"], reading["sessions_needed"]) == ("better", 0)
     assert reading["expected_uplift"] == pytest.approx(50)
     assert told() == [("experiment.decided", "better")]
-    history = server.everything(f"/v1/experiments/{experiment}/history")
+    history = read(server, f"{experiment}/history")["data"]
+    assert len(server.everything(f"/v1/experiments/{experiment}/history", limit=7)) == len(history)
     assert history[-1] == {"counted": 81, **reading["uplift"]}
     assert [each["counted"] for each in history] == list(range(history[0]["counted"], 82))
     assert len(server.get(f"/v1/sessions?experiment={experiment}")["data"]) == 81
@@ -161,5 +162,15 @@ def test_a_repeated_request_makes_one_experiment_and_one_sale(server, seat):
 
     experiment = twice("/v1/experiments", {"holdout": 0.2})
     twice(f"/v1/mechanisms/{seat['id']}/sessions", {"experiment": experiment})
-    (newest,) = server.get("/v1/experiments?limit=1")["data"]
+    (newest,) = server.http.get("/v1/experiments?limit=1").json()["data"]
     assert (newest["id"], newest["holdout"], total(newest, "sessions")) == (experiment, 0.2, 1)
+
+
+def test_the_guide_runs(sqlite_server):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guides/experiments.md").read_text(), re.DOTALL)
+    script = "".join(blocks).replace("http://127.0.0.1:8000", sqlite_server.url)
+    script = f'offerline() {{ "{COMMAND}" "$@"; }}\n{script}'
+    output = subprocess.check_output(["sh", "-e", "-c", script], cwd=ROOT, text=True).splitlines()
+    assert output[2].startswith("Gain over today's prices: +")
+    session, reading = map(json.loads, output[-2:])
+    assert reading["arms"][session["arm"]]["sessions"] == 1 and reading["sessions_needed"] > 0

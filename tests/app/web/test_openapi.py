@@ -31,6 +31,8 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
         return answer
 
     ids["mechanism_id"] = call("create_mechanism", example("sponsorships"))["id"]
+    ids["experiment_id"] = call("create_experiment", {"name": "Upgrades", "holdout": 0.2})["id"]
+    sqlite_server.start(sqlite_server.design(visitors(2, baseline=5)), experiment=ids["experiment_id"])
     ids["session_id"] = call("create_session", {"seed": 1, "metadata": {"order": 7}})["id"]
     call("respond_to_offer", {"step": 1, "outcome": "accepted"})
     call("simulate_mechanism", {"runs": 10})
@@ -48,6 +50,7 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
     call("list_price_paths")
     ids.update(selling)
     call("delete_session")
+    call("delete_experiment")
     call("delete_mechanism")  # refused, as a session is active
     call("delete_demand", params={"version": 1})  # refused, as versions are not deleted one by one
     for name in list(untried):
