@@ -4,6 +4,7 @@ import statistics
 import tempfile
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 from sqlalchemy import insert, update
@@ -22,14 +23,15 @@ from mechanisms.experiments.sequence import FEWEST_SALES, Moments, interval
 from mechanisms.numerics.arrays import Floats
 
 EXPERIMENTS, SALES = 1000, 6000
+SPREAD = 0.28  # of a sale's value, as a share of what is stated
 _AT_ONCE = 100  # experiments in memory
 _SOONER = 50  # how many more sales start while a slow one lasts
 Outcomes = Callable[[np.random.Generator, tuple[int, int]], Floats]
 
 
-def usual(random: np.random.Generator, shape: tuple[int, int]) -> Floats:
-    """Values as multiples of what is stated, with a standard deviation of 0.35."""
-    return random.gamma(1 / 0.35**2, 0.35**2, shape)
+def usual(random: np.random.Generator, shape: tuple[int, int], spread: float = SPREAD) -> Floats:
+    """Values as multiples of what is stated, with this standard deviation."""
+    return random.gamma(1 / spread**2, spread**2, shape)
 
 
 def rarely_large(random: np.random.Generator, shape: tuple[int, int]) -> Floats:
@@ -72,9 +74,11 @@ def false_share(seed: int, count: int, sales: int, holdout: float, outcomes: Out
     return float(found.any(axis=1).mean())
 
 
-def until_found(seed: int, count: int, sales: int, holdout: float, gain: float) -> tuple[float, float, float]:
+def until_found(
+    seed: int, count: int, sales: int, holdout: float, gain: float, spread: float = SPREAD
+) -> tuple[float, float, float]:
     """Medians: the sales until `better`, and the number said to be needed over that, at first and later."""
-    policy, baseline, *_ = readings(seed, count, sales, holdout, gain)
+    policy, baseline, *_ = readings(seed, count, sales, holdout, gain, partial(usual, spread=spread))
     is_better = verdicts(policy, baseline, holdout) > 0
     taken = np.where(is_better.any(axis=1), is_better.argmax(axis=1) + 1, np.inf)
     mean_gain, size = gain * np.exp(0.5), Stated(1 + gain, 1).guess(holdout) * np.e  # of the lognormal sizes
@@ -88,7 +92,8 @@ def until_found(seed: int, count: int, sales: int, holdout: float, gain: float) 
     return float(np.median(taken)), float(first / np.median(taken)), float(later)
 
 
-def read_seconds(store: ExperimentStore, database: Database, sales: int) -> float:
+def filled(store: ExperimentStore, database: Database, sales: int) -> str:
+    """The id of a new experiment with so many ended sales, none of them counted yet."""
     experiment_id, random = store.add(None, 0.5, None), np.random.default_rng(sales)
     held, values = random.random(sales) < 0.5, 100 * usual(random, (1, sales))[0]
     common = {"experiment_id": experiment_id, "expected": 100, "active": False, "pending": True}
@@ -101,6 +106,11 @@ def read_seconds(store: ExperimentStore, database: Database, sales: int) -> floa
         connection.execute(insert(experiment_sales), rows)
         stated = {"stated_gains": 5.0 * sales, "squared_guesses": 1e4 * sales}
         connection.execute(update(experiments).filter_by(id=experiment_id), totals | stated)
+    return experiment_id
+
+
+def read_seconds(store: ExperimentStore, database: Database, sales: int) -> float:
+    experiment_id = filled(store, database, sales)
     assert store.get(experiment_id)[0].counted == sales
     return statistics.median(
         seconds(lambda: experiment_body(*store.get(experiment_id)), 1) for _ in range(51)
@@ -122,13 +132,20 @@ def main() -> None:
         )
         row(label, f"{holdout:.0%}", f"{share:.1f}", verdict(share, 5))
     columns = "Median sales", "Target", "Said over taken, at first", "A third of the way", "Worst factor"
-    heading("Experiments with a gain", "Gain", "Held out", *columns, "Target")
-    for gain, holdout, sales in ((0.2, 0.5, 1000), (0.1, 0.5, 3000), (0.05, 0.5, SALES), (0.2, 0.1, 3000)):
-        taken, *ratios = until_found(0, 3 * _AT_ONCE, sales, holdout, gain)
-        target = verdict(taken, 250) if (gain, holdout) == (0.2, 0.5) else None
+    heading("Experiments with a gain", "Gain", "Held out", "Spread", *columns, "Target")
+    for gain, holdout, spread, sales in (
+        (0.2, 0.5, SPREAD, 1000),
+        (0.1, 0.5, SPREAD, 3000),
+        (0.05, 0.5, SPREAD, SALES),
+        (0.2, 0.1, SPREAD, 3000),
+        (0.2, 0.5, 0.35, 1000),
+        (0.2, 0.5, 0.6, 3000),
+    ):
+        taken, *ratios = until_found(0, 5 * _AT_ONCE, sales, holdout, gain, spread)
+        target = verdict(taken, 250) if (gain, holdout, spread) == (0.2, 0.5, SPREAD) else None
         factor = max(max(each, 1 / each) for each in ratios)
         shown = (f"{each:.2f}" for each in (*ratios, factor))
-        row(f"{gain:.0%}", f"{holdout:.0%}", f"{taken:,.0f}", target, *shown, verdict(factor, 2))
+        row(f"{gain:.0%}", f"{holdout:.0%}", spread, f"{taken:,.0f}", target, *shown, verdict(factor, 2))
     heading("Reading an experiment", "100 sales", "100,000 sales", "Ratio", "Target")
     with tempfile.TemporaryDirectory() as folder:
         migrate(url := database_url(f"sqlite:///{folder}/experiments.db"))

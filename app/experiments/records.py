@@ -63,4 +63,4 @@ def find(connection: Connection, experiment_id: str, *, lock: bool = False) -> E
         return None
     query = RECORDS.where(experiments.c.id == experiment_id)
     row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
-    return ExperimentRecord(*row) if row else None
+    return ExperimentRecord._make(row) if row else None

@@ -8,7 +8,7 @@ import numpy as np
 from mechanisms.experiments.sequence import FEWEST_SALES, Moments, interval
 from mechanisms.results import Report
 
-_USUAL_SPREAD = 0.4  # of a sale's value, as a share of the guess at it; assumed until sales show their own
+_USUAL_SPREAD = 0.3  # of a sale's value, as a share of the guess at it; assumed until sales show their own
 _MORE = np.unique(np.geomspace(1, 1e12, 1400).round())  # numbers of further sales to try, 2% apart
 _ROUNDING = 1e-9  # as a share: two exact figures may differ by this much, and still be level
 

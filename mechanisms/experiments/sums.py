@@ -19,7 +19,7 @@ class ArmSums(NamedTuple):
     def plus(self, value: Decimal | float, expected: float, times: int = 1) -> "ArmSums":
         """With `times` -1, it takes the sale out."""
         residual = Fraction(value) - Fraction(expected)
-        terms = (1, Fraction(value), residual, residual**2)
+        terms = (Fraction(1), Fraction(value), residual, residual**2)
         return ArmSums(*(total + times * term for total, term in zip(self, terms, strict=True)))
 
     @property
