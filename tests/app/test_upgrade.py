@@ -45,8 +45,16 @@ def test_every_stored_sale_goes_on_as_it_would_have(fixture, empty_database, tmp
         for sale in json.loads(fixture.with_suffix(".json").read_text(), parse_float=Decimal):
             session = server.get(f"/v1/sessions/{sale['id']}")
             assert session["metadata"] == {"note": "é"}
+            history, was_open = server.everything(f"/v1/sessions/{sale['id']}/offers"), session["open_offers"]
             offers, session = play_out(server, session)
-            assert offers and (offers, session["value"]) == (sale["offers"], sale["value"])
+            if sale["policy"] == "learning":  # it keeps its past, and may go on at better prices
+                assert len(offers) > was_open and offers[:was_open] == sale["offers"][:was_open]
+                ended = [each for each in history if each["outcome"]]
+                assert ended and all(
+                    each in server.everything(f"/v1/sessions/{sale['id']}/offers") for each in ended
+                )
+            else:
+                assert offers and (offers, session["value"]) == (sale["offers"], sale["value"])
             mechanism = server.get(f"/v1/mechanisms/{session['mechanism_id']}")
             assert (mechanism["policy"], mechanism["status"]) == (sale["policy"], "ready")
             assert server.start(mechanism)["status"] == "active"
