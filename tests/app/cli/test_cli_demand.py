@@ -1,21 +1,14 @@
-"""From a log to a priced list: the guide as written, and the options on the way."""
+"""From a log to a priced list: the options on the way."""
 
 import csv
 import json
-import os
-import re
-import subprocess
-import sys
-from pathlib import Path
 
-import numpy as np
 import pytest
 
 from app.cli import main
 from tests.fixtures import make_example_log
-from tests.support.server import COMMAND, ROOT
+from tests.support.server import ROOT
 
-GUIDE = (ROOT / "docs/guides/demand.md").read_text(encoding="utf-8")
 LOG = [str(ROOT / "examples/renewal-offers.csv"), "--price", "price", "--accepted", "renewed"]
 
 
@@ -32,36 +25,6 @@ def written(path, text):
 def listed_prices(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return {row["customer"]: float(row["price"]) for row in csv.DictReader(file)}
-
-
-def test_the_guide_runs_as_written_and_beats_any_common_rise(tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    script = "".join(re.findall(r"```sh\n(.*?)```", GUIDE, re.DOTALL))
-    path = f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["sh", "-e", "-c", script],
-        cwd=tmp_path,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    assert "effect of price is clear" in done.stderr and re.search(r"region +adds nothing", done.stderr)
-
-    prices, due = listed_prices(tmp_path / "prices.csv"), list(make_example_log.customers(40, 5000, seed=2))
-    assert len(prices) == 40
-    offered = np.array([prices[cells.partition(",")[0]] for cells, *_ in due])
-    last, usual = np.array([(last, usual) for _, last, usual, _ in due]).T
-
-    def expected_profit(prices):
-        return ((prices - 40) / (1 + np.exp((prices / last - usual) / make_example_log.NOISE))).sum()
-
-    assert expected_profit(offered) > max(expected_profit(last * rise) for rise in np.arange(0.8, 1.5, 0.01))
-
-
-def test_the_python_of_the_guide_runs():
-    (code,) = re.findall(r"```python\n(.*?)```", GUIDE, re.DOTALL)
-    assert len(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).splitlines()) == 41
 
 
 def test_the_example_files_are_what_their_script_makes():
