@@ -20,6 +20,7 @@ NAMES = (
     "features",
     "parties",
     "fitting",
+    "experiments",
     "start",
 )
 
