@@ -1,6 +1,7 @@
 """Every guide runs as written, from the shipped files, and prints what it shows."""
 
 import csv
+import json
 import mailbox
 import re
 
@@ -43,10 +44,18 @@ def the_books_of_the_shop_agree(output, server, folder):
     assert all(sum(column) > 0 for column in list(zip(*rows, strict=True))[:3])
 
 
+def the_sale_joins_the_experiment(output, server, folder):
+    lines = output.splitlines()
+    assert any(line.startswith("Gain over today's prices: +") for line in lines)
+    session, reading = map(json.loads, lines[-2:])
+    assert reading["arms"][session["arm"]]["sessions"] == 1 and reading["sessions_needed"] > 0
+
+
 # What a guide achieves beyond the output that it shows.
 CHECKS = {
     "changes": the_books_of_the_shop_agree,
     "demand": the_prices_beat_any_common_rise,
+    "experiments": the_sale_joins_the_experiment,
     "rounds": everyone_asked_gets_a_mail,
 }
 

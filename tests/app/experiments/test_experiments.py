@@ -1,8 +1,5 @@
 """Experiments over HTTP, on both databases."""
 
-import json
-import re
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean
@@ -11,7 +8,6 @@ import pytest
 
 from mechanisms import estimate_uplift
 from tests.support.sales import events_of
-from tests.support.server import COMMAND, ROOT
 
 # One seat and one buyer. The best price is 100, which is stated to earn 90; today's 40 earns 40.
 BUYER = {"id": "ann", "distribution": {"type": "discrete", "values": [40, 100], "probabilities": [0.1, 0.9]}}
@@ -164,13 +160,3 @@ def test_a_repeated_request_makes_one_experiment_and_one_sale(server, seat):
     twice(f"/v1/mechanisms/{seat['id']}/sessions", {"experiment": experiment})
     (newest,) = server.http.get("/v1/experiments?limit=1").json()["data"]
     assert (newest["id"], newest["holdout"], total(newest, "sessions")) == (experiment, 0.2, 1)
-
-
-def test_the_guide_runs(sqlite_server):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guides/experiments.md").read_text(), re.DOTALL)
-    script = "".join(blocks).replace("http://127.0.0.1:8000", sqlite_server.url)
-    script = f'offerline() {{ "{COMMAND}" "$@"; }}\n{script}'
-    output = subprocess.check_output(["sh", "-e", "-c", script], cwd=ROOT, text=True).splitlines()
-    assert output[2].startswith("Gain over today's prices: +")
-    session, reading = map(json.loads, output[-2:])
-    assert reading["arms"][session["arm"]]["sessions"] == 1 and reading["sessions_needed"] > 0
