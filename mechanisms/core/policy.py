@@ -91,13 +91,12 @@ class Policy(ABC):
         """How often that learner reviews its prices, or None if it sets its own pace."""
         return None
 
-    def price_ranges(self) -> tuple[Floats, Floats]:
-        """For each member, the lowest and the highest price that it can be offered; infinite if none."""
+    def highest_prices(self) -> Floats:
+        """For each member, the highest price that it can be offered; minus infinity if there is none."""
         menus, members = self.instance.menus, self.instance.candidates
-        lowest, highest = np.full(self.instance.size, np.inf), np.full(self.instance.size, -np.inf)
-        lowest[members] = menus.price[menus.start[menus.of[members] + 1] - 1]
+        highest = np.full(self.instance.size, -np.inf)
         highest[members] = menus.price[menus.start[menus.of[members]]]
-        return lowest, highest
+        return highest
 
     @property
     def prices(self) -> Floats:

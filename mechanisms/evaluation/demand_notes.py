@@ -6,13 +6,15 @@ import numpy as np
 
 from mechanisms.core.policy import Policy
 from mechanisms.demand.distributions.model import Model
-from mechanisms.numerics.arrays import Floats, floats
+from mechanisms.numerics.arrays import Floats, floats, owners_of
 from mechanisms.problems.base import Reduction
 from mechanisms.problems.pricing import PricingProblem
+from mechanisms.simulation.runs import play_runs, trial_runs
 from mechanisms.spreadsheets.reading import counted, listed, quoted, text_of
 
 _NAMED = 5  # distributions, before the rest are only counted
 _SLACK = 1e-9  # of a price, for the rounding in a ratio times its scale
+_WORK = 1e8  # of simulation, to see which prices are offered: a tenth of a second
 _PRICE_EFFECTS = {
     "unknown": "prices hardly varied among like customers in its log, so the log cannot tell what another "
     "price would do. These prices and figures are guesses. Offer some prices by lot before you trust them.",
@@ -55,13 +57,18 @@ def beyond_data_notes(problem: PricingProblem, reduction: Reduction, policy: Pol
     """One for each distribution whose buyers can be offered prices of which its data shows nothing.
 
     Below the data, other types take the lowest chance that they have seen, which is no guess; a model's is.
+    A model's curve always reaches past its data, so there only the prices that simulated sales offer count.
     """
-    curves, menu_of, (lowest, highest) = reduction.curves, reduction.instance.menus.of, policy.price_ranges()
+    curves, menu_of, highest = reduction.curves, reduction.instance.menus.of, policy.highest_prices()
     bottoms, tops = floats([curve.seen or (-np.inf, np.inf) for curve in curves])[menu_of].T
     agent_of = np.repeat(np.arange(len(problem.agents)), [agent.count or 1 for agent in problem.agents])
     sources = [problem.source_of(index) for index in range(len(problem.agents))]
     is_model = np.array([isinstance(problem.distribution_of(each), Model) for each in sources])[agent_of]
     scales = floats([agent.scale or 1 for agent in problem.agents])[agent_of]
+    lowest = np.full(len(highest), np.inf)
+    if is_model.any():
+        least, most = _simulated_ranges(policy, problem.seed)
+        lowest[is_model], highest[is_model] = least[is_model], most[is_model]
 
     def furthest(is_beyond: np.ndarray, prices: Floats) -> dict[str | int, int]:
         members = np.flatnonzero(is_beyond)
@@ -70,7 +77,7 @@ def beyond_data_notes(problem: PricingProblem, reduction: Reduction, policy: Pol
 
     with np.errstate(invalid="ignore"):
         above = furthest(highest > tops + _SLACK * abs(tops), highest)
-        below = furthest(is_model & (lowest < bottoms - _SLACK * abs(bottoms)), -lowest)
+        below = furthest(lowest < bottoms - _SLACK * abs(bottoms), -lowest)
     notes = []
     for found, prices, is_dearer in (
         (above, highest, problem.side == "sell"),
@@ -91,3 +98,21 @@ def beyond_data_notes(problem: PricingProblem, reduction: Reduction, policy: Pol
                 f"Prices can go beyond the data of {len(found) - _NAMED:,} more of the distributions."
             )
     return notes
+
+
+def _simulated_ranges(policy: Policy, seed: int) -> tuple[Floats, Floats]:
+    """The lowest and highest price offered to each member, or to one that shares its prices."""
+    instance, first = policy.instance, 0
+    is_made = play_runs(policy, trial_runs(instance.crowd, policy.work, _WORK), seed).made > 0
+    lowest, highest = np.full(instance.size, np.inf), np.full(instance.size, -np.inf)
+    lists = [(instance.menus.start, instance.menus.of)]
+    if instance.priors and policy.base is not policy:  # a learner's own offers follow the menus'
+        lists.append((instance.priors.start, instance.priors.list_of))
+    for start, of in lists:
+        made = np.flatnonzero(is_made[first : first + start[-1]])
+        for ends, extreme, none in ((lowest, np.minimum, np.inf), (highest, np.maximum, -np.inf)):
+            by_list = np.full(len(start), none)
+            extreme.at(by_list, owners_of(start)[made], policy.prices[first + made])
+            extreme(ends, by_list[of], out=ends)
+        first += start[-1]
+    return lowest, highest

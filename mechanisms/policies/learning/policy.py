@@ -84,14 +84,14 @@ class Learning(Policy):
     def base(self) -> Policy:
         return self._base
 
-    def price_ranges(self) -> tuple[Floats, Floats]:
-        (lowest, highest), priors = self.base.price_ranges(), self.priors
-        listed = (priors.list_of >= 0) & np.isfinite(highest)
-        for ends, extreme, fill in ((lowest, np.minimum, np.inf), (highest, np.maximum, -np.inf)):
-            if listed.any():
-                by_list = extreme.reduceat(np.where(priors.is_allowed, priors.price, fill), priors.start[:-1])
-                ends[listed] = by_list[priors.list_of[listed]]
-        return lowest, highest
+    def highest_prices(self) -> Floats:
+        highest, priors = self.base.highest_prices(), self.priors
+        if (listed := (priors.list_of >= 0) & np.isfinite(highest)).any():
+            by_list = np.maximum.reduceat(
+                np.where(priors.is_allowed, priors.price, -np.inf), priors.start[:-1]
+            )
+            highest[listed] = by_list[priors.list_of[listed]]
+        return highest
 
     @property
     def prices(self) -> Floats:

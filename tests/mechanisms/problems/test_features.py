@@ -140,7 +140,7 @@ def test_the_notes_say_what_the_log_cannot_tell():
         return " ".join(quickly(problem).report.notes)
 
     within = customers(prices={"min": 30, "max": 170})
-    assert notes(within) == ""
+    assert notes(within) == notes(customers()) == ""
     within["agents"][0]["features"] = {"tier": "platinum"}
     assert "1 word under 'tier'" in notes(within) and "platinum" not in notes(within)
     assert "cannot tell what another price" in notes(customers(demand=fitted(by_lot=False)))
