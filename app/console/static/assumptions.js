@@ -5,14 +5,14 @@ import { h, hint } from "./dom.js";
 export const FORECAST = {
   title: "What to expect",
   sentence:
-    "The forecast averages over the demand curves that fit your data, so it allows for the error in that data.",
+    "Your data only estimates who accepts which price. The forecast allows for the error in that estimate.",
 };
 
 export const CAUTIOUS = {
   title: "If fewer accept than expected",
   sentence:
     "The design plans for a cautious demand curve, on which fewer accept than your data suggests. " +
-    "The figures in this part, even the bounds, take that curve as true. " +
+    "The figures in this part, even the ceilings, take that curve as true. " +
     "Compare them with each other, and not with the forecast.",
 };
 

@@ -4,6 +4,7 @@ import { get, mechanismPath } from "./api.js";
 import { CAUTIOUS, FORECAST, STATED, assuming } from "./assumptions.js";
 import { card, cells, h, heading, hint, table } from "./dom.js";
 import { exact, percent, percentAtLeast, plural, rounded } from "./format.js";
+import { POLICIES } from "./results.js";
 
 const estimate = (figure, currency) =>
   figure ? [rounded(figure.mean, currency), figure.runs && hint(`± ${rounded(figure.std_error)}`)] : null;
@@ -15,7 +16,7 @@ function manner({ rounds, hold, arrivals }) {
 
 const SETTINGS = {
   Offers: manner,
-  Policy: ({ policy }) => policy,
+  Method: ({ policy }) => POLICIES[policy] ?? policy,
   Limits: ({ limits }) =>
     limits.slice(0, 6).map(({ name, capacity }) => h("div", {}, name && `${name}: `, exact(capacity))),
 };
@@ -24,13 +25,16 @@ const FORECASTS = {
     rounded(forecast.mean, currency),
     hint(`${rounded(forecast.low)} to ${rounded(forecast.high)}`),
   ],
+  "Today’s prices": ({ forecast: { baseline }, currency }) =>
+    baseline == null ? null : rounded(baseline, currency),
   "Fixed prices": ({ forecast, currency }) => rounded(forecast.fixed_prices, currency),
 };
 const EXPECTATIONS = {
   Expected: (each) => estimate(each.expected_value, each.currency),
+  "Today’s prices": (each) => estimate(each.benchmarks.baseline, each.currency),
   "Fixed prices": (each) => estimate(each.benchmarks.fixed_prices, each.currency),
   "No deadline": (each) => estimate(each.benchmarks.no_deadline, each.currency),
-  "Tightest bound": (each) => rounded(each.tight_bound, each.currency),
+  "Ceiling that no design can pass": (each) => rounded(each.tight_bound, each.currency),
   "Share of the best possible": (each) => percentAtLeast(each.tight_ratio),
 };
 

@@ -3,18 +3,27 @@
 import { ApiError, get, mechanismPath, remove } from "./api.js";
 import { pricePlots } from "./arrivals.js";
 import { CAUTIOUS, assuming } from "./assumptions.js";
+import { demandCurves } from "./demand-curves.js";
 import { button, card, fill, h, heading, hint } from "./dom.js";
 import { editor, setDraft, storedProblem } from "./editor.js";
 import { evidencePlots } from "./evidence.js";
-import { action, alertArea, errorBox, later } from "./feedback.js";
+import { action, alertArea, errorBox, later, warningList } from "./feedback.js";
 import { plural, when } from "./format.js";
 import { deleteMechanism, sessionList } from "./lists.js";
-import { capacityPlot, segmentPlots, spreadPlot } from "./plots.js";
-import { comparison, headline } from "./results.js";
+import { capacityPlot, spreadPlot } from "./plots.js";
+import { priceList } from "./price-list.js";
+import { assurances, comparison } from "./results.js";
 import { sessionStarter } from "./session-start.js";
 import { wordsFor } from "./words.js";
+import { cautiousSinglePrice, worth } from "./worth.js";
 
 const POLL_MS = 300;
+const SUBJECTS = {
+  pricing: "Prices for a sale",
+  buying: "Prices for a purchase",
+  probing: "A plan of what to try next",
+  matching: "A plan of which pairs to try",
+};
 
 const titleOf = (mechanism) => mechanism.name || "Unnamed problem";
 
@@ -97,34 +106,58 @@ async function ready(mechanism) {
     area,
     async () => (await deleteMechanism(mechanism)) && location.replace("#/mechanisms"),
   );
-  const prices = [
-    mechanism.arrivals && card("Price over time", later(pricePlots(mechanism))),
-    hasSold && card("Answers against the model", later(evidencePlots(mechanism))),
-    kind === "pricing" &&
-      card(`${wordsFor(mechanism).Demand} and offered prices`, later(segmentPlots(mechanism))),
-  ];
-  const simulated = h(
-    "div",
-    { class: "pair" },
-    card(
-      kind === "pricing" ? `Spread of ${wordsFor(mechanism).revenue}` : "Spread of value",
-      later(spreadPlot(mechanism)),
-    ),
-    card("What one more unit is worth", later(capacityPlot(mechanism))),
-  );
+  const priced = kind === "pricing";
+  const { doubts, method, others } = sortedNotes(mechanism);
   return [
     heading(
       titleOf(mechanism),
-      `A ${mechanism.side === "buy" ? "buying" : kind} mechanism${manner(mechanism)}, designed ${when(mechanism.created_at)}`,
+      `${SUBJECTS[mechanism.side === "buy" ? "buying" : kind]}${manner(mechanism)}, designed ${when(mechanism.created_at)}`,
       start,
       h("a", { class: "button", href: `#/mechanisms/${id}/problem` }, "Edit a copy"),
       button("Delete", discard),
     ),
     area,
-    headline(mechanism),
-    mechanism.forecast
-      ? [limits, assuming(CAUTIOUS, prices, comparison(mechanism), simulated)]
-      : [comparison(mechanism), limits, prices, simulated],
-    card("Sessions", sessionList(mechanism)),
+    doubts.length > 0 &&
+      h("section", { class: "card doubts" }, h("h2", {}, "Do not trust these prices yet"), warningList("Doubts", doubts)),
+    worth(mechanism),
+    priced && card("The price list", later(priceList(mechanism))),
+    mechanism.arrivals && card("Price over time", later(pricePlots(mechanism))),
+    others.length > 0 && h("div", { class: "notes" }, warningList("Notes", others)),
+    cautiousSinglePrice(mechanism),
+    limits,
+    card("Sessions", hint("A session is one live run of this design."), sessionList(mechanism)),
+    hasSold && card("Answers against the model", later(evidencePlots(mechanism))),
+    folded("Proof and method", () => proof(mechanism, method)),
   ];
+}
+
+/** Notes that a log says little of the price, notes on the method, and the rest. */
+function sortedNotes({ notes = [] }) {
+  const doubts = notes.filter((note) => /cannot tell what another price|no clear effect of the price/.test(note));
+  const method = notes.filter((note) => note.startsWith("Only the forecast allows"));
+  return { doubts, method, others: notes.filter((note) => ![...doubts, ...method].includes(note)) };
+}
+
+/** Its content costs the server simulations, so it is made only when first opened. */
+function folded(title, content) {
+  const node = h("details", { class: "fold" }, h("summary", {}, title));
+  node.addEventListener("toggle", () => node.append(h("div", {}, content())), { once: true });
+  return node;
+}
+
+function proof(mechanism, notes) {
+  const [priced, words] = [mechanism.kind === "pricing", wordsFor(mechanism)];
+  const parts = [
+    assurances(mechanism),
+    comparison(mechanism),
+    priced && card(`${words.Demand} and offered prices`, later(demandCurves(mechanism))),
+    h(
+      "div",
+      { class: "pair" },
+      card(priced ? `Spread of ${words.revenue}` : "Spread of value", later(spreadPlot(mechanism))),
+      card("What one more unit is worth", later(capacityPlot(mechanism))),
+    ),
+    notes.map((note) => hint(`For readers of the API: ${note}`)),
+  ];
+  return mechanism.forecast ? assuming(CAUTIOUS, parts) : parts;
 }

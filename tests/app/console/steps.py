@@ -31,6 +31,12 @@ def await_results(page):
     expect(page.locator(".error")).to_have_count(0)
 
 
+def open_proof(page):
+    page.get_by_text("Proof and method").click()
+    expect(page.get_by_role("heading", name="How it compares")).to_be_visible()
+    await_results(page)
+
+
 def finish(page, answer):
     """Calls `answer` until the session ends."""
     question, step = page.get_by_role("region", name="Next offer").get_by_role("status"), 1

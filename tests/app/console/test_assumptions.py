@@ -4,7 +4,16 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.app.console.steps import await_results, button, figure, overflow, rows, shown_id, sure_buyers
+from tests.app.console.steps import (
+    await_results,
+    button,
+    figure,
+    open_proof,
+    overflow,
+    rows,
+    shown_id,
+    sure_buyers,
+)
 from tests.support.server import ROOT
 
 FORECAST, CAUTIOUS, STATED = "What to expect", "If fewer accept than expected", "If demand is as stated"
@@ -51,9 +60,10 @@ def test_a_forecast_stands_apart_from_a_bound_that_it_passes(visit, sqlite_serve
     forecast = mechanism["forecast"]
     assert forecast["mean"] > mechanism["tight_bound"]
 
+    open_proof(page)
     believed, cautious = part(page, FORECAST), part(page, CAUTIOUS)
     expect(believed).to_contain_text("allows for the error")
-    expect(cautious).to_contain_text("even the bounds, take that curve as true")
+    expect(cautious).to_contain_text("even the ceilings, take that curve as true")
     assert f"{forecast['mean']:,.2f}" in amounts(believed) - amounts(cautious)
     assert expectations(mechanism) <= amounts(cautious) - amounts(believed)
     gain = float(figure(page, "Against fixed prices").inner_text().rstrip("%"))
@@ -87,5 +97,6 @@ def test_a_comparison_and_the_list_keep_each_demand_apart(visit, sqlite_server):
 def test_a_design_without_learn_has_one_demand_and_no_parts(visit, sqlite_server):
     page = visit(sqlite_server, f"mechanisms/{sqlite_server.design(sure_buyers(5, 7))['id']}")
     await_results(page)
+    open_proof(page)
     expect(figure(page, "Expected revenue")).to_have_text("12.00")
     expect(page.locator("main")).not_to_contain_text(re.compile("cautious|forecast", re.IGNORECASE))

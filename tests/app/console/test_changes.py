@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.console.steps import await_results, button, figure, overflow, rows, shown_id
+from tests.app.console.steps import await_results, button, figure, open_proof, overflow, rows, shown_id
 from tests.support.proxy import under_prefix
 from tests.support.sales import everyone_is_asked, last_seats, visitors
 
@@ -18,6 +18,7 @@ def test_a_round_is_answered_in_any_order_undone_and_restocked(visit, sqlite_ser
     mechanism = sqlite_server.design(last_seats(5, 2))
     page = visit(sqlite_server, f"mechanisms/{mechanism['id']}", viewport={"width": 375, "height": 740})
     await_results(page)
+    open_proof(page)
     expect(page.get_by_role("listitem").filter(has_text="No deadline")).to_be_visible()
     page.get_by_label("Offers expire after (minutes)").fill("90")
     button(page, "Start a session").click()

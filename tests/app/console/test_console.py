@@ -15,6 +15,7 @@ from tests.app.console.steps import (
     button,
     figure,
     finish,
+    open_proof,
     overflow,
     press,
     rows,
@@ -48,12 +49,13 @@ def test_a_file_becomes_a_finished_sale(visit, sqlite_server):
     expect(figure(page, "Forecast")).to_have_text(f"{mechanism['forecast']['mean']:,.2f}")
     expect(figure(page, "Likely range")).to_contain_text(f"{mechanism['forecast']['high']:,.2f}")
     expect(page.locator(".notice")).to_contain_text("only 12 rows")
-    expect(page.locator("polygon.band")).to_have_count(4)
+    open_proof(page)
+    expect(page.locator("polygon.band")).to_have_count(2)
     for label, key in [("Single price", "single_price"), ("Optimal auction", "optimal_auction")]:
         line = page.get_by_role("listitem").filter(has_text=label)
         expect(line).to_contain_text(f"{mechanism['benchmarks'][key]['mean']:,.2f}")
     offered = sum(len(segment["offered"]) for segment in sqlite_server.get(f"{path}/segments")["data"])
-    expect(page.locator("circle.offered")).to_have_count(2 * offered)
+    expect(page.locator("circle.offered")).to_have_count(offered)
     expect(page.get_by_role("img", name="1,000 simulated")).to_be_visible()
     expect(page.locator(".capacities li")).to_have_count(2)
 
@@ -147,7 +149,9 @@ def test_hostile_names_stay_text(visit, sqlite_server):
     page.get_by_label("Total stock").fill("50")
     button(page, "Design").click()
     await_results(page)
-    expect(page.locator(".segment")).to_have_count(len(names))
+    shows_it_as_text(rows(page, "Price list"))
+    open_proof(page)
+    expect(page.locator(".demand-curve")).to_have_count(len(names))
     shows_it_as_text(page.locator("h3"))
     button(page, "Start a session").click()
     expect(button(page, "Accept")).to_be_visible()

@@ -8,6 +8,7 @@ from tests.app.console.steps import (
     await_results,
     button,
     figure,
+    open_proof,
     overflow,
     rows,
     shown_id,
@@ -81,6 +82,7 @@ def test_a_tender_log_becomes_a_purchase(visit, sqlite_server):
     page.get_by_label("Worth for all").fill("1500")
     button(page, "Design").click()
     await_results(page)
+    open_proof(page)
     expect(page.get_by_text("10 suppliers")).to_be_visible()
     button(page, "Start a session").click()
     price = int(page.locator(".price").inner_text().replace(",", ""))
