@@ -3,11 +3,11 @@
 import { get, mechanismPath } from "./api.js";
 import { CAUTIOUS, FORECAST, STATED, assuming } from "./assumptions.js";
 import { card, cells, h, heading, hint, table } from "./dom.js";
-import { exact, percent, percentAtLeast, plural, rounded } from "./format.js";
+import { errorOf, exact, percent, percentAtLeast, plural, rounded } from "./format.js";
 import { POLICIES } from "./results.js";
 
 const estimate = (figure, currency) =>
-  figure ? [rounded(figure.mean, currency), figure.runs && hint(`± ${rounded(figure.std_error)}`)] : null;
+  figure ? [rounded(figure.mean, currency), figure.runs && hint(`± ${errorOf(figure)}`)] : null;
 
 function manner({ rounds, hold, arrivals }) {
   const stock = hold ? "stock held" : "first come";

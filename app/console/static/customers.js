@@ -5,7 +5,7 @@ import { field, fill, h, hint } from "./dom.js";
 import { alertArea, errorBox, warningList } from "./feedback.js";
 import { filePicker, offerColumns, readingSettings, valuesOf } from "./file-reading.js";
 import { plural } from "./format.js";
-import { guessCustomers } from "./guesses.js";
+import { guessCustomers, key } from "./guesses.js";
 import { wordsFor } from "./words.js";
 
 let chosen = null; // outlives the form, which is made again with each fit
@@ -13,19 +13,24 @@ let chosen = null; // outlives the form, which is made again with each fit
 export const chooseCustomers = (file) => (chosen = file);
 
 /** `agents()` gives the list, null without a file, or throws. `onread(agents)` hears of each reading. */
-export function customerList(names, side, onread) {
+export function customerList(names, side, onread, model, preset) {
   const words = wordsFor({ side });
-  const picks = Object.fromEntries(["id", "segment", "cost"].map((name) => [name, h("select", {})]));
+  const labels = {
+    id: "Id column",
+    ...(!model && { segment: "Their segment" }),
+    ...(model?.scale && { scale: "Their price level" }),
+    cost: `${words.Cost} column`,
+    quantity: "Party size column",
+    baseline: "Today’s price column",
+  };
+  const picks = Object.fromEntries(Object.keys(labels).map((name) => [name, h("select", {})]));
+  let [features, lacking] = [[], []];
   const [area, summary, reading] = [
     alertArea(),
     h("div"),
     readingSettings("How the list is read", () => read(true)),
   ];
-  const fields = [
-    field("Id column", picks.id),
-    field("Their segment", picks.segment),
-    field(`${words.Cost} column`, picks.cost),
-  ];
+  const fields = Object.entries(labels).map(([name, label]) => field(label, picks[name]));
   const details = h(
     "div",
     { hidden: true },
@@ -39,14 +44,22 @@ export function customerList(names, side, onread) {
   async function load(withColumns) {
     if (withColumns) {
       const { columns, sheets } = await upload("columns", chosen, reading.values());
-      const [all, guess] = [columns.map(({ name }) => name), guessCustomers(columns, names)];
+      const all = columns.map(({ name }) => name);
+      const find = (wanted) => wanted && all.find((name) => key(name) === key(wanted));
+      const guess = { ...guessCustomers(columns, names), scale: find(model?.scale) };
+      for (const [role, name] of Object.entries(preset ?? {})) guess[role] = find(name) ?? guess[role];
+      features = model?.features.filter(find) ?? [];
+      lacking = model?.features.filter((name) => !find(name)) ?? [];
       for (const [role, select] of Object.entries(picks)) offerColumns(select, all, guess[role], "None");
       reading.showSheets(sheets);
     }
+    if (picks.scale && !picks.scale.value)
+      throw new Error(`Choose the column that holds each ${words.buyer}’s price level (${model.scale}).`);
     return upload("customers", chosen, {
       ...reading.values(),
       ...valuesOf(picks),
       side,
+      features,
       distributions: names,
     });
   }
@@ -65,7 +78,11 @@ export function customerList(names, side, onread) {
       summary,
       found && [
         hint(`${chosen.name}: ${plural(found.agents.length, words.buyer)}`),
-        warningList("Warnings about the list", found.warnings),
+        features.length > 0 && hint(`Their prices will depend on ${features.join(", ")}.`),
+        warningList("Warnings about the list", [
+          ...lacking.map((name) => `The list has no column “${name}”, so that is taken as unknown.`),
+          ...found.warnings,
+        ]),
       ],
     );
     if (found) onread(found.agents);

@@ -67,7 +67,10 @@ function demandCurve(segment, currency, arrivals) {
         ".",
       ),
       hint(offers),
-      high && hint("The line is the cautious reading of your data. The band holds the true one four times in five."),
+      high &&
+        hint(
+          "The line is the cautious reading of your data. The band holds the true one four times in five.",
+        ),
     ),
     plot,
   );

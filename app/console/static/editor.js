@@ -16,13 +16,13 @@ const BLANK = `{
 }
 `;
 const LONGEST = 8_000_000; // characters; a text area stalls on much more
-const INTRODUCTION = "Change what you like, then design a policy for it.";
+const INTRODUCTION = "Change what you like, then design it.";
 let refusal = null; // `{text, errors}` of the last problem that the server refused
 
 export const setDraft = (text) => remember("draft", text);
 
 /** Starts a design and opens it. False if the problem is refused; the editor then shows why. */
-export async function design(text) {
+async function design(text) {
   setDraft(text);
   try {
     go(`mechanisms/${(await startDesign(text)).id}`);

@@ -18,6 +18,9 @@ export function rounded(value, currency) {
   return withUnit(format(value, digits), currency);
 }
 
+/** An estimate's error. One far below the estimate's last digit is only the noise of arithmetic. */
+export const errorOf = ({ mean, std_error: error }) => rounded(error < 1e-9 * mean ? 0 : error);
+
 /** A session's `value`: money in pricing, otherwise a float whose last digits are noise. */
 export const sessionValue = (value, { kind, currency }) =>
   kind === "pricing" ? exact(value, currency) : format(value, { maximumSignificantDigits: 15 });

@@ -45,15 +45,21 @@ export function guessDemand(columns) {
   return { value: value?.name, price: price?.name, accepted: answer?.name, isList };
 }
 
+/** Names match whatever their case, spacing and letter width. */
+export const key = (text) =>
+  text
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[\s_-]/g, "");
+
 export function guessCustomers(columns, segments) {
-  const key = (text) =>
-    text
-      .normalize("NFKC")
-      .toLowerCase()
-      .replace(/[\s_-]/g, "");
   const known = new Set(segments.map(key));
   const segment = columns.find(({ examples }) => examples.some((text) => known.has(key(text))));
   const cost = columns.find(named(/\b(cost|worth)\b/));
-  const others = columns.filter((column) => column !== segment && column !== cost);
-  return { id: (others.find(isId) ?? others[0])?.name, segment: segment?.name, cost: cost?.name };
+  const amounts = columns.filter(holding(AMOUNT));
+  const quantity = amounts.find(named(/^(party|party size|group size|quantity|qty|seats|units)$/));
+  const baseline = amounts.find(named(/\bbaseline\b|\b(current|today|todays|today s) (price|rate|fare)\b/));
+  const others = columns.filter((column) => ![segment, cost, quantity, baseline].includes(column));
+  const guesses = { id: others.find(isId) ?? others[0], segment, cost, quantity, baseline };
+  return Object.fromEntries(Object.entries(guesses).map(([role, column]) => [role, column?.name]));
 }

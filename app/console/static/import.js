@@ -1,13 +1,15 @@
 // From a file to distributions: read its columns, pick some, fit.
 
 import { answerWords } from "./answer-words.js";
-import { upload } from "./api.js";
+import { request, upload } from "./api.js";
 import { chooseCustomers } from "./customers.js";
+import { demandSteps } from "./demands.js";
 import { button, card, cells, field, fill, form, h, heading, hint, options, row, table } from "./dom.js";
-import { alertArea, errorBox } from "./feedback.js";
+import { action, alertArea, errorBox } from "./feedback.js";
 import { filePicker, offerColumns, readingSettings, valuesOf } from "./file-reading.js";
 import { plural } from "./format.js";
 import { guessDemand } from "./guesses.js";
+import { modelColumns } from "./model-columns.js";
 import { saleForm } from "./sale-form.js";
 
 const NONE = { by: "None: one segment", count: "None: a row is one", filter: "None: all rows" };
@@ -20,7 +22,11 @@ export function importPage(_, { reload }) {
     reload();
   });
   return [
-    heading("From a file to a sale", "The server reads the file to fit it, and does not keep it.", picker),
+    heading(
+      "From a file to a sale",
+      "The server keeps only the columns that you pick, and only if you keep the demand.",
+      picker,
+    ),
     steps,
   ];
 }
@@ -46,7 +52,19 @@ function listOffer(file, page) {
   return h("div", { class: "notice" }, text, row(button("Use it as the list of buyers", keep)));
 }
 
-export function chooseFile(file) {
+async function keepDemand(file, parameters) {
+  const pairs = Object.entries(parameters).flatMap(([name, value]) =>
+    [value].flat().map((each) => [name, each]),
+  );
+  const query = new URLSearchParams(pairs.filter(([, value]) => value !== ""));
+  const headers = { "Content-Type": "application/octet-stream" };
+  return (await request(`v1/demands?${query}`, { method: "POST", body: file, headers })).json();
+}
+
+/** An example's `preset` has the choices to start from: `columns`, `model` and `sale`. */
+export function chooseFile(file, preset = {}) {
+  const [title, model] = [file.name.replace(/\.\w+(\.gz)?$/, ""), modelColumns()];
+  let isModel = false;
   if (!isListKept) chooseCustomers(null);
   isListKept = false;
   const roles = ["value", "price", "accepted", "by", "count", "filter"];
@@ -94,9 +112,11 @@ export function chooseFile(file) {
     { hidden: true },
     choosing,
     words.node,
+    model.node,
     row(h("button", { class: "primary" }, "Fit demand")),
   );
   picking.addEventListener("change", changed, { capture: true });
+  const pointed = { ...picks, where: picks.filter, scale: model.scale };
   let version = 0; // an answer to an older choice is dropped
 
   function changed() {
@@ -108,6 +128,9 @@ export function chooseFile(file) {
     };
     for (const [role, isShown] of Object.entries(shown))
       [picks[role].parentNode.hidden, picks[role].required] = [!isShown, isShown];
+    model.node.hidden = shown.value;
+    isModel = model.update([picks.price.value, picks.accepted.value, picks.count.value]) && !shown.value;
+    picks.by.parentNode.hidden = isModel;
     wanted.parentNode.hidden = !picks.filter.value;
     holds.options[0].text =
       side.value === "buy" ? "The least a supplier would take" : "What a buyer would pay";
@@ -118,7 +141,7 @@ export function chooseFile(file) {
     changed();
     const mine = version;
     fill(area);
-    reading.point(null, { ...picks, where: picks.filter });
+    reading.point(null, pointed);
     try {
       await work(() => mine === version);
     } catch (error) {
@@ -126,14 +149,16 @@ export function chooseFile(file) {
       fill(area, errorBox(error));
       fill(sale);
       if (picking.hidden) fill(sample);
-      reading.point(error, { ...picks, where: picks.filter });
+      reading.point(error, pointed);
     }
   }
 
   async function readColumns(current) {
     const found = await upload("columns", file, reading.values());
     if (!current()) return;
-    const [names, guess] = [found.columns.map(({ name }) => name), guessDemand(found.columns)];
+    const names = found.columns.map(({ name }) => name);
+    const guess = { ...guessDemand(found.columns), ...preset.columns };
+    model.offer(names, { name: title.slice(0, 200), ...preset.model });
     for (const [role, select] of Object.entries(picks))
       offerColumns(select, names, guess[role], NONE[role] ?? "Choose…");
     if (picking.hidden && guess.accepted !== undefined) holds.value = "responses";
@@ -158,29 +183,19 @@ export function chooseFile(file) {
     fill(sale, hint("Fitting…"));
     const columns = holds.value === "values" ? { value } : { price, accepted, ...words.values() };
     const where = filter && `${filter}=${wanted.value}`;
-    const fitted = await upload("fit", file, {
-      ...reading.values(),
-      ...columns,
-      by,
-      count,
-      where,
-      side: side.value,
-    });
-    if (current())
-      fill(sale, saleForm(fitted, file.name.replace(/\.\w+(\.gz)?$/, ""), side.value))
-        .querySelector("input")
-        .focus();
+    const parameters = { ...reading.values(), ...columns, count, where, side: side.value };
+    const fitted = await (isModel
+      ? keepDemand(file, { ...parameters, ...model.values() })
+      : upload("fit", file, { ...parameters, by }));
+    if (!current()) return;
+    fill(sale, isModel ? demandSteps(fitted, preset.sale) : saleForm(fitted, title, side.value));
+    Object.assign(sale.querySelector("h2"), { tabIndex: -1 }).focus();
   }
 
+  const submit = action(area, () => attempt(fit)); // one at a time, so that a double click keeps one demand
   steps = fill(
     page,
-    card(
-      `1. Pick the columns of ${file.name}`,
-      sample,
-      form(() => attempt(fit), picking),
-      area,
-      reading.node,
-    ),
+    card(`Pick the columns of ${file.name}`, sample, form(submit, picking), area, reading.node),
     sale,
   );
   attempt(readColumns);

@@ -1,8 +1,10 @@
 // The router: each hash names a page, so reload and Back work.
 
 import { comparePage } from "./compare.js";
+import { demandPage } from "./demands.js";
 import { button, fill, h, heading, hint } from "./dom.js";
 import { draftPage, examplePage, storedProblemPage } from "./editor.js";
+import { describedExamplePage } from "./examples.js";
 import { errorBox } from "./feedback.js";
 import { importPage } from "./import.js";
 import { mechanismsPage } from "./lists.js";
@@ -16,6 +18,8 @@ const PAGES = [
   [/^import$/, importPage],
   [/^problem$/, draftPage],
   [/^examples\/(\w[\w.-]*)$/, examplePage],
+  [/^example\/(\w[\w.-]*)$/, describedExamplePage],
+  [/^demands\/([\w-]+)$/, demandPage],
   [/^mechanisms$/, mechanismsPage],
   [/^mechanisms\/([\w-]+)$/, mechanismPage],
   [/^mechanisms\/([\w-]+)\/problem$/, storedProblemPage],

@@ -18,6 +18,7 @@ import { wordsFor } from "./words.js";
 import { cautiousSinglePrice, worth } from "./worth.js";
 
 const POLL_MS = 300;
+const DOUBT = /cannot tell what another price|no clear effect of the price/;
 const SUBJECTS = {
   pricing: "Prices for a sale",
   buying: "Prices for a purchase",
@@ -118,22 +119,32 @@ async function ready(mechanism) {
     ),
     area,
     doubts.length > 0 &&
-      h("section", { class: "card doubts" }, h("h2", {}, "Do not trust these prices yet"), warningList("Doubts", doubts)),
+      h(
+        "section",
+        { class: "card doubts" },
+        h("h2", {}, "Do not trust these prices yet"),
+        warningList("Doubts", doubts),
+      ),
     worth(mechanism),
     priced && card("The price list", later(priceList(mechanism))),
     mechanism.arrivals && card("Price over time", later(pricePlots(mechanism))),
-    others.length > 0 && h("div", { class: "notes" }, warningList("Notes", others)),
+    others.length > 0 && h("div", { class: "notes" }, warningList("Notes", others.map(inFormWords))),
     cautiousSinglePrice(mechanism),
     limits,
-    card("Sessions", hint("A session is one live run of this design."), sessionList(mechanism)),
+    card("Sessions", sessionList(mechanism)),
     hasSold && card("Answers against the model", later(evidencePlots(mechanism))),
     folded("Proof and method", () => proof(mechanism, method)),
   ];
 }
 
+const inFormWords = (note) =>
+  note.replace(/prices\.(max|min)(?= keeps offers within the data\.$)/, (_, end) =>
+    end === "max" ? "setting a highest price" : "setting a lowest price",
+  );
+
 /** Notes that a log says little of the price, notes on the method, and the rest. */
 function sortedNotes({ notes = [] }) {
-  const doubts = notes.filter((note) => /cannot tell what another price|no clear effect of the price/.test(note));
+  const doubts = notes.filter((note) => DOUBT.test(note));
   const method = notes.filter((note) => note.startsWith("Only the forecast allows"));
   return { doubts, method, others: notes.filter((note) => ![...doubts, ...method].includes(note)) };
 }

@@ -2,14 +2,14 @@
 
 import { bar } from "./chart.js";
 import { card, figure, h, hint } from "./dom.js";
-import { exact, percentAtLeast, rounded } from "./format.js";
+import { errorOf, exact, percentAtLeast, rounded } from "./format.js";
 
 export const POLICIES = {
   exact: "The best possible way to make the offers, computed exactly.",
   adaptive: "Approaches in a searched order, and adapts to the capacity left.",
   lookahead: "Chooses each offer afresh, from simulated futures.",
   bid_prices: "Quotes each visitor a price that follows the stock and the time left.",
-  learning: "Follows a designed policy, at prices that learn from every answer.",
+  learning: "Follows a designed plan, at prices that learn from every answer.",
   schedule: "Plans who is asked in each round, at prices that follow the stock.",
   fixed_prices: "Offers each segment one price that never changes.",
   single_price: "Offers everyone the same price.",
@@ -133,8 +133,7 @@ export function comparison(mechanism) {
         "div",
         { class: "amount" },
         estimate ? h("strong", {}, rounded(estimate.mean, currency)) : hint("No figure"),
-        estimate?.runs !== undefined &&
-          hint(estimate.runs === null ? "exact" : `± ${rounded(estimate.std_error)}`),
+        estimate?.runs !== undefined && hint(estimate.runs === null ? "exact" : `± ${errorOf(estimate)}`),
       ),
     ),
   );

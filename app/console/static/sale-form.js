@@ -1,8 +1,9 @@
 // From fitted distributions and a few numbers to a pricing problem.
 
+import { startDesign } from "./api.js";
 import { customerList } from "./customers.js";
 import { card, cells, field, form, go, h, hint, options, row, table } from "./dom.js";
-import { design, setDraft } from "./editor.js";
+import { setDraft } from "./editor.js";
 import { action, alertArea, warningList } from "./feedback.js";
 import { plural } from "./format.js";
 import { pretty } from "./json-text.js";
@@ -20,30 +21,37 @@ function freshId(name, taken) {
 }
 
 function rowCount({ values, counts, offered }) {
-  return (counts ?? offered)?.reduce((total, count) => total + count, 0) ?? values.length;
+  return (counts ?? offered)?.reduce((total, count) => total + count, 0) ?? values?.length;
 }
 
 const numberIn = (input) => (input.value === "" ? undefined : input.valueAsNumber);
 
 /** Each segment's agents: the named ones if there is a list, and otherwise one that stands for all. */
-function agentsOf({ id, name, buyers, cost }, side, arrive, named) {
-  const common = { [side === "buy" ? "worth" : "cost"]: Number(cost.value) };
+function agentsOf({ id, name, buyers, cost, party, today }, side, arrive, named, scale) {
+  const common = {
+    [side === "buy" ? "worth" : "cost"]: Number(cost.value),
+    quantity: party.valueAsNumber > 1 ? party.valueAsNumber : undefined,
+    baseline: numberIn(today),
+  };
   if (named)
     return named
       .filter((agent) => agent.distribution === name)
       .map((agent) => ({ ...common, ...agent, distribution: id }));
   return buyers.valueAsNumber > 0
-    ? [{ id, [arrive ? "arrivals" : "count"]: buyers.valueAsNumber, ...common, distribution: id }]
+    ? [{ id, [arrive ? "arrivals" : "count"]: buyers.valueAsNumber, ...common, scale, distribution: id }]
     : [];
 }
 
-function problem(terms, side, segments, named) {
+function problem(terms, side, segments, named, isStated) {
   const arrive = terms.manner.value === "arrival";
   const selling = segments
-    .map((segment) => ({ ...segment, agents: agentsOf(segment, side, arrive, named) }))
+    .map((segment) => ({ ...segment, agents: agentsOf(segment, side, arrive, named, numberIn(terms.scale)) }))
     .filter(({ agents }) => agents.length);
   if (!selling.length) throw new Error(`Give at least one segment a ${wordsFor({ side }).buyer}.`);
   const [agents, idsOf] = [selling.flatMap((segment) => segment.agents), (some) => some.map(({ id }) => id)];
+  const unpriced = agents.find(({ baseline }) => baseline === undefined);
+  if (unpriced && agents.some(({ baseline }) => baseline !== undefined))
+    throw new Error(`“${unpriced.id}” has no price for today. Give one for every segment, or for none.`);
   const quotas = selling
     .filter(({ quota }) => quota.value !== "")
     .map((segment) => ({
@@ -62,7 +70,7 @@ function problem(terms, side, segments, named) {
     name: terms.name.value || undefined,
     currency: terms.currency.value || undefined,
     side: side === "buy" ? side : undefined,
-    learn: true, // a file is only a sample
+    learn: isStated ? undefined : true, // a file is only a sample
     order: arrive ? "arrival" : undefined,
     rounds: terms.manner.value === "rounds" ? terms.rounds.valueAsNumber : undefined,
     hold: terms.manner.value === "" ? undefined : terms.hold.value === "hold",
@@ -73,7 +81,12 @@ function problem(terms, side, segments, named) {
   };
 }
 
-export function saleForm({ distributions, warnings }, title, side) {
+function setValues(controls, values = {}) {
+  for (const [name, value] of Object.entries(values)) if (value !== undefined) controls[name].value = value;
+}
+
+/** `model` has a kept demand's `features`, `scale` and `rows`. `preset` has an example's values. */
+export function saleForm({ distributions, warnings, model }, title, side, preset = {}) {
   const words = wordsFor({ side });
   const number = (label, attributes) =>
     h("input", { type: "number", min: 0, "aria-label": label, ...attributes });
@@ -85,6 +98,8 @@ export function saleForm({ distributions, warnings }, title, side) {
     id: freshId(name, taken),
     buyers: number(`${words.Buyer}s in ${name}`, { value: 10, required: true }),
     quota: number(`${words.Stock} for ${name}`, { placeholder: "Any" }),
+    party: number(`Party size in ${name}`, { min: 1, value: 1 }),
+    today: number(`Today’s price for ${name}`, { step: "any", placeholder: "None" }),
     cost: number(`${words.Cost} for ${name}`, {
       value: side === "buy" ? null : 0,
       step: "any",
@@ -113,7 +128,10 @@ export function saleForm({ distributions, warnings }, title, side) {
     floor: amount(),
     ceiling: amount(),
     step: amount(),
+    scale: number(null, { step: "any" }),
   };
+  setValues(terms, preset.terms);
+  for (const segment of segments) setValues(segment, preset.segments?.[segment.name]);
   const labels = {
     stock: side === "buy" ? "Units needed" : "Total stock",
     name: "Name",
@@ -124,13 +142,15 @@ export function saleForm({ distributions, warnings }, title, side) {
     floor: "Lowest price",
     ceiling: "Highest price",
     step: "Price step",
+    scale: `Typical ${model?.scale ?? "price level"}`,
   };
   const fields = Object.entries(labels).map(([name, label]) => field(label, terms[name]));
   let listed = null;
-  const list = customerList(Object.keys(distributions), side, (agents) => {
+  const onread = (agents) => {
     listed = agents;
     showManner();
-  });
+  };
+  const list = customerList(Object.keys(distributions), side, onread, model, preset.list);
 
   function showManner() {
     const manner = terms.manner.value;
@@ -139,6 +159,8 @@ export function saleForm({ distributions, warnings }, title, side) {
       !manner,
       manner === "arrival",
     ];
+    terms.scale.required = Boolean(model?.scale) && (manner === "arrival" || !listed);
+    terms.scale.parentNode.hidden = !terms.scale.required;
     for (const { name, buyers, cost } of segments) {
       const own = manner !== "arrival" && listed?.filter((agent) => agent.distribution === name);
       buyers.disabled = Boolean(own);
@@ -150,34 +172,36 @@ export function saleForm({ distributions, warnings }, title, side) {
   const area = alertArea();
   const submit = action(area, async ({ submitter }) => {
     const named = terms.manner.value === "arrival" ? null : await list.agents();
-    const text = pretty(JSON.stringify(problem(terms, side, segments, named)));
-    if (submitter?.value === "edit") setDraft(text);
-    else if (await design(text)) return;
+    const text = JSON.stringify(problem(terms, side, segments, named, preset.isStated));
+    if (submitter?.value !== "edit") return go(`mechanisms/${(await startDesign(text)).id}`);
+    setDraft(pretty(text));
     go("problem");
   });
-  const lines = segments.map((segment) =>
-    cells(
-      [segment.name, hint(plural(rowCount(segment.distribution), "row"))],
-      segment.buyers,
-      segment.quota,
-      segment.cost,
-    ),
-  );
+  const unitCost = `Unit ${words.Cost.toLowerCase()}`;
+  const columns = [`${words.Buyer}s`, words.Stock, unitCost, "Party size", "Today’s price"];
+  // On a phone the header is out of sight, and each input has a caption.
+  const captioned = (input, at) => [
+    h("span", { class: "caption", "aria-hidden": "true" }, columns[at]),
+    input,
+  ];
+  const lines = segments.map(({ name, distribution, buyers, quota, cost, party, today }) => {
+    const rows = model?.rows ?? (preset.isStated ? undefined : rowCount(distribution));
+    const about = [h("div", { class: "name" }, name), rows !== undefined && hint(plural(rows, "row"))];
+    return cells(about, ...[buyers, quota, cost, party, today].map(captioned));
+  });
   showManner();
   return card(
-    side === "buy" ? "2. Describe the purchase" : "2. Describe the sale",
+    side === "buy" ? "Describe the purchase" : "Describe the sale",
     warningList("Warnings", warnings),
     form(
       submit,
       h("div", { class: "fields" }, fields),
       list.node,
-      table(
-        "Segments",
-        ["Segment", `${words.Buyer}s`, words.Stock, `Unit ${words.Cost.toLowerCase()}`],
-        h("tbody", {}, lines),
-      ),
+      h("div", { class: "segments" }, table("Segments", ["Segment", ...columns], h("tbody", {}, lines))),
       hint(
-        `A ${words.buyer} gets at most one offer, for one unit. For those who arrive, give the number expected. `,
+        `A ${words.buyer} gets at most one offer, for as many units as the party size, all or none. `,
+        "Prices are for one unit. With today’s prices, the results show the gain over them. ",
+        "A list’s own columns replace these numbers. For those who arrive, give the number expected. ",
         `A segment’s ${words.Stock.toLowerCase()} caps its share of the total; 0 ${words.buyer}s leaves it out. `,
         "You set when offers expire as you start a session.",
       ),

@@ -2,11 +2,14 @@
 
 import { FORECAST, assuming } from "./assumptions.js";
 import { card, figure, h, hint } from "./dom.js";
-import { exact, percent, plural, rounded } from "./format.js";
+import { errorOf, exact, percent, plural, rounded } from "./format.js";
 import { wordsFor } from "./words.js";
 
 const TODAY = { name: "today’s prices", meaning: "" };
-const FIXED = { name: "fixed prices", meaning: "Fixed prices are the best found that never change in a sale." };
+const FIXED = {
+  name: "fixed prices",
+  meaning: "Fixed prices are the best found that never change in a sale.",
+};
 const GREEDY = { name: "a simple rule", meaning: "That rule always tries the most promising thing next." };
 const single = ({ price }, currency) => ({
   name: "one price for all",
@@ -51,7 +54,7 @@ function statedFigures(mechanism) {
   const precision =
     expected.runs === null
       ? "It is computed exactly."
-      : `It comes from ${plural(expected.runs, "simulated run")}, give or take ${rounded(expected.std_error)}.`;
+      : `It comes from ${plural(expected.runs, "simulated run")}, give or take ${errorOf(expected)}.`;
   return [
     figure(
       priced ? `Expected ${words.revenue}` : "Expected value",
