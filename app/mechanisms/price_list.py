@@ -28,9 +28,7 @@ class PriceList(Page[ListedPrice]):
     """The first offers in their order, then the other agents."""
 
     total: int = Field(description="The rows of the whole list.")
-    first_offers: int = Field(
-        description="How many buyers, or segments of visitors, have a first price."
-    )
+    first_offers: int = Field(description="How many buyers, or segments of visitors, have a first price.")
     lowest: float | None = Field(description="With `highest`, the range of the first prices.")
     highest: float | None
 
@@ -64,16 +62,15 @@ def _rows(mechanism: Mechanism) -> Iterator[dict[str, Any]]:
     for (agent, price), members in groups.items():
         buyers = [fared[each] for each in members if fared[each].served] if fared and price is None else []
         paid = sum(each.served * (each.mean_price or 0) for each in buyers)
-        own = (
-            today.price[today.start[(menu := today.of[members[0]])] : today.start[menu + 1]] if today else []
-        )
+        menu = today.of[members[0]] if today else 0
+        own = today.price[today.start[menu] : today.start[menu + 1]].tolist() if today else None
         yield {
             "agent": agent,
             "count": None if report.arrivals else len(members),
             "quantity": instance.quantity_of(members[0]),
             "first_price": price,
             "later_price": _money(paid / sum(each.served for each in buyers)) if buyers else None,
-            "baseline": _money(own[0]) if len(own) else None,
+            "baseline": _money(own[0]) if own else None,
         }
 
 

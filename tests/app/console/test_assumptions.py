@@ -28,7 +28,7 @@ def amounts(place):
 
 
 def forecasts(mechanism):
-    return {f"{each:,.2f}" for each in mechanism["forecast"].values()}
+    return {f"{mechanism['forecast'][name]:,.2f}" for name in ("mean", "low", "high", "fixed_prices")}
 
 
 def expectations(mechanism):
@@ -66,8 +66,8 @@ def test_a_forecast_stands_apart_from_a_bound_that_it_passes(visit, sqlite_serve
     expect(cautious).to_contain_text("even the ceilings, take that curve as true")
     assert f"{forecast['mean']:,.2f}" in amounts(believed) - amounts(cautious)
     assert expectations(mechanism) <= amounts(cautious) - amounts(believed)
-    gain = float(figure(page, "Against fixed prices").inner_text().rstrip("%"))
-    assert gain == round(float(100 * (forecast["mean"] / forecast["fixed_prices"] - 1)), 1)
+    assert abs(forecast["mean"] / forecast["fixed_prices"] - 1) < 0.006  # within the forecasts' error
+    expect(figure(page, "Against fixed prices")).to_have_text("No clear gain")
     charts = page.locator("main svg, main .bars")
     assert cautious.locator("svg, .bars").count() == charts.count() > 0
 
