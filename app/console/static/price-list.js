@@ -13,8 +13,10 @@ function instruction({ first_offers: offers, lowest, highest }, { arrivals, roun
   const range =
     lowest === highest ? exact(lowest, currency) : `${exact(lowest)} to ${exact(highest, currency)}`;
   if (arrivals) return `Quote visitors ${range} at first. Prices then follow the stock and the time left.`;
-  const opening = `Offer ${range} to ${plural(offers, wordsFor({ side }).buyer)}`;
-  return rounds === 1 ? `${opening}, all at once.` : `${opening} first. Later offers depend on the answers.`;
+  const opening = `Ask ${plural(offers, wordsFor({ side }).buyer)}`;
+  return rounds === 1
+    ? `${opening} at once, at ${range}.`
+    : `${opening} first, at ${range}. Later offers depend on the answers.`;
 }
 
 export async function priceList(mechanism) {

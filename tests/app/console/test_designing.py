@@ -91,7 +91,7 @@ def test_the_gain_over_todays_price_is_said_plainly(visit, sqlite_server, today,
     mechanism = sqlite_server.design(sure_buyers(10, 10) | {"baseline": today})
     page = visit(sqlite_server, f"mechanisms/{mechanism['id']}")
     expect(figure(page, "Against today’s prices")).to_have_text(said)
-    expect(page.locator(".lead")).to_contain_text("Offer 10 to 1 buyer first")
+    expect(page.locator(".lead")).to_contain_text("Ask 1 buyer first, at 10.")
 
 
 def test_an_example_in_the_form_is_the_same_problem_as_its_json(visit, sqlite_server):
