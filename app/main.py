@@ -34,8 +34,9 @@ from app.mechanisms.store import MechanismStore
 from app.monitoring import health
 from app.monitoring.middleware import install
 from app.runtime.periodic import repeating
-from app.sessions import evidence
+from app.sessions import bulk, evidence, overview, takings
 from app.sessions import routes as session_routes
+from app.sessions.answer_rows import AnswerList
 from app.sessions.expiry import SWEEP_SECONDS, expire_due
 from app.sessions.replanning import Replanner
 from app.sessions.retention import RETENTION_SECONDS, erase_old
@@ -64,6 +65,8 @@ REQUEST_BODIES = {
     "SimulationRequest": SimulationRequest,
     "SessionRequest": SessionRequest,
     "OfferResponse": OfferResponse,
+    "AnswerList": AnswerList,
+    "Expiration": bulk.Expiration,
     "Adjustment": Adjustment,
     "OrderRequest": OrderRequest,
     "Correction": Correction,
@@ -86,6 +89,9 @@ def create_app() -> FastAPI:
     )
     for part in (
         session_routes,
+        bulk,
+        overview,
+        takings,
         mechanism_routes,
         segments,
         evidence,

@@ -7,11 +7,11 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from app.cli import design, draft, fit, migrate, play, serve, worker
+from app.cli import demo, design, draft, fit, migrate, play, serve, worker
 from app.cli.terminal import CommandError, remark
 from app.errors import SetupError
 
-COMMANDS = (design, play, fit, draft, serve, worker, migrate)
+COMMANDS = (demo, design, play, fit, draft, serve, worker, migrate)
 INTERRUPTED, PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE
 
 

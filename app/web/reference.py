@@ -128,6 +128,10 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "SessionRequest": {"seeded": {"seed": 1, "metadata": {"flight": "OL 204"}}},
     "ExperimentRequest": {"half_held_out": {"name": "Winter upgrades", "holdout": 0.5}},
     "OfferResponse": {"accepted": {"step": 1, "outcome": "accepted"}},
+    "AnswerList": {
+        "two_replies": {"answers": [{"step": 1, "outcome": "accepted"}, {"step": 2, "outcome": "rejected"}]}
+    },
+    "Expiration": {"first_round": {"round": 1}},
     "QuoteRequest": {"visitor": {"agent": "guest", "buyer": "ann@example.com", "elapsed": 0.4}},
     "Adjustment": {"box_office": {"stock": "/constraints/0", "change": -1}},
     "OrderRequest": {"by_phone": {"agent": "guest", "price": 150, "buyer": "bo@example.com"}},

@@ -38,6 +38,7 @@ const asJson = (body, headers) => ({
 
 export const mechanismPath = (id) => `v1/mechanisms/${encodeURIComponent(id)}`;
 export const sessionPath = (id) => `v1/sessions/${encodeURIComponent(id)}`;
+export const experimentPath = (id) => `v1/experiments/${encodeURIComponent(id)}`;
 
 export const getText = async (path) => (await request(path)).text();
 export const get = async (path) => (await request(path)).json();
@@ -48,6 +49,10 @@ export const remove = (path) => request(path, { method: "DELETE" });
 export const getExactly = async (path) => parseExactly(await getText(path));
 export const postText = async (path, text) => parseExactly(await (await request(path, asJson(text))).text());
 export const postExactly = (path, body) => postText(path, JSON.stringify(body));
+export async function postCsv(path, file) {
+  const reply = await request(path, { method: "POST", body: file, headers: { "Content-Type": "text/csv" } });
+  return parseExactly(await reply.text());
+}
 
 /** The text is sent as typed, so no digit is lost. */
 export const startDesign = async (text) =>

@@ -3,7 +3,9 @@
 import { h, svg } from "./dom.js";
 import { tick } from "./format.js";
 
-const [WIDTH, HEIGHT] = [400, 210];
+const USUAL = [400, 210];
+const WIDE = [960, 260];
+const NARROW_SCREEN = 760;
 const MARGIN = { left: 50, right: 20, top: 14, bottom: 42 };
 
 /** Round values within a range. */
@@ -16,21 +18,29 @@ function ticks(low, high) {
 
 const scale = (low, high, from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
 
-/** `draw(x, y)` gives the marks from two scales. The y axis starts at 0. */
-export function chart({ title, description, xLabel, xRange: [low, high], yMost, yFormat = tick }, draw) {
-  const [right, bottom, top] = [WIDTH - MARGIN.right, HEIGHT - MARGIN.bottom, yMost > 0 ? yMost : 1];
-  const [x, y] = [scale(low, high, MARGIN.left, right), scale(0, top, bottom, MARGIN.top)];
+/** `draw(x, y)` gives the marks from two scales. A `wide` chart fills a card, unless the screen is narrow. */
+export function chart(settings, draw) {
+  const { title, description, xLabel, xRange, yLeast = 0, yMost, yFormat = tick, wide, wholeX } = settings;
+  const [width, height] = wide && innerWidth > NARROW_SCREEN ? WIDE : USUAL;
+  const [low, high] = xRange;
+  const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
+  const top = yMost > yLeast ? yMost : yLeast + 1;
+  const [x, y] = [scale(low, high, MARGIN.left, right), scale(yLeast, top, bottom, MARGIN.top)];
+  const xTicks = ticks(low, high).filter((value) => !wholeX || Number.isInteger(value));
   const picture = svg(
     "svg",
-    { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": description },
-    ticks(0, top).map((value) => [
+    {
+      class: wide ? "chart wide" : "chart",
+      viewBox: `0 0 ${width} ${height}`,
+      role: "img",
+      "aria-label": description,
+    },
+    ticks(yLeast, top).map((value) => [
       svg("line", { class: "grid", x1: MARGIN.left, x2: right, y1: y(value), y2: y(value) }),
       svg("text", { x: MARGIN.left - 8, y: y(value) + 4, "text-anchor": "end" }, yFormat(value)),
     ]),
-    ticks(low, high).map((value) =>
-      svg("text", { x: x(value), y: bottom + 18, "text-anchor": "middle" }, tick(value)),
-    ),
-    svg("text", { x: (MARGIN.left + right) / 2, y: HEIGHT - 5, "text-anchor": "middle" }, xLabel),
+    xTicks.map((value) => svg("text", { x: x(value), y: bottom + 18, "text-anchor": "middle" }, tick(value))),
+    svg("text", { x: (MARGIN.left + right) / 2, y: height - 5, "text-anchor": "middle" }, xLabel),
     draw(x, y),
   );
   return h("figure", {}, h("figcaption", {}, title), picture);

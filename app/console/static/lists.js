@@ -31,7 +31,7 @@ export async function mechanismsPage() {
     "Mechanisms",
     "Newest first. Open one for its results and sessions.",
     button("Compare two", compare),
-    h("a", { class: "button primary", href: "#/" }, "New mechanism"),
+    h("a", { class: "button primary", href: "#/new" }, "New mechanism"),
   );
 
   function item(mechanism) {

@@ -5,7 +5,9 @@ import { demandPage } from "./demands.js";
 import { button, fill, h, heading, hint } from "./dom.js";
 import { draftPage, examplePage, storedProblemPage } from "./editor.js";
 import { describedExamplePage } from "./examples.js";
+import { experimentPage, experimentsPage } from "./experiments.js";
 import { errorBox } from "./feedback.js";
+import { homePage } from "./home.js";
 import { importPage } from "./import.js";
 import { mechanismsPage } from "./lists.js";
 import { mechanismPage } from "./mechanism.js";
@@ -14,7 +16,8 @@ import { startPage } from "./start.js";
 
 // A page takes the id in its route and `{signal, reload}`; the signal aborts when the page is left.
 const PAGES = [
-  [/^$/, startPage],
+  [/^$/, homePage],
+  [/^new$/, startPage],
   [/^import$/, importPage],
   [/^problem$/, draftPage],
   [/^examples\/(\w[\w.-]*)$/, examplePage],
@@ -25,13 +28,15 @@ const PAGES = [
   [/^mechanisms\/([\w-]+)\/problem$/, storedProblemPage],
   [/^compare\/([\w-]+\/[\w-]+)$/, comparePage],
   [/^sessions\/([\w-]+)$/, sessionPage],
+  [/^experiments$/, experimentsPage],
+  [/^experiments\/([\w-]+)$/, experimentPage],
 ];
 const main = document.querySelector("main");
 let visit = null;
 
 async function content(route, signal) {
   const [pattern, page] = PAGES.find(([candidate]) => candidate.test(route)) ?? [];
-  if (!page) return heading("No such page", h("a", { href: "#/" }, "Start a new sale"));
+  if (!page) return heading("No such page", h("a", { href: "#/" }, "Go to the running sales"));
   try {
     return await page(pattern.exec(route)[1], { signal, reload: show });
   } catch (error) {

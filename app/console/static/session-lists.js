@@ -32,8 +32,14 @@ export function sessionLists(path, { kind, side }, send, isActive) {
   const columns = priced
     ? ["Step", wordsFor({ side }).Buyer, "Price"]
     : ["Step", kind === "matching" ? "Edge" : "Element"];
-  const values = ({ step, agent, element, buyer, price }) =>
-    priced ? [step, [agent, buyer && hint(buyer)], exact(price)] : [step, element];
+  const values = ({ step, agent, element, buyer, price, quantity }) =>
+    priced
+      ? [
+          step,
+          [agent, buyer && hint(buyer)],
+          [exact(price), quantity > 1 && hint(`each, for ${exact(quantity)}`)],
+        ]
+      : [step, element];
   const list = (label, route, query, extra, item, empty) =>
     pagedTable(label, [...columns, ...extra], {
       path: `${path}/${route}`,

@@ -6,11 +6,15 @@ import { curlCard } from "./curl.js";
 import { button, card, figure, fill, h, heading, hint, row } from "./dom.js";
 import { action, alertArea, ask, errorBox } from "./feedback.js";
 import { exact, plural, sessionValue, timeLeft, when } from "./format.js";
+import { keepCurrent } from "./live.js";
+import { answersCard } from "./session-answers.js";
 import { sessionLists } from "./session-lists.js";
+import { outlookCard, takingsCard } from "./session-plan.js";
 import { stockCard } from "./stock.js";
 import { wordsFor } from "./words.js";
 
 const TICK_MS = 1000;
+const UNTIMED_TICK_MS = 4000; // only answers from elsewhere can change such a sale
 
 /** An ended session outlives its mechanism; its first offer then tells the kind. */
 async function mechanismOf(session) {
@@ -46,6 +50,7 @@ function prompt({ offer, status, round, open_offers: count }, { currency, rounds
           h("strong", {}, offer.agent),
           " a price of ",
           h("strong", { class: "price" }, exact(offer.price, currency)),
+          offer.quantity > 1 && ` each, for ${exact(offer.quantity)} units`,
         ];
   return [
     hint(`Step ${offer.step}`, offer.price === undefined && ". Accept if it succeeds."),
@@ -105,16 +110,19 @@ export async function sessionPage(id, { signal }) {
       ),
     );
   const [stock, openCard] = [
-    stockCard(path, show),
+    stockCard(path, mechanism, show),
     card("Open offers", open.nodes, save("open offers", "offers?open=true")),
   ];
+  const takings = mechanism.kind === "pricing" && takingsCard(path, mechanism);
+  const [outlook, file] = [outlookCard(path, mechanism, session.arm), answersCard(path, show)];
 
   const visitor =
     mechanism.arrivals &&
     (await visitorCard(path, session, mechanism, async () => show(await getExactly(path))));
 
-  async function show(latest) {
+  async function show(latest, { isPolled = false } = {}) {
     const ends = session.status === "active" && latest.status !== "active";
+    const wasInUse = [answers, openCard].some((part) => part.contains(document.activeElement));
     [session, turns] = [latest, turns + 1];
     fill(question, prompt(session, mechanism));
     fill(clock, deadlines(session));
@@ -131,24 +139,25 @@ export async function sessionPage(id, { signal }) {
       !mechanism.rounds && !mechanism.arrivals && session.open_offers === "1",
     ];
     [answers.hidden, erase.hidden, openCard.hidden] = [!isActive, isActive, !isActive || isSingle];
+    ending.hidden = !mechanism.rounds;
+    file.show(!openCard.hidden);
+    outlook.show(session);
     if (visitor) visitor.hidden = !isActive;
     for (const each of single) each.hidden = !isSingle;
-    if (ends) question.focus();
+    if (ends && (!isPolled || wasInUse)) question.focus();
     // The next answer need not wait for the tables.
-    const lists = [history, allocation, stock, ...(openCard.hidden ? [] : [open])];
+    const lists = [history, allocation, stock, takings, !openCard.hidden && open].filter(Boolean);
     Promise.all(lists.map((list) => list.refresh())).catch((error) => fill(area, errorBox(error)));
   }
 
-  /** With a time limit, things happen while nobody clicks. */
+  /** Time passes and back ends answer while nobody clicks. */
   async function tick() {
-    if (signal.aborted) return;
-    if (session.status === "active" && (session.offer_seconds || session.closes_at)) {
-      const before = turns;
-      const latest = await getExactly(path).catch(() => session);
-      if (before === turns && JSON.stringify(latest) !== JSON.stringify(session)) await show(latest);
-      fill(clock, deadlines(session));
-    }
-    setTimeout(tick, TICK_MS);
+    if (session.status !== "active") return;
+    const before = turns;
+    const latest = await getExactly(path).catch(() => session);
+    if (before === turns && JSON.stringify(latest) !== JSON.stringify(session))
+      await show(latest, { isPolled: true });
+    fill(clock, deadlines(session));
   }
 
   // Neither a double click nor a held key may answer the next offer too.
@@ -159,12 +168,19 @@ export async function sessionPage(id, { signal }) {
     const warning = h("p", {}, "Any open offer is withdrawn. What was accepted stays accepted.");
     if (await ask("Cancel this session?", "Cancel session", warning)) send(null, "cancel");
   }
+  async function endRound() {
+    const { round, open_offers: count } = session;
+    const effect = `${plural(Number(count), "open offer")} will expire, which counts as a refusal. Then any next round goes out.`;
+    if (await ask(`End round ${round}?`, "End round", h("p", {}, effect)))
+      send(null, "expirations", { round: Number(round) });
+  }
+  const ending = button("End this round", endRound);
   const single = [
     button("Accept", answer("accepted"), { class: "primary" }),
     button("Reject", answer("rejected")),
     button("No reply", answer("no_reply")),
   ];
-  const answers = row(single, button("Cancel session", cancel, { class: "quiet" }));
+  const answers = row(single, ending, button("Cancel session", cancel, { class: "quiet" }));
   answers.addEventListener("keydown", holdOff);
   const erase = button(
     "Erase",
@@ -177,13 +193,20 @@ export async function sessionPage(id, { signal }) {
   );
 
   await show(session);
-  setTimeout(tick, TICK_MS);
+  keepCurrent(signal, session.offer_seconds || session.closes_at ? TICK_MS : UNTIMED_TICK_MS, tick);
+  const prices = session.arm === "baseline" ? "today’s prices" : "the new prices";
+  const trial = session.experiment && [
+    ". It was drawn to sell at ",
+    h("a", { href: `#/experiments/${session.experiment}` }, `${prices} in an experiment`),
+    ".",
+  ];
+  const plan = [takings && takings.node, outlook.node];
   const back =
     mechanism.id && h("a", { class: "button", href: `#/mechanisms/${mechanism.id}` }, "Back to results");
   return [
     heading(
       mechanism.name || "Session",
-      `A session started ${when(session.created_at)}, with seed ${session.seed}`,
+      [`A session started ${when(session.created_at)}, with seed ${session.seed}`, trial],
       back,
       erase,
     ),
@@ -194,8 +217,9 @@ export async function sessionPage(id, { signal }) {
       h("div", {}, question, clock, answers, area),
       totals,
     ),
-    visitor,
-    openCard,
+    // A visitor's quote is answered right under the form that made it.
+    visitor ? [visitor, openCard, plan] : [plan, openCard],
+    file.node,
     stock.node,
     h(
       "div",

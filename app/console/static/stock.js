@@ -1,6 +1,6 @@
 // What is left of a session's stock, and changing it.
 
-import { getText, postText } from "./api.js";
+import { getText, postExactly, postText } from "./api.js";
 import { button, card, cells, field, h, hint } from "./dom.js";
 import { action, alertArea, ask } from "./feedback.js";
 import { exact } from "./format.js";
@@ -8,23 +8,20 @@ import { child, nodeAt, outline } from "./json-text.js";
 import { pagedTable } from "./pager.js";
 import { capacityLabel } from "./quick-fields.js";
 
-/** The problem's text with one capacity replaced, so that no other digit changes. */
-function withCapacity(text, pointer, capacity) {
-  const root = outline(text);
-  const splice = ({ start, end }, words) => text.slice(0, start) + words + text.slice(end);
-  const limit = nodeAt(root, pointer);
-  if (limit) return splice(child(limit, "capacity") ?? limit, capacity);
-  // An option of a transversal constraint whose capacity is the default.
-  const [, constraint, key] = /^(.*)\/capacities\/(.*)$/.exec(pointer);
-  const entry = `${JSON.stringify(key.replaceAll("~1", "/").replaceAll("~0", "~"))}: ${capacity}`;
-  const listed = nodeAt(root, `${constraint}/capacities`);
-  const { start, children } = listed ?? nodeAt(root, constraint);
-  const added = (listed ? entry : `"capacities": {${entry}}`) + (children.length ? ", " : "");
-  return splice({ start: start + 1, end: start + 1 }, added);
+/** A matching takes no adjustments, so its problem is revised, with no other digit changed. */
+async function revise(path, { pointer }, capacity) {
+  const text = await getText(`${path}/problem`);
+  const limit = nodeAt(outline(text), pointer);
+  const { start, end } = child(limit, "capacity") ?? limit;
+  return (await postText(`${path}/revisions`, text.slice(0, start) + capacity + text.slice(end))).session;
 }
 
-/** `onchange(session)` hears of a revision. */
-export function stockCard(path, onchange) {
+/** The difference is sent, so that what others add or take meanwhile still counts. */
+const adjust = (path, { pointer, capacity: before }, capacity) =>
+  postExactly(`${path}/adjustments`, { stock: pointer, change: capacity - before });
+
+/** `onchange(session)` hears of a change. */
+export function stockCard(path, { kind }, onchange) {
   const area = alertArea();
   const change = action(area, async (_, limit) => {
     const input = h("input", { type: "number", min: 0, required: true, value: limit.capacity });
@@ -33,8 +30,7 @@ export function stockCard(path, onchange) {
     );
     if (!(await ask(`Change ${capacityLabel(limit)}`, "Change stock", field("New total", input), note)))
       return;
-    const revised = withCapacity(await getText(`${path}/problem`), limit.pointer, input.valueAsNumber);
-    await onchange((await postText(`${path}/revisions`, revised)).session);
+    await onchange(await (kind === "matching" ? revise : adjust)(path, limit, input.valueAsNumber));
   });
   function item(limit) {
     const label = capacityLabel(limit);

@@ -28,7 +28,7 @@ def visit(browser):
     """Opens a route of a server's console in a fresh profile."""
     contexts, faults = [], []
 
-    def open_page(server, route="", **options):
+    def open_page(server, route="new", **options):
         def stay_home(request):
             if not request.url.startswith(f"{server.url}/"):
                 faults.append(request.url)

@@ -155,6 +155,7 @@ def test_hostile_names_stay_text(visit, sqlite_server):
     shows_it_as_text(page.locator("h3"))
     button(page, "Start a session").click()
     expect(button(page, "Accept")).to_be_visible()
+    page.evaluate("void Object.defineProperty(document, 'hidden', {value: true})")  # so it does not poll
     session = sqlite_server.get(f"/v1/sessions/{shown_id(page)}")
     while session["offer"]:
         session = sqlite_server.respond(session, "accepted")

@@ -35,6 +35,8 @@ def test_every_route_takes_and_gives_what_its_schema_says(sqlite_server):
     sqlite_server.start(sqlite_server.design(visitors(2, baseline=5)), experiment=ids["experiment_id"])
     ids["session_id"] = call("create_session", {"seed": 1, "metadata": {"order": 7}})["id"]
     call("respond_to_offer", {"step": 1, "outcome": "accepted"})
+    call("answer_offers", {"answers": [{"step": 1, "outcome": "accepted"}]})
+    call("end_round", {"round": 1})
     call("simulate_mechanism", {"runs": 10})
     call("fit_distributions", content=b"bid\n10\n12\n", params={"value": "bid"})
     call("list_columns", content=b"bid\n10\n12\n")
