@@ -54,7 +54,7 @@ export async function demandPage(id, { reload }) {
     const warning = h("p", {}, "Its rows are erased. Designs and sessions that use it go on.");
     if (!(await ask("Delete this demand?", "Delete", warning))) return;
     await remove(path);
-    location.replace("#/");
+    location.replace("#/new");
   });
   chooseCustomers(null);
   const content = {

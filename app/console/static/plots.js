@@ -1,112 +1,12 @@
-// The three kinds of plot: segments, the spread of a sale, and the worth of capacity.
+// Two plots of a design: the spread of a sale, and the worth of capacity.
 
 import { get, mechanismPath, post } from "./api.js";
-import { bar, chart, curve } from "./chart.js";
+import { bar, chart } from "./chart.js";
 import { h, hint, svg } from "./dom.js";
 import { exact, percent, plural, rounded } from "./format.js";
-import { pager } from "./pager.js";
 import { capacityLabel } from "./quick-fields.js";
-import { wordsFor } from "./words.js";
 
 const MOST_CAPACITIES = 12;
-
-function segmentPlot(segment, currency, arrivals) {
-  const {
-    name,
-    agents,
-    cost,
-    prices,
-    acceptance,
-    offered,
-    acceptance_low: low,
-    acceptance_high: high,
-  } = segment;
-  const { worth } = segment;
-  const words = wordsFor({ side: worth === null ? "sell" : "buy" });
-  const margin = (price) => Math.max(0, worth === null ? price - cost : worth - price);
-  const commonest = offered.toSorted((a, b) => b.offers - a.offers);
-  const xLabel = currency ? `Price (${currency})` : "Price";
-
-  function plot(title, height, axis) {
-    const along = (chances) => prices.map((price, at) => height(price, chances[at]));
-    const heights = along(acceptance);
-    const edge = (chances, x, y) => along(chances).map((value, at) => `${x(prices[at])},${y(value)}`);
-    const band = (x, y) =>
-      svg("polygon", {
-        class: "band",
-        points: [...edge(high, x, y), ...edge(low, x, y).reverse()].join(" "),
-      });
-    const settings = {
-      title,
-      description: `${title}, by price, for ${name}`,
-      xLabel,
-      xRange: [0, prices.at(-1)],
-    };
-    return chart({ ...settings, yMost: 1.08 * Math.max(...along(high ?? acceptance)), ...axis }, (x, y) => [
-      high && band(x, y),
-      curve(
-        prices.map((price, at) => [x(price), y(heights[at])]),
-        y(0),
-      ),
-      commonest.map((offer) => {
-        const place = { cx: x(offer.price), cy: y(height(offer.price, offer.acceptance)) };
-        const label = `${exact(offer.price, currency)}: ${percent(offer.acceptance)} accept; ${rounded(offer.offers)} offers a sale`;
-        const r = Math.max(2, 8 * Math.sqrt(offer.offers / commonest[0].offers));
-        return svg("circle", { class: "offered", ...place, r }, svg("title", {}, label));
-      }),
-    ]);
-  }
-
-  const [usual] = commonest;
-  const range =
-    offered.length > 1
-      ? ` Offers run from ${exact(offered[0].price)} to ${exact(offered.at(-1).price)}.`
-      : "";
-  const offers = usual
-    ? `Most often offered ${exact(usual.price, currency)}, which ${percent(usual.acceptance)} accept.${range}`
-    : "No simulated sale made them an offer.";
-  return h(
-    "section",
-    { class: "segment" },
-    h(
-      "div",
-      {},
-      h("h3", {}, name),
-      hint(
-        arrivals ? "Visitors" : plural(agents, words.buyer),
-        worth !== null && `, whose units are worth ${exact(worth, currency)}`,
-        cost > 0 && `, costing ${exact(cost, currency)} each to serve`,
-        ".",
-      ),
-      hint(offers),
-      high && hint("The line is the cautious curve. The band holds the true one four times in five."),
-    ),
-    plot(`${words.Demand}: the share who accept`, (_, chance) => chance, { yMost: 1, yFormat: percent }),
-    plot(
-      worth === null ? "Revenue per offer, after cost" : "Savings per offer",
-      (price, chance) => margin(price) * chance,
-    ),
-  );
-}
-
-export async function segmentPlots({ id, currency, arrivals }) {
-  const list = h("div");
-  const pages = pager({
-    path: `${mechanismPath(id)}/segments`,
-    size: 6,
-    into: list,
-    item: (segment) => segmentPlot(segment, currency, arrivals),
-  });
-  await pages.refresh();
-  return [
-    hint(
-      h("span", { class: "dot" }),
-      "Dots mark the prices offered in simulated sales. A larger dot is offered more often.",
-    ),
-    list,
-    pages.footer,
-  ];
-}
 
 export async function spreadPlot({ id, kind, currency, side }) {
   const {

@@ -1,14 +1,24 @@
-"""A real Chromium. Every test also checks that no script failed and that no request left the origin."""
+"""A real Chromium.
+
+Every test also checks that no script failed, that no request left the origin, and that axe-core finds no
+accessibility violation on the page that it ends on.
+"""
 
 import os
 import shutil
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 # The first design of a fresh checkout compiles its kernels.
 PATIENCE_MS = int(os.environ.get("OFFERLINE_TEST_PATIENCE_MS", 120_000))
+
+
+def violations(page):
+    found = Axe().run(page).response["violations"]
+    return [(page.url, each["id"], [node["html"][:200] for node in each["nodes"]]) for each in found]
 
 
 # Playwright runs an event loop in this thread, which must be gone before other tests start their own.
@@ -44,5 +54,7 @@ def visit(browser):
 
     yield open_page
     for context in contexts:
+        for page in context.pages:
+            faults.extend(violations(page))
         context.close()
     assert faults == []
