@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import insert, update
 
 from app.events.store import EventStore
@@ -41,14 +42,14 @@ def rarely_large(random: np.random.Generator, shape: tuple[int, int]) -> Floats:
 
 def readings(
     seed: int, count: int, sales: int, holdout: float, gain: float = 0, outcomes: Outcomes = usual
-) -> tuple[Moments, Moments, Floats, Floats]:
+) -> tuple[Moments, Moments, NDArray[np.bool_], Floats]:
     """By experiment and sale: the two arms so far, whether it is held out, and its multiple."""
     random, shape = np.random.default_rng(seed), (count, sales)
     size, held = random.lognormal(0, 1, shape), random.random(shape) < holdout
     multiple = outcomes(random, shape)
     residual = size * (multiple * np.where(held, 1, 1 + gain) - Stated(1 + gain, 1).guess(holdout))
 
-    def so_far(own: Floats) -> Moments:
+    def so_far(own: NDArray[np.bool_]) -> Moments:
         number = own.cumsum(axis=1)
         mean, square = ((own * residual**power).cumsum(axis=1) / np.maximum(number, 1) for power in (1, 2))
         return Moments(number, mean, np.maximum(square - mean**2, 0))
