@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -15,7 +16,7 @@ def blocks_of(page):
     return _BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
-def follow(page, server, folder):
+def follow(page, server, folder, command=COMMAND):
     """Runs the `sh` and `python` blocks in order, in one shell, and gives what they print.
 
     The lines of the `text` blocks must be among those printed, in their order.
@@ -27,8 +28,8 @@ def follow(page, server, folder):
         if language in ("sh", "python") and not text.startswith("make ")  # those install and run these tests
     )
     assert script, f"{page.name} has no commands"
-    (folder / "examples").symlink_to(ROOT / "examples")
-    path = f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    path = f"{Path(command).parent}{os.pathsep}{os.environ['PATH']}"
     script = re.sub(r"(http://)?(127\.0\.0\.1|localhost):8000", server.url, script)
     done = subprocess.run(
         ["bash", "-e", "-o", "pipefail", "-c", script],

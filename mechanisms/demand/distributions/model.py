@@ -109,7 +109,7 @@ class PriceCurve(Spec):
         return self
 
 
-class Group(Spec):
+class CustomerGroup(Spec):
     """Customers of the log who are alike."""
 
     share: Annotated[float, Field(strict=True, gt=0, le=1)]
@@ -169,7 +169,7 @@ class Model(Spec):
     base: Effect
     columns: Annotated[list[ModelColumn], Field(max_length=limits.FEATURES)]
     curve: PriceCurve
-    population: Annotated[list[Group], Field(min_length=1, max_length=_MOST_KNOTS)]
+    population: Annotated[list[CustomerGroup], Field(min_length=1, max_length=_MOST_KNOTS)]
     error: ModelErrors
 
     @model_validator(mode="after")

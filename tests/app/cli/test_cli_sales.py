@@ -67,7 +67,8 @@ def test_a_forecast_stands_apart_from_a_bound_that_it_passes(run, tmp_path):
 
     believed, cautious = summary.split("\nIf fewer accept than expected\n")
     assert "allows for the error" in believed and "even the bounds, take that curve as true" in cautious
-    assert set(re.findall(r"[\d,]+\.\d\d", believed)) == {f"{each:,.2f}" for _, each in forecast}
+    figures = (forecast.mean, forecast.low, forecast.high, forecast.fixed_prices)
+    assert set(re.findall(r"[\d,]+\.\d\d", believed)) == {f"{each:,.2f}" for each in figures}
     assert re.findall(r"\S+%", believed) == [f"({forecast.mean / forecast.fixed_prices - 1:+.1%}"]
     assert f"{forecast.mean:,.2f}" not in cautious
     assert re.search(rf"Tightest bound +{report.tight_bound:,.2f} .* on the cautious curve", cautious)

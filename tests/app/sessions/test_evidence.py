@@ -10,7 +10,7 @@ PROBLEM = {
         "stated": {"type": "demand", "prices": [10], "acceptance": [0.5]},
     },
     "agents": [
-        {"id": "a", "count": 15, "distribution": "logged"},
+        {"id": "a", "count": 15, "distribution": "logged", "prices": {"values": [10]}},
         {
             "id": "b",
             "distribution": {"type": "samples", "values": [10], "counts": [9]},

@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 import uvicorn
@@ -15,7 +16,7 @@ def test_every_v1_route_needs_a_key_and_no_other_route_does(keyed_server):
     paths = keyed_server.http.get("/openapi.json").json()["paths"]
     for path, methods in paths.items():
         for method in methods:
-            reply = keyed_server.http.request(method, path.format(mechanism_id="m", session_id="s"))
+            reply = keyed_server.http.request(method, re.sub(r"{\w+}", "1", path))
             assert reply.status_code == (401 if path.startswith("/v1/") else 200), path
 
 

@@ -19,7 +19,7 @@ def shop(distribution, units, side="constraints", **fields):
 @pytest.mark.parametrize("units", [40, 3000])
 @pytest.mark.parametrize(("distribution", "learn"), [(SHOP, False), (KNOWN, True)])
 def test_the_top_price_is_quoted_at_every_moment(units, distribution, learn):
-    mechanism = shop(distribution, units, learn=learn)
+    mechanism = shop(distribution, units, learn=learn, prices={"values": [20, 50, 80]})
     quotes = [mechanism.session(0).quote("v", moment) for moment in np.linspace(0, 0.5, 41)]
     assert [each and each.price for each in quotes] == [80] * 41
 

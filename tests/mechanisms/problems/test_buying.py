@@ -47,7 +47,6 @@ def both(seed, size, **fields):
         {"rounds": 2},
         {"rounds": 2, "hold": False},
         {"order": "arrival"},
-        {"learn": True},
     ]
     + [{"policy": each} for each in ("rounding", "single_price", "fixed_prices")],
     ids=str,
@@ -74,6 +73,16 @@ def test_it_is_the_mirrored_sale(fields):
     assert [each._replace(price=TOP - each.price) for each in bought.history] == sold.history != []
     assert (bought.value, bought.revenue, sold.spend) == (sold.value, 0, 0)
     assert bought.spend == sum(each.price for each in bought.allocation())
+
+
+def test_with_learn_it_earns_nearly_what_the_mirrored_sale_does():
+    """Not exactly: each allows that its values have moved by a factor, and a mirror does not keep that."""
+    buying, selling = (
+        design_with_effort(parse_problem(each), 0.05).report for each in both(1, 6, learn=True)
+    )
+    assert buying.upper_bound == pytest.approx(selling.upper_bound, rel=1e-6)
+    assert buying.expected_value.mean == pytest.approx(selling.expected_value.mean, rel=0.005)
+    assert buying.benchmarks.single_price.price == TOP - selling.benchmarks.single_price.price
 
 
 @pytest.mark.parametrize(
