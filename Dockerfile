@@ -1,14 +1,19 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY . .
+# cvxpy brings solvers that Offerline never calls, and the numerical libraries bring their tests.
 RUN python -m venv /opt/offerline \
-    && /opt/offerline/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/offerline/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/offerline/bin/pip uninstall --yes clarabel osqp scs sparsediffpy pip setuptools \
+    && find /opt/offerline/lib -type d -name tests -prune -exec rm -r {} +
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home offerline \
     && install --directory --owner offerline /data
 COPY --from=build /opt/offerline /opt/offerline
+# Kernels for a generic processor serve on every model, not only on the one that built the image.
 ENV PATH=/opt/offerline/bin:$PATH \
+    NUMBA_CPU_NAME=generic \
     NUMBA_CACHE_DIR=/home/offerline/kernels \
     OFFERLINE_DATABASE_URL=sqlite:////data/offerline.db
 USER 10001

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run kernels check test bench soak lint format wheel-check pins clean
+.PHONY: run kernels check test bench soak lint format wheel-check image-check pins clean
 
 run: $(VENV)/.runtime  ## Serve; pass options as ARGS="--port 9000"
 	$(BIN)/offerline serve $(ARGS)
@@ -39,6 +39,9 @@ format: $(VENV)/.development
 
 wheel-check: kernels $(VENV)/.development  ## Build the wheel, install it elsewhere, design and sell
 	.ci/check-install $(BIN)/python
+
+image-check: $(VENV)/.development  ## Build the container image and sell with it: some minutes, and not in CI
+	$(BIN)/pytest --capture=no --verbose tests/image/check_image.py $(ARGS)
 
 pins:  ## Pin the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear $(VENV)/pins

@@ -25,5 +25,8 @@ def run(connection: Connection) -> None:
 if given := context.config.attributes.get("connection"):
     run(given)
 else:
-    with closing(Database(Settings.from_environment().database_url)) as database, database.write() as own:
+    with (
+        closing(Database(Settings.from_environment().database_url)) as database,
+        database.write_to_any_schema() as own,
+    ):
         run(own)

@@ -1,6 +1,7 @@
 """Puts the service together."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 from functools import partial
@@ -33,7 +34,7 @@ from app.mechanisms.simulator import Simulator
 from app.mechanisms.store import MechanismStore
 from app.monitoring import health
 from app.monitoring.middleware import install
-from app.runtime.periodic import repeating
+from app.runtime.periodic import in_background, repeating
 from app.sessions import bulk, evidence, overview, takings
 from app.sessions import routes as session_routes
 from app.sessions.answer_rows import AnswerList
@@ -53,6 +54,7 @@ from app.sessions.starting import Starter
 from app.sessions.store import SessionStore
 from app.settings import Settings
 from app.storage.database import Database
+from app.storage.upgrade_watch import until_superseded
 from app.web import reference
 from app.web.failures import handle_failures
 from app.web.openapi import ERROR_RESPONSES, add_schemas
@@ -110,6 +112,10 @@ def create_app() -> FastAPI:
     return app
 
 
+async def _log_when_superseded(database: Database) -> None:
+    logging.getLogger(__name__).error(await until_superseded(database))
+
+
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
     """What routes find in `request.state`."""
@@ -137,6 +143,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, object]]:
             repeating("erase old records", erase, RETENTION_SECONDS),
             repeating("count experiments", count, COUNT_SECONDS),
             running_webhook_process(settings),
+            in_background(_log_when_superseded(database)),
         ):
             yield {
                 "database": database,

@@ -7,7 +7,6 @@ import signal
 import threading
 from collections.abc import Mapping
 from contextlib import AsyncExitStack, closing, suppress
-from functools import partial
 from typing import Any
 
 import procrastinate
@@ -22,21 +21,21 @@ from app.designs.runner import Runner
 from app.designs.store import DesignStore
 from app.errors import SetupError
 from app.events.store import EventStore
-from app.events.webhook import Poster
+from app.events.webhook import posting
 from app.monitoring import metrics
 from app.monitoring.backlog import Backlog
 from app.runtime import logs
-from app.settings import Settings
+from app.settings import Settings, warn_of_weak_settings
 from app.storage.database import Database
 from app.storage.database_url import connection_settings
 from app.storage.migrations import migrate
+from app.storage.upgrade_watch import until_superseded
 from app.workers.pool import WorkerPool
 from app.workers.process import Caps
 from app.workers.warmer import filling_kernel_cache
 
 GRACE_SECONDS = 5  # lets a short job finish when the worker is told to stop
 _LAST_SECONDS = 15  # then a stopping worker exits outright, so a frozen database cannot keep it alive
-EVENT_QUEUE = "offerline-events"
 _Runners = Mapping[LeaseStore[Any, Any], Runner]
 log = logging.getLogger(__name__)
 
@@ -45,6 +44,7 @@ def work(settings: Settings, metrics_address: tuple[str, int] | None) -> None:
     require_postgresql(settings.database_url)
     migrate(settings.database_url)
     logs.configure()
+    warn_of_weak_settings(settings)
     with filling_kernel_cache():
         asyncio.run(_work(settings, metrics_address))
 
@@ -65,6 +65,12 @@ def _stop(consuming: asyncio.Task[None]) -> None:
     deadline.start()
 
 
+async def _stop_when_superseded(database: Database, consuming: asyncio.Task[None]) -> str:
+    explanation = await until_superseded(database)
+    _stop(consuming)
+    return explanation
+
+
 async def _work(settings: Settings, metrics_address: tuple[str, int] | None) -> None:
     caps = Caps(settings.design_seconds, settings.design_memory_mib)
     with (
@@ -79,54 +85,45 @@ async def _work(settings: Settings, metrics_address: tuple[str, int] | None) -> 
             FitStore(database, settings.queued_designs),
         )
         runners: _Runners = {store: Runner(store, pool, adopts=False) for store in stores}
-        poster = Poster(events, settings.webhook) if settings.webhook else None
         async with AsyncExitStack() as running:
             for runner in runners.values():
                 await running.enter_async_context(runner.running())
-            consuming = asyncio.create_task(_consume(settings, runners, poster))
+            if settings.webhook:
+                await running.enter_async_context(posting(database, settings.webhook))
+            consuming = asyncio.create_task(_consume(settings, runners))
+            superseded = asyncio.create_task(_stop_when_superseded(database, consuming))
             loop = asyncio.get_running_loop()
             for stop in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(stop, lambda *_: loop.call_soon_threadsafe(_stop, consuming))
             with suppress(asyncio.CancelledError):
                 await consuming
+            if not superseded.cancel():
+                raise SetupError(superseded.result())
 
 
-async def _consume(settings: Settings, runners: _Runners, poster: Poster | None) -> None:
+async def _consume(settings: Settings, runners: _Runners) -> None:
     """Procrastinate's worker stops when it loses the database, so start it again until cancelled."""
     task = asyncio.current_task()
     assert task is not None
     while not task.cancelling():
         try:
-            async with _application(settings, runners, poster).open_async() as app:
+            async with _application(settings, runners).open_async() as app:
                 log.info("Taking designs from the queue")
-                run = partial(
-                    app.run_worker_async,
+                await app.run_worker_async(
+                    queues=[QUEUE],
+                    concurrency=settings.solver_processes,
                     delete_jobs="always",
                     fetch_job_polling_interval=1,
                     update_heartbeat_interval=1,
                     shutdown_graceful_timeout=GRACE_SECONDS,
                     install_signal_handlers=False,
                 )
-                # Events have a worker of their own, so that they never wait for a design.
-                queues = {QUEUE: settings.solver_processes, **({EVENT_QUEUE: 1} if poster else {})}
-                workers = [
-                    asyncio.create_task(run(queues=[name], concurrency=size)) for name, size in queues.items()
-                ]
-                try:
-                    await asyncio.wait(workers, return_when=asyncio.FIRST_COMPLETED)
-                finally:
-                    for worker in workers:
-                        worker.cancel()
-                    await asyncio.wait(workers)
-                for worker in workers:
-                    if not worker.cancelled():
-                        worker.result()
         except ConnectorException as error:
             log.warning("The queue is unavailable; trying again: %s", error.__cause__ or error)
         await asyncio.sleep(1)
 
 
-def _application(settings: Settings, runners: _Runners, poster: Poster | None) -> procrastinate.App:
+def _application(settings: Settings, runners: _Runners) -> procrastinate.App:
     connector = procrastinate.PsycopgConnector(
         kwargs=connection_settings(settings.database_url), min_size=1, max_size=4
     )
@@ -144,29 +141,24 @@ def _application(settings: Settings, runners: _Runners, poster: Poster | None) -
         register(store, runner)
 
     @app.periodic(cron="* * * * * */2")
-    @app.task(name="offerline.retry_stalled", queue=QUEUE, queueing_lock="offerline.retry", priority=1)
+    @app.task(name=f"{QUEUE}.retry_stalled", queue=QUEUE, queueing_lock=f"{QUEUE}.retry", priority=1)
     async def retry_stalled(timestamp: int) -> None:
         for job in await jobs.get_stalled_jobs(seconds_since_heartbeat=LEASE_SECONDS):
-            if job.queue not in (QUEUE, EVENT_QUEUE):
-                continue
             with suppress(ConnectorException):  # another worker was quicker
-                if job.task_name in map(task_of, runners):
+                if job.queue == QUEUE and job.task_name in map(task_of, runners):
                     await jobs.retry_job(job)
-                else:
+                elif job.task_name.startswith("offerline"):
                     await jobs.finish_job(job, Status.FAILED, delete_job=True)
-        # Work has no job if a stopping worker handed it back, or a server accepted it to run locally.
+        # Work has no job here if a stopping worker handed it back, if a server accepted it to run locally,
+        # or if an earlier release queued it.
         for store in runners:
             unheld, key = set(await asyncio.to_thread(store.unheld)), store.key.name
-            listed = await jobs.list_jobs_async(task=task_of(store))
-            for resource_id in unheld - {str(job.task_kwargs[key]) for job in listed}:
+            for job in await jobs.list_jobs_async(task=task_of(store)):
+                if job.queue == QUEUE:
+                    unheld.discard(str(job.task_kwargs[key]))
+                elif job.queue < QUEUE and job.id:
+                    await jobs.cancel_job_by_id_async(job.id, delete_job=True)
+            for resource_id in unheld:
                 await app.tasks[task_of(store)].defer_async(**{key: resource_id})
-
-    if poster:
-
-        @app.periodic(cron="* * * * * *")
-        @app.task(name="offerline.post_events", queue=EVENT_QUEUE, queueing_lock="offerline.post_events")
-        async def post_events(timestamp: int) -> None:
-            while await poster.post_due():
-                pass
 
     return app

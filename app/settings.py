@@ -1,6 +1,7 @@
 """Settings, read from the environment."""
 
 import base64
+import logging
 import os
 import re
 from dataclasses import dataclass, field
@@ -15,13 +16,14 @@ from app.storage.database_url import database_url
 METRICS_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 OPEN_ACCESS_VARIABLE = "OFFERLINE_ALLOW_UNAUTHENTICATED"
 FEWEST_EVENT_DAYS = 30  # the API promises this long, so a reader of the feed can catch up after an outage
+_SECRET_BYTES = range(24, 65)  # as Standard Webhooks asks
 PATH_PREFIX = re.compile(r"(/[\w~%@+-][\w.~%@+-]{0,99}){0,20}", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Webhook:
     url: str = field(repr=False)
-    key: bytes = field(repr=False)
+    keys: tuple[bytes, ...] = field(repr=False)  # several during a rotation
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,18 @@ class Settings:
         return settings
 
 
+def warn_of_weak_settings(settings: Settings) -> None:
+    for number, key in enumerate(settings.webhook.keys if settings.webhook else (), start=1):
+        if len(key) not in _SECRET_BYTES:
+            logging.getLogger(__name__).warning(
+                "Secret %d in OFFERLINE_WEBHOOK_SECRET is too %s: it has %d bytes, and Standard Webhooks asks"
+                " for 24 to 64. Make one with: echo whsec_$(openssl rand -base64 32)",
+                number,
+                "short" if len(key) < _SECRET_BYTES.start else "long",
+                len(key),
+            )
+
+
 def is_loopback(host: str) -> bool:
     """Decided from the text alone: what another name resolves to is up to whoever owns it."""
     if host.lower() in ("127.0.0.1", "localhost"):
@@ -102,16 +116,21 @@ def _webhook(url: str | None, secret: str | None) -> Webhook | None:
         is_address = False
     if not is_address:
         raise SetupError("OFFERLINE_WEBHOOK_URL must be an http:// or https:// address")
+    return Webhook(url, tuple(map(_webhook_key, secret.replace(",", " ").split() or [secret])))
+
+
+def _webhook_key(secret: str) -> bytes:
+    digits = secret.removeprefix("whsec_").rstrip("=")
     try:
-        key = base64.b64decode(
-            secret.removeprefix("whsec_").rstrip("=") + "=" * (-len(secret[6:].rstrip("=")) % 4),
-            validate=True,
-        )
+        key = base64.b64decode(digits + "=" * (-len(digits) % 4), validate=True)
     except ValueError:
         key = b""
     if not (key and secret.startswith("whsec_")):
-        raise SetupError("OFFERLINE_WEBHOOK_SECRET must be whsec_ and then random bytes in base64")
-    return Webhook(url, key)
+        raise SetupError(
+            "OFFERLINE_WEBHOOK_SECRET must be whsec_ and then random bytes in base64,"
+            " or several of those with commas between them"
+        )
+    return key
 
 
 def _days(name: str, fewest: int) -> int | None:

@@ -12,6 +12,7 @@ NAMES = (
     "speed",
     "probing",
     "service",
+    "events",
     "rounds",
     "changes",
     "arrivals",

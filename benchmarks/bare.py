@@ -20,13 +20,13 @@ class Answer(BaseModel):
 
 def create_app() -> FastAPI:
     app, database = FastAPI(), Database(database_url(os.environ["OFFERLINE_DATABASE_URL"]))
-    with database.write() as connection:
+    with database.write_to_any_schema() as connection:
         connection.execute(text("CREATE TABLE counters (id INTEGER PRIMARY KEY, step INTEGER)"))
         connection.execute(text("INSERT INTO counters VALUES (:id, 0)"), [{"id": id} for id in range(ROWS)])
 
     @app.post("/{row}")
     def update(row: int, answer: Answer) -> dict[str, int]:
-        with database.write() as connection:
+        with database.write_to_any_schema() as connection:
             connection.execute(_UPDATE, {"step": answer.step, "id": row})
         return {"step": answer.step}
 

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     import uvicorn
 
     from app.runtime import logs
-    from app.settings import OPEN_ACCESS_VARIABLE, Settings, is_loopback
+    from app.settings import OPEN_ACCESS_VARIABLE, Settings, is_loopback, warn_of_weak_settings
     from app.storage.migrations import migrate
 
     if arguments.allow_unauthenticated:
@@ -53,6 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
     migrate(settings.database_url)
     logs.configure()
+    warn_of_weak_settings(settings)
     # Having shut down, uvicorn raises the signal again. By default that would skip all cleaning up.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with loading_for_good():

@@ -38,7 +38,7 @@ class FitStore(LeaseStore[FitOrder, jobs.Fitted]):
 
     def open(self, order: FitOrder, holder: str | None, enqueue: Enqueue | None) -> tuple[str, bool]:
         version_id, now = new_id("ver"), datetime.now(UTC)
-        with self._database.write(lock=True, patience=patience_for(order.file)) as connection:
+        with self._database.write(patience=patience_for(order.file)) as connection:
             if first := self._made_earlier(connection, order.claim, version_id):
                 return first, False
             if isinstance(order.demand, NewDemand):
@@ -76,7 +76,7 @@ class FitStore(LeaseStore[FitOrder, jobs.Fitted]):
         return partial(jobs.fit, sources, tell_parent)
 
     def close(self, version_id: str, holder: str, result: jobs.Fitted | ApiError) -> None:
-        with self._database.write(lock=True, patience=LONG_WORK_SECONDS) as connection:
+        with self._database.write(patience=LONG_WORK_SECONDS) as connection:
             if (demand := _lock_demand(connection, version_id)) is None:
                 return
             values: dict[str, Any]
@@ -105,7 +105,7 @@ class FitStore(LeaseStore[FitOrder, jobs.Fitted]):
 
     def discard(self, version_id: str) -> None:
         unready = delete(demand_versions).filter_by(id=version_id).where(demand_versions.c.status != "ready")
-        with self._database.write(lock=True, patience=LONG_WORK_SECONDS) as connection:
+        with self._database.write(patience=LONG_WORK_SECONDS) as connection:
             if (demand := _lock_demand(connection, version_id)) and connection.execute(unready).rowcount:
                 connection.execute(delete(demands).filter_by(id=demand.id, latest=0))
                 idempotency.release(connection, version_id)

@@ -90,7 +90,7 @@ class DemandStore:
     def delete(self, demand_id: str) -> None:
         """The database removes its rows, versions and uploads with it. Pins keep only their models."""
         self.get(demand_id)
-        with self._database.write(lock=True, patience=LONG_WORK_SECONDS) as connection:
+        with self._database.write(patience=LONG_WORK_SECONDS) as connection:
             connection.execute(select(demands.c.id).filter_by(id=demand_id).with_for_update())
             versions = connection.scalars(select(_VERSIONS.id).filter_by(demand_id=demand_id))
             idempotency.release(connection, *versions)

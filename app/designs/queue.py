@@ -7,8 +7,9 @@ from sqlalchemy import URL, Connection
 
 from app.designs.leases import LeaseStore
 from app.errors import SetupError, Unavailable
+from app.storage.schema_version import SCHEMA
 
-QUEUE = "offerline"
+QUEUE = f"offerline-{SCHEMA}"  # so that a worker of an earlier release takes no job that it cannot finish
 
 
 def task_of(store: LeaseStore[Any, Any]) -> str:

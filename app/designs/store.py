@@ -114,7 +114,7 @@ class DesignStore(LeaseStore[Order, Design]):
         with self._database.write() as connection:
             if connection.execute(unready).rowcount:
                 idempotency.release(connection, mechanism_id)
-                pins.erase_unused(connection)
+                pins.erase_unused(connection, [mechanism_id])
 
 
 def _listed(versions: Iterable[Version]) -> list[dict[str, Any]]:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, Row, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Row, delete, insert, select, update
 
 from app.storage.database import Database
 from app.storage.schema import events, feed, new_id, sessions
@@ -13,10 +13,13 @@ from app.storage.schema import events, feed, new_id, sessions
 _PLACED_AT_ONCE = 2000  # more than a page, so that a short page means that the reader has caught up
 _encoder = msgspec.json.Encoder(decimal_format="number")
 _ADD = insert(events)
-_SHOWN = select(
-    events.c.id, events.c.type, events.c.created_at, events.c.data, sessions.c.metadata
-).outerjoin(sessions)
-_RETRY = update(events).where(events.c.serial == bindparam("event"))
+SHOWN = select(events.c.id, events.c.type, events.c.created_at, events.c.data, sessions.c.metadata).outerjoin(
+    sessions
+)
+# Only the index has this order. By serial alone, PostgreSQL would walk past all events that have a position.
+_UNPLACED = (
+    select(events.c.serial).where(events.c.position.is_(None)).order_by(events.c.position, events.c.serial)
+)
 
 
 class Event(NamedTuple):
@@ -24,15 +27,6 @@ class Event(NamedTuple):
     session_id: str | None
     data: dict[str, Any]
     time: datetime
-
-
-class Delivery(NamedTuple):
-    """An event on its way to the webhook."""
-
-    serial: int
-    id: str
-    body: bytes
-    attempts: int
 
 
 class EventStore:
@@ -58,23 +52,22 @@ class EventStore:
     def after(self, position: int, limit: int) -> list[tuple[int, bytes]]:
         """The next events of the feed as JSON, each with its position."""
         self._place()
-        query = _SHOWN.add_columns(events.c.position).where(events.c.position > position)
+        query = SHOWN.add_columns(events.c.position).where(events.c.position > position)
         with self._database.read() as connection:
             return [
-                (row.position, _body(row))
+                (row.position, body_of(row))
                 for row in connection.execute(query.order_by(events.c.position).limit(limit))
             ]
 
     def _place(self) -> None:
         """Give the committed events their positions. One that commits late gets a later one."""
-        unplaced = select(events.c.serial).where(events.c.position.is_(None)).order_by(events.c.serial)
         with self._database.read() as connection:
-            if connection.scalar(unplaced.limit(1)) is None:
+            if connection.scalar(_UNPLACED.limit(1)) is None:
                 return
-        with self._database.write(lock=True) as connection:
+        with self._database.write() as connection:
             last = connection.execute(select(feed.c.last_position).with_for_update()).scalar_one()
             # Only erasing a session and posting lock an event. The second is brief, so it is waited for.
-            if serials := list(connection.scalars(unplaced.limit(_PLACED_AT_ONCE).with_for_update())):
+            if serials := list(connection.scalars(_UNPLACED.limit(_PLACED_AT_ONCE).with_for_update())):
                 shift = last + 1 - serials[0]
                 connection.execute(
                     update(events)
@@ -82,38 +75,6 @@ class EventStore:
                     .values(position=events.c.serial + shift)
                 )
                 connection.execute(update(feed).values(last_position=serials[-1] + shift))
-
-    def take_due(self, limit: int, lease: timedelta) -> list[Delivery]:
-        """Events to post. If `settle` does not follow within the lease, they are due again."""
-        with self._database.read() as connection:
-            due = select(events.c.serial).where(events.c.post_at <= (now := self._database.now(connection)))
-            if connection.scalar(due.limit(1)) is None:
-                return []
-        with self._database.write(lock=True) as connection:
-            serials = list(
-                connection.scalars(
-                    due.order_by(events.c.post_at).limit(limit).with_for_update(skip_locked=True)
-                )
-            )
-            ours = events.c.serial.in_(serials)
-            connection.execute(
-                update(events).where(ours).values(post_at=now + lease, attempts=events.c.attempts + 1)
-            )
-            rows = connection.execute(
-                _SHOWN.add_columns(events.c.serial, events.c.attempts).where(ours).order_by(events.c.serial)
-            )
-            return [Delivery(row.serial, row.id, _body(row), row.attempts) for row in rows]
-
-    def settle(self, waits: Sequence[tuple[int, timedelta | None]]) -> None:
-        """By serial: how long until the next attempt, or None for an event that has arrived."""
-        with self._database.write() as connection:
-            now = self._database.now(connection)
-            # In rising order, as the feed locks them.
-            rows = [
-                {"event": serial, "post_at": None if wait is None else now + wait}
-                for serial, wait in sorted(waits)
-            ]
-            connection.execute(_RETRY, rows)
 
     def erase_older(self, age: timedelta, limit: int) -> int:
         """Erase up to so many of the oldest events, if they are that old. Returns how many."""
@@ -129,7 +90,7 @@ class EventStore:
         return len(serials)
 
 
-def _body(row: Row[Any]) -> bytes:
+def body_of(row: Row[Any]) -> bytes:
     data = row.data if row.metadata is None else f'{row.data[:-1]},"metadata":{row.metadata}}}'
     return _encoder.encode(
         {"id": row.id, "type": row.type, "timestamp": row.created_at, "data": msgspec.Raw(data)}

@@ -1,74 +1,103 @@
-"""Posting events to the operator's address, signed as the Standard Webhooks specification says."""
+"""Keeps events flowing to the webhook at its receiver's pace. No post waits for another."""
 
 import asyncio
-import base64
-import hmac
 import logging
+import random
 import time
+from collections.abc import AsyncIterator
+from contextlib import aclosing, asynccontextmanager
 from datetime import timedelta
+from http import HTTPStatus
 
-import httpx
-
-from app.events.store import Delivery, EventStore
+from app.events.deliveries import Delivery, DeliveryStore
+from app.events.pace import Pace
+from app.events.receiver import Receiver, Reply
+from app.runtime.periodic import repeating
 from app.settings import Webhook
+from app.storage.database import Database
 
-TIMEOUT_SECONDS = 5  # a silent receiver holds up a batch no longer than this
-_LEASE = timedelta(seconds=TIMEOUT_SECONDS + 3)  # outlasts a post, so no two processes send it at once
+_POLL_SECONDS = 0.25  # how long a new event waits for an idle poster
+_LEASE = timedelta(seconds=8)  # how long the posts of a process that has died wait for another
+_RENEW_SECONDS = 2
 _RETRY_SECONDS = (3, 10, 30, 120, 600, 1800, 3600)  # the last repeats until the event is erased
-_AT_ONCE = 32  # posts in flight: they overlap a receiver's delays without flooding it
-_READ_BYTES = 64 * 1024  # of a reply, so that its connection can be used again
+_JITTER = 0.1  # so that events which failed together do not all come back together
+_FAILURES_WHEN_DOWN = 8  # in a row; then there is one post a poll, rather than a run through the backlog
 log = logging.getLogger(__name__)
 
 
-class Poster:
-    def __init__(self, events: EventStore, webhook: Webhook) -> None:
-        self._events, self._webhook = events, webhook
-        limits = httpx.Limits(max_connections=_AT_ONCE, max_keepalive_connections=_AT_ONCE)
-        self._client = httpx.AsyncClient(follow_redirects=False, trust_env=False, limits=limits, timeout=None)
-        self._is_failing = False
+@asynccontextmanager
+async def posting(database: Database, webhook: Webhook) -> AsyncIterator[None]:
+    async with (
+        aclosing(Receiver(webhook)) as receiver,
+        aclosing(_Poster(DeliveryStore(database), receiver)) as poster,
+        repeating("post events", poster.advance, _POLL_SECONDS),
+    ):
+        yield
+
+
+class _Poster:
+    def __init__(self, store: DeliveryStore, receiver: Receiver) -> None:
+        self._store, self._receiver, self._pace = store, receiver, Pace()
+        self._posts: dict[int, asyncio.Task[Reply]] = {}
+        self._deliveries: dict[int, Delivery] = {}
+        self._renewed_at = 0.0
+        self._failures = 0
+        self._has_resumed = False
 
     async def aclose(self) -> None:
-        await self._client.aclose()
+        for post in self._posts.values():
+            post.cancel()  # it is due again when its lease ends
+        await asyncio.gather(*self._posts.values(), return_exceptions=True)
 
-    async def post_due(self) -> bool:
-        """Post one batch. Returns whether to go on at once, which a receiver that is down does not earn."""
-        if not (deliveries := await asyncio.to_thread(self._events.take_due, _AT_ONCE, _LEASE)):
+    async def advance(self) -> bool:
+        """Store what has been answered, and post what there is room for. Returns whether to go on at once."""
+        if not self._has_resumed:  # a start is how an operator says that the receiver is back
+            await asyncio.to_thread(self._store.resume)
+            self._has_resumed = True
+        await self._settle()
+        is_down = self._failures >= _FAILURES_WHEN_DOWN
+        if room := self._pace.room(time.monotonic()):
+            for each in await asyncio.to_thread(self._store.take_due, 1 if is_down else room, _LEASE):
+                if each.serial not in self._posts:  # its lease lapsed while the database was away
+                    self._deliveries[each.serial] = each
+                    self._posts[each.serial] = asyncio.create_task(self._post(each))
+        if is_down or not self._posts:
             return False
-        faults = await asyncio.gather(*map(self._post, deliveries))
-        waits = [
-            (delivery.serial, _wait(delivery) if fault else None)
-            for delivery, fault in zip(deliveries, faults, strict=True)
-        ]
-        await asyncio.to_thread(self._events.settle, waits)
-        if any(faults) and not self._is_failing:
-            log.warning("The webhook failed, and is being tried again: %s", next(filter(None, faults)))
-        self._is_failing = any(faults)
-        return not all(faults)
+        await asyncio.wait(self._posts.values(), timeout=_POLL_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+        return True
 
-    async def _post(self, delivery: Delivery) -> str | None:
-        """What went wrong, in words that hold nothing of the address: it may be a secret too."""
-        stamp = str(int(time.time()))
-        digest = hmac.digest(self._webhook.key, f"{delivery.id}.{stamp}.".encode() + delivery.body, "sha256")
-        headers = {
-            "content-type": "application/json",
-            "webhook-id": delivery.id,
-            "webhook-timestamp": stamp,
-            "webhook-signature": f"v1,{base64.b64encode(digest).decode()}",
-        }
-        try:
-            async with (
-                asyncio.timeout(TIMEOUT_SECONDS),
-                self._client.stream(
-                    "POST", self._webhook.url, content=delivery.body, headers=headers
-                ) as reply,
-            ):
-                async for _ in reply.aiter_raw():
-                    if reply.num_bytes_downloaded > _READ_BYTES:
-                        break
-        except (httpx.HTTPError, httpx.InvalidURL, TimeoutError) as error:
-            return type(error).__name__
-        return None if reply.is_success else f"status {reply.status_code}"
+    async def _post(self, delivery: Delivery) -> Reply:
+        # A receiver that serves one connection at a time reaches the late ones only when this one closes.
+        keep_alive = not self._pace.has_late_posts(time.monotonic())
+        self._pace.begin(delivery.serial, time.monotonic())
+        reply = await self._receiver.post(delivery, keep_alive=keep_alive)
+        self._pace.end(delivery.serial, time.monotonic(), is_overloaded=reply.is_overloaded)
+        if reply.fault and not self._failures:
+            log.warning("The webhook failed, and is being tried again: %s", reply.fault)
+        self._failures = self._failures + 1 if reply.fault else 0
+        return reply
+
+    async def _settle(self) -> None:
+        """Replies are kept until they are stored, so an outage of the database repeats no post."""
+        replies = {serial: post.result() for serial, post in self._posts.items() if post.done()}
+        if any(each.status == HTTPStatus.GONE for each in replies.values()):
+            await asyncio.to_thread(self._store.stop)
+            log.error(
+                "The webhook answered 410, so posting has stopped. Events are kept, and a restart posts them."
+            )
+        if pause := max((each.pause_seconds or 0 for each in replies.values()), default=0):
+            await asyncio.to_thread(self._store.pause, timedelta(seconds=pause))
+        waits = {serial: _wait(self._deliveries[serial], reply) for serial, reply in replies.items()}
+        if time.monotonic() - self._renewed_at > _RENEW_SECONDS:
+            waits, self._renewed_at = dict.fromkeys(self._posts, _LEASE) | waits, time.monotonic()
+        if waits:
+            await asyncio.to_thread(self._store.schedule, waits)
+        for serial in replies:
+            del self._posts[serial], self._deliveries[serial]
 
 
-def _wait(delivery: Delivery) -> timedelta:
-    return timedelta(seconds=_RETRY_SECONDS[min(delivery.attempts, len(_RETRY_SECONDS)) - 1])
+def _wait(delivery: Delivery, reply: Reply) -> timedelta | None:
+    if not reply.fault:
+        return None
+    usual = _RETRY_SECONDS[min(delivery.attempts, len(_RETRY_SECONDS)) - 1]
+    return timedelta(seconds=reply.pause_seconds or usual * random.uniform(1, 1 + _JITTER))

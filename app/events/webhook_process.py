@@ -3,15 +3,12 @@
 import asyncio
 import multiprocessing
 from collections.abc import AsyncIterator
-from contextlib import aclosing, asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing
 
-from app.events.store import EventStore
 from app.runtime.children import become_child
 from app.runtime.periodic import repeating
 from app.settings import Settings
 from app.storage.database import Database
-
-POLL_SECONDS = 0.25  # how long a new event waits for an idle poster
 
 
 @asynccontextmanager
@@ -44,12 +41,9 @@ def _serve() -> None:
 
 
 async def _post(settings: Settings) -> None:
-    from app.events.webhook import Poster
+    from app.events.webhook import posting
 
     assert settings.webhook is not None
     with closing(Database(settings.database_url)) as database:
-        async with (
-            aclosing(Poster(EventStore(database, posts=True), settings.webhook)) as poster,
-            repeating("post events", poster.post_due, POLL_SECONDS),
-        ):
+        async with posting(database, settings.webhook):
             await asyncio.Future()

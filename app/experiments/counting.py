@@ -56,7 +56,7 @@ class Counter:
         return max(map(self._count, due), default=0) == _AT_ONCE
 
     def _count(self, experiment_id: str) -> int:
-        with self._database.write(lock=True) as connection:
+        with self._database.write() as connection:
             if (record := find(connection, experiment_id, lock=True)) is None:
                 return 0
             history, settled = stored_history(connection, experiment_id), []

@@ -67,7 +67,7 @@ class ExperimentStore:
     def _delete(self, experiment_id: str) -> None:
         sale = experiment_sales.c
         own = select(sale.number).filter_by(experiment_id=experiment_id)
-        with self._database.write(lock=True, patience=LONG_WORK_SECONDS) as connection:
+        with self._database.write(patience=LONG_WORK_SECONDS) as connection:
             record = _existing(connection, experiment_id, lock=True)
             if connection.scalar(own.where(sale.active).limit(1)):
                 raise Conflict("The experiment has an active session. Finish or cancel it first.")

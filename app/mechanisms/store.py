@@ -95,7 +95,7 @@ class MechanismStore:
             with self._database.write() as connection:
                 connection.execute(delete(mechanisms).where(mechanisms.c.id == mechanism_id))
                 idempotency.release(connection, mechanism_id)
-                pins.erase_unused(connection)
+                pins.erase_unused(connection, [mechanism_id])
         except IntegrityError:
             raise Conflict("The mechanism has an active session. Finish or cancel it first.") from None
 

@@ -5,20 +5,23 @@ from datetime import datetime
 
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
-from sqlalchemy import func, select
+from sqlalchemy import func, select, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.storage.database import Database
-from app.storage.schema import designs, events, fits, sessions
+from app.storage.schema import designs, events, fits, sessions, webhook
 
 _UNPOSTED = events.c.post_at.is_not(None)
 _WAITING = select(
-    select(func.min(sessions.c.due_at)).where(sessions.c.due_at.is_not(None)).scalar_subquery(),
-    select(func.min(events.c.created_at)).where(_UNPOSTED).scalar_subquery(),
-    select(func.count()).select_from(events).where(_UNPOSTED).scalar_subquery(),
-    select(func.count()).select_from(designs).scalar_subquery()
-    + select(func.count()).select_from(fits).scalar_subquery(),
+    select(func.min(sessions.c.due_at)).where(sessions.c.due_at.is_not(None)).label("due_at"),
+    select(func.min(events.c.created_at)).where(_UNPOSTED).label("unposted_at"),
+    select(func.count()).select_from(events).where(_UNPOSTED).label("unposted"),
+    select(func.count()).select_from(designs).label("designs"),
+    select(func.count()).select_from(fits).label("fits"),
+    webhook,
 )
+# A worker's heart beats every second.
+_WORKERS = text("SELECT count(*) FROM procrastinate_workers WHERE last_heartbeat > now() - interval '10 s'")
 
 
 class Backlog(Collector):
@@ -27,27 +30,45 @@ class Backlog(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         try:
-            with self._database.read() as connection:
-                found, now = connection.execute(_WAITING).one(), self._database.now(connection)
+            gauges = self._read()
         except SQLAlchemyError:
-            found = None
-        yield GaugeMetricFamily(
-            "offerline_database_up", "Whether the gauges below could be read.", float(bool(found))
-        )
-        if found is None:
-            return
+            gauges = []
+        for name, meaning, value in [
+            ("database_up", "Whether the gauges below could be read.", bool(gauges)),
+            *gauges,
+        ]:
+            yield GaugeMetricFamily(f"offerline_{name}", meaning, float(value))
 
-        def since(time: datetime | None) -> float:
-            return max(0.0, (now - time).total_seconds()) if time else 0.0
+    def _read(self) -> list[tuple[str, str, float]]:
+        with self._database.read() as connection:
+            found, now = connection.execute(_WAITING).one(), self._database.now(connection)
+            workers = 0 if self._database.is_sqlite else connection.scalar(_WORKERS)
 
-        for name, meaning, value in (
-            ("expiry_lag_seconds", "How overdue the oldest expiry is.", since(found[0])),
+        def between(start: datetime | None, end: datetime | None) -> float:
+            return max(0.0, (end - start).total_seconds()) if start and end else 0.0
+
+        return [
+            ("expiry_lag_seconds", "How overdue the oldest expiry is.", between(found.due_at, now)),
             (
                 "webhook_lag_seconds",
-                "The age of the oldest event that has not been delivered.",
-                since(found[1]),
+                "The age of the oldest undelivered event.",
+                between(found.unposted_at, now),
             ),
-            ("webhook_backlog", "Events that have not been delivered.", found[2]),
-            ("unfinished_designs", "Designs and fits that are waiting or running.", found[3]),
-        ):
-            yield GaugeMetricFamily(f"offerline_{name}", meaning, value)
+            ("webhook_backlog", "Events that have not been delivered.", found.unposted),
+            (
+                "webhook_pause_seconds",
+                "What is left of a pause that the receiver asked for.",
+                between(now, found.paused_until),
+            ),
+            ("webhook_gone", "Whether the receiver has stopped all posts with a 410.", found.is_gone),
+            (
+                "unfinished_designs",
+                "Designs and fits that are waiting or running.",
+                found.designs + found.fits,
+            ),
+            (
+                "queue_workers",
+                "Workers that are alive. With the queue, designs and webhooks need one.",
+                workers,
+            ),
+        ]

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,13 @@ async def repeating(name: str, work: Callable[[], Awaitable[bool]], seconds: flo
                 more, failing = False, True
             await asyncio.sleep(0 if more else seconds)
 
-    task = asyncio.create_task(repeat())
+    async with in_background(repeat()):
+        yield
+
+
+@asynccontextmanager
+async def in_background(work: Coroutine[object, object, object]) -> AsyncIterator[None]:
+    task = asyncio.create_task(work)
     try:
         yield
     finally:

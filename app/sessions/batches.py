@@ -59,7 +59,7 @@ class Batches:
         for job in jobs:
             job.error = None
             by_session[job.session_id].append(job)
-        with self._store.database.write(lock=True) as connection:
+        with self._store.database.write() as connection:
             locked, started = self._store.lock(connection, by_session), time.monotonic()
             cached = {record.id: self._take(record, by_session[record.id]) for record, _ in locked}
             small = [each.id for each, _ in locked if not cached[each.id] and _is_quick_to_load(each)]

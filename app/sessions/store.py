@@ -245,7 +245,8 @@ class SessionStore:
         """Erase up to so many of the sessions that ended longer ago. Returns how many."""
         with self.database.read() as connection:
             is_old = sessions.c.ended_at < self.database.now(connection) - age
-            ids = list(connection.scalars(select(sessions.c.id).where(is_old).limit(limit)))
+            oldest = select(sessions.c.id).where(is_old).order_by(sessions.c.ended_at)
+            ids = list(connection.scalars(oldest.limit(limit)))
         if not ids:
             return 0
         with self.database.write(patience=LONG_WORK_SECONDS) as connection:
@@ -254,9 +255,9 @@ class SessionStore:
     def _erase(self, connection: Connection, ids: Sequence[str], *only_if: ColumnElement[bool]) -> int:
         """The database removes their offers, plans and events with them."""
         ended = delete(sessions).where(sessions.c.id.in_(ids), sessions.c.status != "active", *only_if)
-        erased = list(connection.scalars(ended.returning(sessions.c.id)))
-        release(connection, *erased)
-        pins.erase_unused(connection)
+        erased = connection.execute(ended.returning(sessions.c.id, sessions.c.mechanism_id)).all()
+        release(connection, *(each.id for each in erased))
+        pins.erase_unused(connection, {each.mechanism_id for each in erased})
         return len(erased)
 
     def due(self, limit: int) -> list[tuple[str, datetime]]:

@@ -10,10 +10,12 @@ from typing import Any
 from sqlalchemy import URL, ColumnElement, Connection, create_engine, event, func, null, select
 
 from app.storage.postgresql import LIMITS, SILENCE_SECONDS, Breaker, WatchedConnection, postgresql_engine
+from app.storage.schema_version import SCHEMA, begin_checked, declare_checking, require_schema
 
 POOL_SIZE = 20  # connections of one process: reads run side by side, and the server's load is bounded
 LONG_WORK_SECONDS = 120.0  # for a statement whose work grows with a document or a history
 SQLITE_BUSY_SECONDS = 30  # a writer waits out another process's long write rather than fail
+_UNCHECKED = f"{LIMITS}; SET LOCAL offerline.schema = '{SCHEMA}'"
 
 
 class Busy(Exception):
@@ -74,23 +76,35 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self, *, lock: bool = False, patience: float = SILENCE_SECONDS) -> Iterator[Connection]:
-        """A transaction that is on disk when the block ends.
+    def write(self, *, patience: float = SILENCE_SECONDS) -> Iterator[Connection]:
+        """A transaction that is on disk when the block ends. Rows that it selects for update stay as read."""
+        with self._transaction(patience) as connection:
+            begin_checked(connection)
+            yield connection
 
-        With `lock`, rows that it selects for update stay as read. SQLite locks only the whole file for that.
-        """
+    @contextmanager
+    def write_to_any_schema(self, *, patience: float = SILENCE_SECONDS) -> Iterator[Connection]:
+        """For migrations."""
+        with self._transaction(patience) as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else _UNCHECKED)
+            yield connection
+
+    @contextmanager
+    def _transaction(self, patience: float) -> Iterator[Connection]:
         with self._write_turn, self._connection(patience) as connection:
             try:
                 with connection.begin():
-                    if lock or not self.is_sqlite:
-                        connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else LIMITS)
                     yield connection
             finally:
                 if self.is_sqlite and (spared := connection.info.pop("spared", None)):
                     spared.execute("PRAGMA synchronous = FULL")
 
+    def require_schema(self) -> None:
+        with self.read() as connection:
+            require_schema(connection)
+
     def spare_the_disk(self, connection: Connection) -> None:
-        """Let a locking transaction that has not yet written commit without waiting for the disk.
+        """Let a transaction that has not yet written commit without waiting for the disk.
 
         Its writes then outlive a crash of this process, but perhaps not one of the database's machine.
         """
@@ -119,3 +133,4 @@ class Database:
 def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
         connection.execute(f"PRAGMA {pragma}")
+    declare_checking(connection)

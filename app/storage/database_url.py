@@ -13,6 +13,10 @@ from app.errors import SetupError
 _DRIVER = "postgresql+psycopg"
 _PLAIN_SCHEMES = ("postgres", "postgresql")
 _FORMS = "OFFERLINE_DATABASE_URL must look like sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
+_SECOND_AT = (
+    "OFFERLINE_DATABASE_URL has a second @. In a password or a name, escape @ as %40, / as %2F and ? as %3F;"
+    " or put the password in PGPASSWORD"
+)
 _DEFAULTS = {
     "connect_timeout": "5",
     # So that a connection to a host that has vanished ends, even while it is idle.
@@ -26,6 +30,7 @@ def database_url(text: str | None) -> URL:
     if not text:
         return URL.create("sqlite", database=str(user_data_path("offerline") / "offerline.db"))
     if not text.startswith("sqlite:"):
+        _require_one_at_sign(text)
         connection_settings(url := _as_sqlalchemy_reads(text) or _as_libpq_reads(text))
         return url
     try:
@@ -35,6 +40,14 @@ def database_url(text: str | None) -> URL:
     if url.database in (None, "", ":memory:"):
         raise SetupError("OFFERLINE_DATABASE_URL must name a file: SQLite in memory would lose sales")
     return url
+
+
+def _require_one_at_sign(text: str) -> None:
+    """After an @ in a password, its rest would be read as the host and the name, which errors quote."""
+    if credentials := re.match(r"[\w+]+://[^:/]*:[^@]*@", text):
+        place, _, query = text[credentials.end() :].partition("?")
+        if "@" in place or any("@" in each.partition("=")[0] for each in query.split("&")):
+            raise SetupError(_SECOND_AT)
 
 
 def _as_sqlalchemy_reads(text: str) -> URL | None:
@@ -89,7 +102,7 @@ def connection_settings(url: URL) -> dict[str, Any]:
             f"{_FORMS}, with only libpq's parameters and whole numbers for ports and times"
         ) from None
     if "@" in given.get("host", "")[1:]:  # the rest of a password, which a failed lookup would quote
-        raise SetupError("OFFERLINE_DATABASE_URL has a second @; in a password, write it as %40")
+        raise SetupError(_SECOND_AT)
     several = {"target_session_attrs": "read-write"} if "," in given.get("host", "") else {}
     # Prepared statements do not outlive a transaction behind PgBouncer.
     return _DEFAULTS | several | given | {"client_encoding": "utf8", "prepare_threshold": None}

@@ -74,10 +74,11 @@ def settle(connection: Connection, mechanism_id: str, agents: Mapping[Version, b
         connection.execute(delete(pins).where(pins.c.serial.in_(earlier)))
 
 
-def erase_unused(connection: Connection) -> None:
-    """Those of deleted mechanisms that have no session left."""
+def erase_unused(connection: Connection, among: Collection[str] | None = None) -> None:
+    """Those of deleted mechanisms that have no session left. `among` spares looking at the others."""
     needs = (mechanisms.c.id, sessions.c.mechanism_id)
+    owned = pins.c.mechanism_id.is_not(None) if among is None else pins.c.mechanism_id.in_(among)
     unused = select(pins.c.serial).where(
-        pins.c.mechanism_id.is_not(None), *(~exists().where(each == pins.c.mechanism_id) for each in needs)
+        owned, *(~exists().where(each == pins.c.mechanism_id) for each in needs)
     )
     connection.execute(delete(pins).where(pins.c.serial.in_(unused.with_for_update(skip_locked=True))))

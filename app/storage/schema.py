@@ -1,21 +1,12 @@
-"""The schema. Every change here needs a migration in alembic/versions."""
+"""The schema. Every change here needs a migration in alembic/versions, and a new `SCHEMA`."""
 
-import json
 import re
 import secrets
-from collections.abc import Callable
-from datetime import UTC, datetime
-from decimal import Decimal
-from fractions import Fraction
-from typing import Any
 
-import msgspec
 from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
-    DateTime,
-    Dialect,
     Double,
     ForeignKey,
     Index,
@@ -24,81 +15,13 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
-    TypeDecorator,
     UniqueConstraint,
     false,
     text,
 )
 
-from mechanisms.hosting import Answers, ArmSums, Visits
-
-
-class Money(TypeDecorator[Decimal]):
-    """An exact decimal, kept as text because SQLite would round a numeric column to a float."""
-
-    impl = Text
-    cache_ok = True
-
-    def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> str | None:
-        return None if value is None else str(value)
-
-    def process_result_value(self, value: str | None, dialect: Dialect) -> Decimal | None:
-        return None if value is None else Decimal(value)
-
-
-class Instant(TypeDecorator[datetime]):
-    """A time that comes back in UTC from either database."""
-
-    impl = DateTime(timezone=True)
-    cache_ok = True
-
-    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        if value is None:
-            return None
-        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
-
-
-class ByName(TypeDecorator[dict[str, Any]]):
-    """Texts or numbers by name, as JSON; NULL for none."""
-
-    impl = Text
-    cache_ok = True
-
-    def process_bind_param(self, value: dict[str, Any] | None, dialect: Dialect) -> str | None:
-        return json.dumps(value) if value else None
-
-    def process_result_value(self, value: str | None, dialect: Dialect) -> dict[str, Any]:
-        return json.loads(value) if value else {}
-
-
-class Sums(TypeDecorator[Any]):
-    """A named tuple of numbers, as a JSON list. Fields that it lacks take their defaults."""
-
-    impl = Text
-    cache_ok = True
-
-    def __init__(self, shape: Callable[..., tuple[Any, ...]]) -> None:
-        super().__init__()
-        self.shape = shape
-
-    def process_bind_param(self, value: Any, dialect: Dialect) -> str:
-        return msgspec.json.encode(value).decode()
-
-    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
-        return self.shape(*msgspec.json.decode(value or "[]"))
-
-
-class ExactSums(TypeDecorator[ArmSums]):
-    """Fractions, with spaces between them; NULL for none yet."""
-
-    impl = Text
-    cache_ok = True
-
-    def process_bind_param(self, value: ArmSums | None, dialect: Dialect) -> str | None:
-        return None if value is None else " ".join(map(str, value))
-
-    def process_result_value(self, value: str | None, dialect: Dialect) -> ArmSums:
-        return ArmSums(*map(Fraction, (value or "").split()))
+from app.storage.column_types import ByName, ExactSums, Instant, Money, Sums
+from mechanisms.hosting import Answers, Visits
 
 
 def new_id(prefix: str) -> str:
@@ -155,7 +78,7 @@ designs = Table(
     Column("starts", Integer, nullable=False),
 )
 
-_TIMED, _ENROLLED = text("due_at IS NOT NULL"), text("experiment_id IS NOT NULL")
+_TIMED, _ENDED, _ENROLLED = (text(f"{name} IS NOT NULL") for name in ("due_at", "ended_at", "experiment_id"))
 sessions = Table(
     "sessions",
     schema,
@@ -207,6 +130,7 @@ sessions = Table(
     Index(None, "status", "serial"),
     Index(None, "mechanism_id", "serial"),
     Index(None, "due_at", sqlite_where=_TIMED, postgresql_where=_TIMED),
+    Index(None, "ended_at", sqlite_where=_ENDED, postgresql_where=_ENDED),
     Index(None, "experiment_id", "serial", sqlite_where=_ENROLLED, postgresql_where=_ENROLLED),
 )
 
@@ -385,6 +309,12 @@ events = Table(
     Column("attempts", Integer, nullable=False, server_default="0"),
     Index(None, "position", "serial"),
     Index(None, "post_at", sqlite_where=_UNPOSTED, postgresql_where=_UNPOSTED),
+    sqlite_autoincrement=True,  # else an erased event's serial could pass to a new one while it is posted
+)
+
+# One row: what the receiver has asked of all the processes that post to it.
+webhook = Table(
+    "webhook", schema, Column("paused_until", Instant), Column("is_gone", Boolean, nullable=False)
 )
 
 # One row, whose lock lets one reader at a time give out positions.

@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from app.errors import ApiError, InvalidInput, Unavailable
+from app.storage.schema_version import OtherSchema
 
 MEDIA_TYPE = "application/problem+json"
 log = logging.getLogger(__name__)
@@ -58,6 +59,8 @@ def handle_failures(app: FastAPI) -> None:
     async def database_away(request: Request, error: Exception) -> Response:
         if isinstance(error, DBAPIError) and not _is_outage(error):
             raise error
+        if isinstance(error, OtherSchema):
+            return response_to(Unavailable(error.explanation))
         answer = Unavailable("The database is unavailable. Send the request again.")
         answer.__cause__ = getattr(error, "orig", error)
         return response_to(answer)

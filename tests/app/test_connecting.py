@@ -55,6 +55,9 @@ def test_sqlalchemys_spellings_still_work():
     [
         "postgresql://u:x@hunter2@db/s",
         "postgresql://u:hunter2/s",
+        "postgresql://u:x@y/hunter2@db/s",
+        "postgresql://u:x/y@hunter2/z@one,two/s",
+        "postgresql+psycopg://u:x@hunter2?y@db/s",
         "password=x hunter2",
         "postgres:///s?hunter2=1",
     ],

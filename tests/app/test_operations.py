@@ -6,6 +6,7 @@ from pathlib import Path
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
+from app.storage.schema_version import declare_checking
 from tests.support.sales import everyone_is_asked
 from tests.support.server import Server, wait_for
 
@@ -46,6 +47,7 @@ def test_an_unexpected_failure_is_logged_under_its_request_id(sqlite_server):
     session = sqlite_server.start(sqlite_server.design(everyone_is_asked(1)))
     damage = "UPDATE sessions SET created_at = ? WHERE id = ?"
     with closing(sqlite3.connect(sqlite_server.database_url.removeprefix("sqlite:///"))) as connection:
+        declare_checking(connection)
         with connection:
             connection.execute(damage, ("no time", session["id"]))
         reply = sqlite_server.http.get(f"/v1/sessions/{session['id']}")

@@ -25,7 +25,11 @@ def restore(fixture, url, scratch):
     if url.startswith("sqlite"):
         return shutil.copyfile(fixture, url.removeprefix("sqlite:///"))
     source = create_engine(f"sqlite:///{shutil.copy(fixture, scratch)}")
-    with source.connect() as old, closing(Database(database_url(url))) as database, database.write() as new:
+    with (
+        source.connect() as old,
+        closing(Database(database_url(url))) as database,
+        database.write_to_any_schema() as new,
+    ):
         command.upgrade(alembic_config(new), old.scalar(text("SELECT version_num FROM alembic_version")))
         (tables := MetaData()).reflect(old)
         for table in tables.sorted_tables:

@@ -164,9 +164,9 @@ class SteppingServer(Server):
 
 
 @contextmanager
-def queue_worker(url, environment=None, *options, **streams):
+def queue_worker(url, environment=None, *options, command=(COMMAND,), **streams):
     settings = {"OFFERLINE_DATABASE_URL": url, "OFFERLINE_SOLVER_PROCESSES": "1", **(environment or {})}
-    process = psutil.Popen([COMMAND, "worker", *options], env=os.environ | settings, **streams)
+    process = psutil.Popen([*command, "worker", *options], env=os.environ | settings, **streams)
     try:
         yield process
     finally:
