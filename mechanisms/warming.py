@@ -10,14 +10,16 @@ from typing import Any
 
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Observation
+from mechanisms.demand.fitting.fit import fit_distributions
 from mechanisms.demand.visitors import Visitor
 from mechanisms.designer import design_with_effort
 from mechanisms.formats import PLANNERS, planner_for
-from mechanisms.numerics.kernel_cache import cache_folder, fingerprint
+from mechanisms.numerics.kernel_cache import cache_folder, fingerprint, processor
 from mechanisms.policies.bid_prices.policy import Quoting
 from mechanisms.policies.exact.few_members import best_for_few_members
 from mechanisms.problems import read_problem
 from mechanisms.sales.plan import Plan
+from mechanisms.spreadsheets.delimited import FEWEST_FOR_BLOCKS
 
 _EFFORT = 0.01  # nobody reads these designs' figures
 _loaded: set[tuple[object, ...]] = set()
@@ -30,6 +32,7 @@ def warm_up() -> None:
         load_kernels(Plan.of(mechanism._policy))
         mechanism.simulate(1)
     best_for_few_members(read_problem(_samples()[1]).reduce().instance, math.inf)
+    fit_distributions(b"value\n" + b"1\n" * FEWEST_FOR_BLOCKS, value="value")
     with suppress(OSError):
         _mark().touch()
 
@@ -44,7 +47,7 @@ def load_solver() -> None:
 def _mark() -> Path:
     """A fingerprint stops at a package, so the planners, and the kernels behind them, are named here."""
     modules = (__name__, *(planner.__module__ for planner in PLANNERS))
-    digest = hashlib.sha256("".join(map(fingerprint, modules)).encode())
+    digest = hashlib.sha256("".join([*map(fingerprint, modules), processor()]).encode())
     return cache_folder() / f"complete-{digest.hexdigest()[:16]}"
 
 

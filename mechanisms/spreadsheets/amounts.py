@@ -60,6 +60,11 @@ class Amounts:
         self._point.append(point)
         self._comma.append(comma)
 
+    def extend(self, point: Floats, comma: Floats) -> None:
+        """Amounts that are written like one that was added, and so settle nothing."""
+        self._point.frombytes(point.tobytes())
+        self._comma.frombytes(comma.tobytes())
+
     def _settle(self, mark: str, row: int, cell: Cell) -> None:
         if self._mark:
             cause = f"is a number only with a decimal {mark}, but {self._mark_source}"

@@ -6,13 +6,16 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 
 from mechanisms.errors import ProblemError
+from mechanisms.spreadsheets.blocks import Block, in_blocks
 from mechanisms.spreadsheets.headers import filled_rows, find_header, has_names, has_number
 from mechanisms.spreadsheets.reading import LINE_BYTES, LINES, TOP_ROWS, Reading, Row
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ","}  # the least likely in a cell first
 ONE_COLUMN = "\x1f"
+FEWEST_FOR_BLOCKS = 20_000  # lines: fewer are read one by one in less time than loading the kernels takes
 
 
 class Delimited:
@@ -30,7 +33,13 @@ class Delimited:
             self.delimiter = _checked(declared[1]) if declared else self._detect(reading.header_row, names)
 
     def rows(self) -> Iterator[Row]:
-        return self._split(self.delimiter)
+        return self._split(self.delimiter, self._start)
+
+    def blocks(self, width: int) -> Iterator[Block | Iterator[Row]] | None:
+        """The same rows for a reader that can take many at once, if that is possible and worth it."""
+        if self.lines < FEWEST_FOR_BLOCKS or not self.delimiter.isascii() or self.delimiter == " ":
+            return None
+        return in_blocks(self._data, self._start, self.delimiter, width, partial(self._split, self.delimiter))
 
     def _check_size(self) -> None:
         data = self._data
@@ -44,15 +53,17 @@ class Delimited:
             if all(data.find(end, start, start + LINE_BYTES) < 0 for end in b"\r\n"):
                 raise ProblemError.at("", f"a line is over {LINE_BYTES:,} bytes long, so this is not a table")
 
-    def _split(self, delimiter: str, *, strict: bool = True) -> Iterator[Row]:
-        stream = io.BytesIO(self._data)
-        stream.seek(self._start)
+    def _split(
+        self, delimiter: str, begin: int, end: int | None = None, first_row: int = 1, *, strict: bool = True
+    ) -> Iterator[Row]:
+        stream = io.BytesIO(self._data if end is None else self._data[begin:end])
+        stream.seek(begin if end is None else 0)
         lines = io.TextIOWrapper(stream, "utf-8", newline="")
         # Only a strict reader notices an open quote, which would swallow the rows below it.
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-        number = extra_lines = 0
+        number, extra_lines = first_row - 1, 1 - first_row
         try:
-            for number, cells in enumerate(reader, 1):
+            for number, cells in enumerate(reader, first_row):
                 if strict and reader.line_num > number + extra_lines:
                     extra_lines = reader.line_num - number
                     below = (line for cell in cells for line in cell.splitlines()[1:])
@@ -66,7 +77,7 @@ class Delimited:
     def _top(self, delimiter: str, header_row: int | None) -> list[Row]:
         top: list[Row] = []
         with suppress(ProblemError):  # a wrong delimiter may break quoting; the right one reports it later
-            for row in filled_rows(self._split(delimiter, strict=False), header_row):
+            for row in filled_rows(self._split(delimiter, self._start, strict=False), header_row):
                 top.append(row)
                 if len(top) == TOP_ROWS:
                     break

@@ -9,7 +9,7 @@ from mechanisms.errors import ProblemError
 
 FILE_BYTES = 64 * 2**20  # bounds the memory of one file, also once gzip is undone
 LOG_BYTES = 256 * 2**20  # a log for a model has a dozen columns where other files have three
-LINES = 2_000_000  # bounds the time, since rows are read one by one
+LINES = 2_000_000  # bounds the time, since an untidy file's rows are read one by one
 LINE_BYTES = 2**20  # a file with longer lines is no table, and is refused before it is parsed
 COLUMNS = 2_000  # bounds the work of one row
 SEGMENTS = 10_000  # each gets a fit of its own; more suggests a column of ids

@@ -10,6 +10,7 @@ from itertools import chain, islice
 from statistics import mode
 
 from mechanisms.errors import ProblemError
+from mechanisms.spreadsheets.blocks import Block
 from mechanisms.spreadsheets.delimited import Delimited
 from mechanisms.spreadsheets.encodings import decode
 from mechanisms.spreadsheets.headers import (
@@ -53,6 +54,8 @@ class Sheet:
     swallowing: set[int] = field(default_factory=set)
     lines: int = 0
     """Of a text file, to tell how far reading has come."""
+    blocks: Iterator[Block | Iterator[Row]] | None = None
+    """Of a large text file: all its rows from the very first, many at a time."""
     name: str | None = None
     siblings: list[str] = field(default_factory=list)
     """The names of all sheets of its workbook."""
@@ -110,6 +113,7 @@ def _from_text(data: bytes, reading: Reading, names: Sequence[str]) -> Sheet | N
     if opened := _below_header(delimited.rows(), reading, names):
         opened.delimiter, opened.guessed_encoding = delimited.delimiter, guessed
         opened.swallowing, opened.lines = delimited.swallowing, delimited.lines
+        opened.blocks = delimited.blocks(len(opened.header[1]))
     return opened
 
 

@@ -18,15 +18,51 @@ _FEWEST_ROWS = 12  # with fewer, two columns may move together by chance
 _LEFT_SPREAD = 0.5  # of the amounts' spread: a scale explains at least three quarters of their variance
 _SAME_COLUMN = 0.005  # a ratio that varies less is the same amount again, as with tax added
 _MOST_COLUMNS = 100  # looked at, so that a very wide file stays quick
+_SAMPLE_ROWS = 400
+COUNT_ADVICE = "column {} looks like a count, but each row is counted once. If it is one, set count"
 
-Sample = Sequence[Sequence[Cell]]
+_Rows = Sequence[Sequence[Cell]]
+
+
+class Sample:
+    """Rows spread evenly over a file, which may be sorted by the very column that a hint is about."""
+
+    def __init__(self) -> None:
+        self.rows: list[Sequence[Cell]] = []
+        self.stride = 1
+        self.next = 0
+        """How many used rows come before the one that it wants."""
+
+    def add(self, cells: Sequence[Cell]) -> None:
+        self.rows.append(cells)
+        if len(self.rows) == _SAMPLE_ROWS:
+            self.rows, self.stride = self.rows[::2], 2 * self.stride
+        self.next = len(self.rows) * self.stride
+
+
+def column_hints(amount: Cell, count: Cell | None, scale: Cell | None, has_scale: bool) -> list[str]:
+    """`count` and `scale` name columns that were not chosen, but look like those."""
+    hints = []
+    if count is not None and (count == scale or (not has_scale and is_quantity_name(count))):
+        hints.append(
+            f"The column {quoted(count)} looks like a count. If {quoted(amount)} "
+            "is a total for that many, set scale to it; if a row stands for that many, set count."
+        )
+    elif count is not None:
+        hints.append(f"The {COUNT_ADVICE.format(quoted(count))}.")
+    if scale is not None and scale != count:
+        hints.append(
+            f"The column {quoted(scale)} tracks {quoted(amount)}, so customers of "
+            "all sizes are pooled. If it is each one's own price level or quantity, set scale to it."
+        )
+    return hints
 
 
 def is_quantity_name(name: Cell) -> bool:
     return _QUANTITY_NAME.search(name_in_words(name)) is not None
 
 
-def sales_hint(header: Sequence[Cell], sample: Sample, value_at: int, count_at: int | None) -> list[str]:
+def sales_hint(header: Sequence[Cell], sample: _Rows, value_at: int, count_at: int | None) -> list[str]:
     """For a column of values that may be the prices charged in each period."""
     names = list(map(name_in_words, header))
     is_price = _PRICE_NAME.search(names[value_at]) is not None
@@ -48,7 +84,7 @@ def sales_hint(header: Sequence[Cell], sample: Sample, value_at: int, count_at: 
 
 
 def scale_column(
-    header: Sequence[Cell], sample: Sample, amounts: Floats, segments: Ints, chosen: Collection[int]
+    header: Sequence[Cell], sample: _Rows, amounts: Floats, segments: Ints, chosen: Collection[int]
 ) -> Cell | None:
     """The column, if any, that the amounts of the sampled rows are nearly in proportion to."""
     best, least = None, _LEFT_SPREAD

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from mechanisms.demand.fitting.observations import Observations, Observer
+from mechanisms.demand.fitting.observations import Observations
+from mechanisms.demand.fitting.observer import Observer
 from mechanisms.demand.fitting.wide import ANSWER, PRICE, lengthened
 from mechanisms.demand.fitting.words import Filter, Vocabulary, Where, conditions
 from mechanisms.errors import ProblemError
+from mechanisms.spreadsheets.blocks import Block
 from mechanisms.spreadsheets.reading import FILE_BYTES, LOG_BYTES, Reading, Row
-from mechanisms.spreadsheets.sheet import Sheet, Source, open_sheet
+from mechanisms.spreadsheets.sheet import Source, open_sheet
 
 _ROWS_BETWEEN_REPORTS = 20_000
+_READING = "reading the file"
 
 
 def chosen_columns(side: str, wide: bool, **options: str | None) -> dict[str, str]:
@@ -72,7 +75,9 @@ def observe(
         source, reading, [*columns.values(), *by], FILE_BYTES if features is None else LOG_BYTES
     )
     if progress:
-        sheet.rows = _reporting(sheet, sheet.rows, progress)
+        progress(_READING, 0.0)
+        sheet.rows = _reporting(sheet.rows, sheet.lines, progress)
+        sheet.blocks = sheet.blocks and _reporting_blocks(sheet.blocks, sheet.lines, progress)
     warnings: list[str] = []
     if wide:
         chosen = [*columns.values(), *by, *(features or ()), *(column for column, _ in wanted)]
@@ -85,9 +90,19 @@ def observe(
     return seen._replace(warnings=list(dict.fromkeys(warnings + seen.warnings)))
 
 
-def _reporting(sheet: Sheet, rows: Iterator[Row], progress: Callable[[str, float], None]) -> Iterator[Row]:
-    progress("reading the file", 0.0)
+def _reporting(rows: Iterator[Row], lines: int, progress: Callable[[str, float], None]) -> Iterator[Row]:
     for row in rows:
-        if row[0] % _ROWS_BETWEEN_REPORTS == 0 and sheet.lines:
-            progress("reading the file", min(row[0] / sheet.lines, 1.0))
+        if row[0] % _ROWS_BETWEEN_REPORTS == 0 and lines:
+            progress(_READING, min(row[0] / lines, 1.0))
         yield row
+
+
+def _reporting_blocks(
+    parts: Iterator[Block | Iterator[Row]], lines: int, progress: Callable[[str, float], None]
+) -> Iterator[Block | Iterator[Row]]:
+    for part in parts:
+        if isinstance(part, Block):
+            yield part
+            progress(_READING, min((part.first_row + part.size) / lines, 1.0))
+        else:
+            yield _reporting(part, lines, progress)

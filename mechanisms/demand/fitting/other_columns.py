@@ -7,7 +7,7 @@ from itertools import pairwise
 from mechanisms.errors import Fault, ProblemError
 from mechanisms.spreadsheets.cells import currency_key, is_currency, is_missing, read_amount
 from mechanisms.spreadsheets.headers import find_column
-from mechanisms.spreadsheets.reading import TOP_ROWS, Cell, Row, is_blank, quoted, text_of
+from mechanisms.spreadsheets.reading import TOP_ROWS, Cell, Row, is_blank, listed, quoted, text_of
 
 _CURRENCY_NAME = re.compile(
     r"currency|\b(ccy|curr?|währung|waehrung|devise|moneda|moeda|valuta|waluta)\b|通貨|货币|幣|币种|валюта|통화"
@@ -63,12 +63,12 @@ class Currencies:
 
     def __init__(self, name: Cell, at: int, *, is_sure: bool, is_known: bool) -> None:
         """Unless `is_sure` that they are the amounts' own, a second is only worth a warning."""
-        self._name, self._at, self.is_sure, self._is_known = name, at, is_sure, is_known
+        self._name, self.at, self.is_sure, self._is_known = name, at, is_sure, is_known
         self._first: dict[int, tuple[str, Cell, int]] = {}
         self.fault: Fault | None = None
 
     def add(self, row: int, cells: Sequence[Cell], segment: int) -> None:
-        if self.fault or self._at >= len(cells) or is_blank(cell := cells[self._at]):
+        if self.fault or self.at >= len(cells) or is_blank(cell := cells[self.at]):
             return
         if (segment in self._first and cell == self._first[segment][1]) or is_missing(cell):
             return
@@ -135,3 +135,13 @@ def count_column(
         ):
             unnamed.append(name)
     return (unnamed[0], False) if unnamed else None
+
+
+def currency_cautions(beside_amounts: Collection[str], columns: Sequence[CurrencyColumn]) -> list[str]:
+    cautions = [f"Check {each.fault.detail}." for each in columns if each.fault]
+    for seen in (beside_amounts, *(each.seen for each in columns)):
+        if len(seen) > 1:
+            cautions.append(
+                f"The segments are in different currencies ({listed(sorted(seen))}). Sell them apart."
+            )
+    return cautions

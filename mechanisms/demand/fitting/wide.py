@@ -53,6 +53,7 @@ def lengthened(sheet: Sheet, chosen: Collection[str], words: Vocabulary, warning
         header=(number, [*(header[at] for at in others), PRICE, ANSWER]),
         rows=_rows(chain(top, sheet.rows), len(header), others, prices, words, warnings),
         usual_width=len(others) + 2,
+        blocks=None,
     )
 
 

@@ -100,6 +100,10 @@ class Filter:
             self._wanted[find_column(header, column, "where")].add(_key(str(value)))
         self._word = lru_cache(maxsize=4096)(_key)
 
+    @property
+    def places(self) -> list[int]:
+        return list(self._wanted)
+
     def keeps(self, cells: Sequence[Cell]) -> bool:
         return all(
             self._word(cells[at] if at < len(cells) else "") in words for at, words in self._wanted.items()
