@@ -177,3 +177,24 @@ def airline(spokes: int, requests: int = 200) -> Json:
         for users in legs.values()
     ]
     return {"order": "arrival", "agents": agents, "constraints": constraints}
+
+
+def flight(seed: int) -> Json:
+    """One of a fleet of unlike sales: upgrades for 150 passengers in 3 segments, in 4 first-come rounds."""
+    rng = np.random.default_rng(seed)
+    counts, level = 10 + rng.multinomial(120, rng.dirichlet([2, 3, 5])), rng.uniform(4, 5.5)
+    agents = [
+        {
+            "id": name,
+            "count": count,
+            "distribution": {"type": "lognormal", "mu": level - below, "sigma": rng.uniform(0.3, 0.7)},
+        }
+        for name, count, below in zip(
+            ("flexible", "standard", "saver"),
+            counts.tolist(),
+            np.cumsum(rng.uniform(0.1, 0.5, 3)),
+            strict=True,
+        )
+    ]
+    stock = {"type": "uniform", "capacity": int(rng.integers(4, 30))}
+    return {"agents": agents, "constraints": [stock], "rounds": 4, "hold": False}

@@ -6,7 +6,7 @@ State: a union-find forest. A vertex holds its parent + 1, and a root minus its 
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,8 +30,8 @@ class Graphic(Matroid):
             KIND, np.arange(len(members) + 1) * 2, self.ends.ravel(), ints([self.state_size])
         )
 
-    def tracker(self) -> "_Forest":
-        return _Forest(self)
+    def tracker(self) -> "_Trees":
+        return _Trees(self)
 
     @cached_property
     def edges_at(self) -> list[list[int]]:
@@ -82,7 +82,7 @@ class Graphic(Matroid):
         return cuts
 
 
-class _Forest:
+class _Trees:
     def __init__(self, matroid: Graphic) -> None:
         self._matroid, self._ends = matroid, matroid.ends
         self._trees: dict[int, set[int]] = {}
@@ -102,7 +102,7 @@ class _Forest:
 
 
 @inline
-def _root(state: Ints, vertex: int) -> int:
+def root_of(state: Ints, vertex: int) -> int:
     """The root of the vertex's tree in the union-find forest."""
     while state[vertex] > 0:
         vertex = state[vertex] - 1
@@ -112,35 +112,57 @@ def _root(state: Ints, vertex: int) -> int:
 @inline
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
     """Whether the edge joins two different trees, and so closes no cycle."""
-    return _root(state, matroid.items[2 * element]) != _root(state, matroid.items[2 * element + 1])
+    return root_of(state, matroid.items[2 * element]) != root_of(state, matroid.items[2 * element + 1])
 
 
 @inline
 def add(matroid: Packed, state: Ints, element: int) -> None:
     """Join the edge's two trees, the smaller under the larger."""
-    larger, smaller = _root(state, matroid.items[2 * element]), _root(state, matroid.items[2 * element + 1])
+    larger, smaller = (
+        root_of(state, matroid.items[2 * element]),
+        root_of(state, matroid.items[2 * element + 1]),
+    )
     if state[larger] > state[smaller]:
         larger, smaller = smaller, larger
     state[larger] += state[smaller] - 1
     state[smaller] = larger + 1
 
 
-@kernel
-def circuits(matroid: Packed, held: Ints, candidates: Ints, scratch: Ints, arcs: Flags) -> None:
-    """Root the forest by peeling its leaves, then walk up from each candidate's ends."""
-    size, ends = matroid.limits[0], matroid.items
+class Forest(NamedTuple):
+    """Per vertex, all 0 at first. Once it is rooted: its parent, the edge to it, and when it was a leaf."""
+
+    degree: Ints
+    edge: Ints
+    parent: Ints
+    peeled: Ints
+
+
+@inline
+def empty_forest(scratch: Ints, size: int) -> Forest:
+    """A forest of so many vertices and no edge, in the first 4 × size numbers of `scratch`."""
     scratch[: 4 * size] = 0
-    degree, edge = scratch[:size], scratch[size : 2 * size]
-    parent, peeled = scratch[2 * size : 3 * size], scratch[3 * size : 4 * size]
-    for index in range(len(held)):
-        for side in range(2):
-            vertex = ends[2 * held[index] + side]
-            degree[vertex] += 1
-            edge[vertex] ^= index  # at a leaf, only its own edge remains
-            parent[vertex] ^= ends[2 * held[index] + 1 - side]
-    peeled[:] = size
-    clock = 0
-    for vertex in range(size):
+    return Forest(
+        scratch[:size], scratch[size : 2 * size], scratch[2 * size : 3 * size], scratch[3 * size : 4 * size]
+    )
+
+
+@inline
+def add_edge(forest: Forest, edge: int, one: int, other: int) -> None:
+    """Edges and neighbours are kept as exclusive ors: at a leaf, only its own remain."""
+    forest.degree[one] += 1
+    forest.degree[other] += 1
+    forest.edge[one] ^= edge
+    forest.edge[other] ^= edge
+    forest.parent[one] ^= other
+    forest.parent[other] ^= one
+
+
+@inline
+def root_forest(forest: Forest) -> None:
+    """Peel off leaves until only roots remain. Their `peeled` is the number of vertices."""
+    degree, edge, parent, peeled = forest
+    peeled[:], clock = len(peeled), 0
+    for vertex in range(len(peeled)):
         while degree[vertex] == 1:
             above = parent[vertex]
             degree[vertex], peeled[vertex] = 0, clock
@@ -149,6 +171,17 @@ def circuits(matroid: Packed, held: Ints, candidates: Ints, scratch: Ints, arcs:
             edge[above] ^= edge[vertex]
             parent[above] ^= vertex
             vertex = above
+
+
+@kernel
+def circuits(matroid: Packed, held: Ints, candidates: Ints, scratch: Ints, arcs: Flags) -> None:
+    """Root the forest, then walk up from each candidate's ends."""
+    size, ends = matroid.limits[0], matroid.items
+    forest = empty_forest(scratch, size)
+    for index in range(len(held)):
+        add_edge(forest, index, ends[2 * held[index]], ends[2 * held[index] + 1])
+    root_forest(forest)
+    _, edge, parent, peeled = forest
     for row in range(len(candidates)):
         one, other = ends[2 * candidates[row]], ends[2 * candidates[row] + 1]
         while one != other:

@@ -165,7 +165,7 @@ class _Assignment:
             option = vacated
 
 
-class _State(NamedTuple):
+class Parts(NamedTuple):
     load: Ints
     first_holder: Ints
     mover: Ints
@@ -175,11 +175,11 @@ class _State(NamedTuple):
 
 
 @inline
-def _unfold(matroid: Packed, state: Ints) -> _State:
+def unfold(matroid: Packed, state: Ints) -> Parts:
     """The flat state as its named parts. Nothing is copied."""
     options, size = len(matroid.limits) - 1, len(matroid.start) - 1
     at = 3 * options
-    return _State(
+    return Parts(
         state[:options],
         state[options : 2 * options],
         state[2 * options : at],
@@ -190,7 +190,7 @@ def _unfold(matroid: Packed, state: Ints) -> _State:
 
 
 @inline
-def _search(matroid: Packed, state: _State, element: int) -> int:
+def _search(matroid: Packed, state: Parts, element: int) -> int:
     """Breadth first, for an option with room; -1 if there is none. `_forget` must follow."""
     head, count, moving = 0, 0, element
     while True:
@@ -212,7 +212,7 @@ def _search(matroid: Packed, state: _State, element: int) -> int:
 
 
 @inline
-def _forget(state: _State, mark: int) -> None:
+def _forget(state: Parts, mark: int) -> None:
     """Give this mark to every option that the last search reached."""
     for index in range(state.queue[-1]):
         state.mover[state.queue[index]] = mark
@@ -221,8 +221,8 @@ def _forget(state: _State, mark: int) -> None:
 @kernel
 def fits(matroid: Packed, state: Ints, element: int) -> bool:
     """Whether the element can have an option, if need be by moving others."""
-    parts = _unfold(matroid, state)
-    _pin(matroid, parts)
+    parts = unfold(matroid, state)
+    pin(matroid, parts)
     found = _search(matroid, parts, element) >= 0
     # The set only grows, so what a failed search reached stays full, and later ones skip it.
     _forget(parts, _UNSEEN if found else _SATURATED)
@@ -232,24 +232,27 @@ def fits(matroid: Packed, state: Ints, element: int) -> bool:
 @kernel
 def add(matroid: Packed, state: Ints, element: int) -> None:
     """Give an option to an element that fits, once the pinned ones have theirs."""
-    parts = _unfold(matroid, state)
-    _pin(matroid, parts)
-    _assign(matroid, parts, element)
+    parts = unfold(matroid, state)
+    pin(matroid, parts)
+    assign(matroid, parts, element)
 
 
 @inline
-def _pin(matroid: Packed, parts: _State) -> None:
+def pin(matroid: Packed, parts: Parts) -> None:
     """An empty state is all zero, so the pinned elements go in at its first use."""
     size = len(parts.option_of)
     if matroid.limits[-1] and not parts.option_of[size - 1]:
         for element in range(size - matroid.limits[-1], size):
-            _assign(matroid, parts, element)
+            assign(matroid, parts, element)
 
 
 @kernel
-def _assign(matroid: Packed, parts: _State, element: int) -> None:
-    """Place an element that fits, moving each holder along the augmenting path to its next option."""
+def assign(matroid: Packed, parts: Parts, element: int) -> bool:
+    """Place the element if it fits, moving each holder along the augmenting path to its next option."""
     option = _search(matroid, parts, element)
+    if option < 0:
+        _forget(parts, _SATURATED)
+        return False
     parts.load[option] += 1
     while option >= 0:
         moving = parts.mover[option] - 1
@@ -266,14 +269,15 @@ def _assign(matroid: Packed, parts: _State, element: int) -> None:
         parts.first_holder[option], parts.option_of[moving] = moving + 1, option + 1
         option = vacated
     _forget(parts, _UNSEEN)
+    return True
 
 
 @kernel
 def circuits(matroid: Packed, held: Ints, candidates: Ints, scratch: Ints, arcs: Flags) -> None:
     """A candidate's circuit is whoever holds an option that its failed search reaches."""
     scratch[: 4 * (len(matroid.limits) - 1) + 2 * len(matroid.start)] = 0
-    parts = _unfold(matroid, scratch)
-    _pin(matroid, parts)
+    parts = unfold(matroid, scratch)
+    pin(matroid, parts)
     for element in held:
         add(matroid, scratch, element)
     for row in range(len(candidates)):

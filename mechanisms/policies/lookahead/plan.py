@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.state import RunState, World, is_open
-from mechanisms.demand.menus import Menus, best_offer
+from mechanisms.demand.menus import Menus, best_offer, count_above
 from mechanisms.numerics.arrays import Flags, Floats, Ints
 from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.lookahead.thresholds import Scenarios, Scratch, add_thresholds
@@ -46,7 +46,8 @@ def _find_thresholds(
         has_offers = menus.start[menus.of[member]] < menus.start[menus.of[member] + 1]
         plan.is_open[member] = has_offers and member >= plan.passed[0] and is_open(world, state, member)
         waiting += plan.is_open[member]
-        plan.thresholds[:, member] = 0
+        if plan.is_open[member]:
+            plan.thresholds[:, member] = 0
     for index in range(len(system.layout) - 1):
         side = plan.thresholds[int(index >= system.inner_count)]
         add_thresholds(system, scenarios, state, index, plan.is_open, scratch, side)
@@ -64,12 +65,16 @@ def _gain(menus: Menus, member: int, serving: float, approaching: float) -> tupl
 @inline
 def _averages(menus: Menus, plan: Plan, member: int) -> tuple[float, float, float]:
     """The mean costs of serving and of approaching, and the mean gain of one who knew the scenario."""
-    count = plan.thresholds.shape[2]
+    count, first = plan.thresholds.shape[2], menus.start[menus.of[member]]
+    slopes = menus.slope[first : menus.start[menus.of[member] + 1]]
     serving = approaching = knowing = 0.0
     for scenario in range(count):
         serve, approach = plan.thresholds[0, member, scenario], plan.thresholds[1, member, scenario]
         serving, approaching = serving + serve / count, approaching + approach / count
-        knowing += _gain(menus, member, serve, approach)[1] / count
+        gaining = count_above(slopes, serve)
+        offer = first + max(0, gaining - 1)
+        gain = menus.chance[offer] * (menus.weight[offer] - serve) - approach
+        knowing += max(0.0, gain) * (gaining > 0) / count
     return serving, approaching, knowing
 
 

@@ -11,14 +11,14 @@ from mechanisms.matroids.laminar import Laminar
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Floats, floats, ints
 from mechanisms.policies.lookahead.policy import Lookahead, plan_work
-from mechanisms.policies.lookahead.thresholds import Scenarios
+from mechanisms.policies.lookahead.thresholds import Scenarios, table_side
 from mechanisms.relaxation.solution import Solution
 
 _RUN_WORK = 2e8  # of one run: at 1,000 members, the report's few runs then take some seconds
 _RUN_WORK_ON_CAPACITIES = 2e7  # it gains under 0.5% on the tables there, which is worth no more
 _RUN_WORK_PER_PAIR = 1.5e4  # of members: leaves a small problem the hundreds of runs that its error needs
 _DISCOUNTS = (0.9, 0.8)  # they gain up to 4% where many equal buyers come before a few rich ones
-_MOST_MEMBERS = 2000  # of one matroid: a session holds a square table of that side
+_LARGEST_TABLE = 2000  # of circuits, along one side: each session holds one
 # (scenarios, pace), from the best to the cheapest that still beats fixed costs
 _EFFORTS: Sequence[tuple[int, int]] = ((96, 40), (64, 30), (48, 20), (32, 16), (24, 10), (16, 8))
 
@@ -29,7 +29,7 @@ def lookahead_policy(
     """The best that is affordable, if there is one."""
     if instance.has_parties:  # its thresholds come from the circuits of matroids
         return None
-    if not rules or max(len(matroid.members) for matroid in instance.matroids) > _MOST_MEMBERS:
+    if not rules or table_side(instance) > _LARGEST_TABLE:
         return None
     # A small problem varies more from run to run, so it needs more runs, and cheaper ones.
     efforts, budget = _EFFORTS, min(_RUN_WORK, _RUN_WORK_PER_PAIR * max(40, instance.size) ** 2)

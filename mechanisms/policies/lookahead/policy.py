@@ -13,12 +13,17 @@ import numpy as np
 from mechanisms.core.instance import Instance
 from mechanisms.core.policy import Policy, Run
 from mechanisms.core.state import RunState, Tally, World, answer, new_state, record, restart, settle
-from mechanisms.matroids.exchange import workspace
 from mechanisms.numerics import draws
 from mechanisms.numerics.arrays import Document, decode, encode, encode_all
 from mechanisms.numerics.compiled import kernel
 from mechanisms.policies.lookahead.plan import Pacing, Plan, next_in_plan
-from mechanisms.policies.lookahead.thresholds import Scenarios, Scratch
+from mechanisms.policies.lookahead.thresholds import (
+    Scenarios,
+    Scratch,
+    new_scratch,
+    table_side,
+    threshold_work,
+)
 
 
 class Lookahead(Policy):
@@ -31,18 +36,17 @@ class Lookahead(Policy):
 
     def fresh(self) -> tuple[RunState, Plan, Scratch]:
         instance, size = self.instance, self.instance.size
-        member, offer, held, others = np.zeros((4, size), np.int64)
-        cost, rank, *worths = np.zeros((5, size))
+        member, offer = np.zeros((2, size), np.int64)
+        cost, rank = np.zeros((2, size))
         thresholds = np.zeros((2, size, len(self.scenarios.element)))
         ends, passed, open_now = np.zeros(2, np.int64), np.zeros(1, np.int64), np.zeros(size, np.bool_)
         plan = Plan(ends, passed, member, offer, cost, rank, open_now, thresholds)
-        room = workspace(instance.matroids, max(len(matroid.members) for matroid in instance.matroids))
-        return new_state(instance.world), plan, Scratch(held, others, worths[0], worths[1], worths[2], room)
+        return new_state(instance.world), plan, new_scratch(instance)
 
     @property
     def run_bytes(self) -> int:
-        size = self.instance.size
-        return 4 * super().run_bytes + size * (size + 16 * len(self.scenarios.element))
+        thresholds = 16 * self.instance.size * len(self.scenarios.element)
+        return 8 * super().run_bytes + thresholds + table_side(self.instance) ** 2
 
     def start(self, seed: int) -> Run:
         return _LookaheadRun(self)
@@ -63,8 +67,7 @@ def plan_work(instance: Instance) -> float:
     """The work of one scenario in a run's first plan."""
     sizes = zip(instance.matroids, instance.ranks, strict=True)
     return 25.0 * instance.size + sum(
-        60 + len(matroid.members) * (matroid.test_work + matroid.circuit_work(rank))
-        for matroid, rank in sizes
+        60 + len(matroid.members) * threshold_work(matroid, rank) for matroid, rank in sizes
     )
 
 
