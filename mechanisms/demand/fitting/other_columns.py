@@ -137,7 +137,7 @@ def count_column(
     return (unnamed[0], False) if unnamed else None
 
 
-def currency_cautions(beside_amounts: Collection[str], columns: Sequence[CurrencyColumn]) -> list[str]:
+def currency_cautions(beside_amounts: Collection[str], columns: Sequence[Currencies]) -> list[str]:
     cautions = [f"Check {each.fault.detail}." for each in columns if each.fault]
     for seen in (beside_amounts, *(each.seen for each in columns)):
         if len(seen) > 1:
