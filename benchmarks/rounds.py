@@ -88,7 +88,7 @@ def expiry(name: str, server: Any) -> None:
             lambda: not server.get(f"/v1/mechanisms/{mechanism['id']}/sessions?status=active&limit=1")["data"]
         )
         late = (datetime.now(UTC) - closes).total_seconds()
-        row(f"{name}: {sessions:,} × {offers:,} offers expire", f"{late:.2f} s", None, verdict(late, 5))
+        row(f"{name}: {sessions:,} × {offers:,} offers expire", f"{late:.2f} s", None, verdict(late, 3))
 
 
 def main() -> None:

@@ -77,10 +77,10 @@ def throughput(name: str, database_url: str, bare_url: str) -> None:
         bare_loads, *step_loads = map(list, zip(*rounds, strict=True))
         bare = show(f"{name}: bare route", bare_loads)
         for size, loads in zip(sizes, step_loads, strict=True):
-            show(f"{name}: steps, {size:,} agents", loads, bare, 0.65)
+            show(f"{name}: steps, {size:,} agents", loads, bare, 0.9 if name == "PostgreSQL" else 0.65)
 
         headers = {"Content-Type": "application/json", "Prefer": "respond-async"}
-        body = json.dumps(pricing("transversal", 1000, prices=100))
+        body = json.dumps(pricing("transversal", 10_000, prices=100))
         location = server.http.post("/v1/mechanisms", content=body, headers=headers).headers["Location"]
         time.sleep(0.5)
         busy = sell(server, mechanisms[0])

@@ -1,6 +1,7 @@
 """Speed and memory, as ratios within one run."""
 
 import time
+from typing import Any
 
 import mechanisms
 from benchmarks.markdown import heading, row, verdict
@@ -22,13 +23,14 @@ def scaling() -> None:
             took = design_seconds(server, yardstick_problem(agents), 3 if agents < 100_000 else 1)
             memory = peak_gib(server)
         if before is None:
-            in_yardsticks("Design over HTTP, 1,000 agents", took, 0.5)
+            in_yardsticks("Design over HTTP, 1,000 agents", took, 0.1)
         else:
             slower, larger = took / before[0], memory / before[1]
             row(f"Design, {agents:,} agents", f"{took:.3g} s", f"{slower:.1f} × a tenth", verdict(slower, 15))
             row("Its peak memory", f"{memory:.2f} GiB", f"{larger:.1f} × a tenth", verdict(larger, 15))
         before = took, memory
-    row("Peak memory, 100,000 agents", f"{memory:.2f} GiB", None, verdict(memory, 2))
+    in_yardsticks("Design over HTTP, 100,000 agents", took, 4)
+    row("Peak memory, 100,000 agents", f"{memory:.2f} GiB", None, verdict(memory, 1.2))
 
 
 def relaxation() -> None:
@@ -38,14 +40,26 @@ def relaxation() -> None:
     )
 
 
+def reacting_prices(server: Any, family: str) -> None:
+    """The gain of `auto` over fixed prices is to last as the problem grows."""
+    gains = []
+    for agents, limit in ((1000, 1), (5000, 8)):
+        problem = pricing(family, agents, prices=100)
+        took = design_seconds(server, problem, 3 if agents == 1000 else 1)
+        in_yardsticks(f"Design, {family}, {agents:,} agents", took, limit)
+        newest = server.get("/v1/mechanisms?limit=1")["data"][0]
+        report = server.get(f"/v1/mechanisms/{newest['id']}")
+        gains.append(report["expected_value"]["mean"] / report["benchmarks"]["fixed_prices"]["mean"] - 1)
+    kept = gains[1] / gains[0]
+    label = f"Its gain over fixed prices (`{report['policy']}`)"
+    row(label, f"{gains[1]:.1%}", f"{kept:.2f} × that at 1,000", verdict(kept, 0.5, True))
+
+
 def other_matroids() -> None:
     with warm_server() as server:
-        for family, agents in (
-            ("graphic", 1000),
-            ("transversal", 1000),
-            ("three partitions", 1000),
-            ("linear", 200),
-        ):
+        reacting_prices(server, "graphic")
+        reacting_prices(server, "transversal")
+        for family, agents in (("three partitions", 1000), ("linear", 200)):
             took = design_seconds(server, pricing(family, agents, prices=100))
             in_yardsticks(f"Design, {family}, {agents:,} agents", took, 10)
         took, family = max((design_seconds(server, pricing(family, 40)), family) for family in CONSTRAINTS)

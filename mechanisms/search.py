@@ -3,7 +3,7 @@
 Budgets are in units of `Policy.work`, roughly nanoseconds. They are counted, never timed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -138,8 +138,10 @@ class PolicySearch:
         return self.planner.exact(self.solution, budget)
 
     def candidates(self, *, with_rounding: bool = True, reports_leader: bool = False) -> list[Entry]:
-        instance, entries = self.instance, self.planner.candidates(self.solution)
-        self._reacting = entries[:]
+        instance = self.instance
+        jobs: dict[str, Callable[[], object]] = {"reacting": self._find_reacting}
+        side_by_side(instance, jobs | {"single": lambda: self.single_price} if self.curves else jobs)
+        entries = self._reacting[:]
         if self.curves and reports_leader and entries:  # it nearly always wins, and a core is free meanwhile
             leader = self.best_of(entries)[0]
             side_by_side(
@@ -150,6 +152,9 @@ class PolicySearch:
         elif instance.costs is None:
             entries += [*self.planner.priced_greedy(self.solution), *self.greedy]
         return entries + ([self.rounding] if with_rounding and self.rounding_is_affordable() else [])
+
+    def _find_reacting(self) -> None:
+        self._reacting = self.planner.candidates(self.solution)
 
     @cached_property
     def greedy(self) -> list[Entry]:

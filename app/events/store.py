@@ -5,14 +5,15 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, Row, delete, insert, select, update
+from sqlalchemy import Connection, Row, delete, select, update
 
 from app.storage.database import Database
+from app.storage.row_writes import Part, RowWrite, write_rows
 from app.storage.schema import events, feed, new_id, sessions
 
 _PLACED_AT_ONCE = 2000  # more than a page, so that a short page means that the reader has caught up
 _encoder = msgspec.json.Encoder(decimal_format="number")
-_ADD = insert(events)
+_ADD = RowWrite(events, ["id", "type", "session_id", "data", "created_at", "post_at"])
 SHOWN = select(events.c.id, events.c.type, events.c.created_at, events.c.data, sessions.c.metadata).outerjoin(
     sessions
 )
@@ -35,7 +36,11 @@ class EventStore:
         self._database, self._posts = database, posts
 
     def add(self, connection: Connection, happened: Sequence[Event]) -> None:
-        rows = [
+        write_rows(connection, self.rows(happened))
+
+    def rows(self, happened: Sequence[Event]) -> Part:
+        """For a caller that writes them together with its own."""
+        return _ADD, [
             {
                 "id": new_id("evt"),
                 "type": each.type,
@@ -46,8 +51,6 @@ class EventStore:
             }
             for each in happened
         ]
-        if rows:
-            connection.execute(_ADD, rows)
 
     def after(self, position: int, limit: int) -> list[tuple[int, bytes]]:
         """The next events of the feed as JSON, each with its position."""

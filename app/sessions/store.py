@@ -23,6 +23,7 @@ from app.storage import pins
 from app.storage.database import LONG_WORK_SECONDS, Database
 from app.storage.idempotency import Claim, claimed_resource, release, reserve
 from app.storage.postgresql import SILENCE_SECONDS
+from app.storage.row_writes import Part, RowWrite, write_rows
 from app.storage.schema import OPEN_QUOTE, could_be_id, mechanisms, offers, sessions
 from mechanisms.hosting import Ended, OfferRecord, Status
 
@@ -42,14 +43,15 @@ _OFFER_COLUMNS = [
 _IN_SESSION = offers.c.session_id == bindparam("session")
 _GET = select(*_COLUMNS).where(sessions.c.id == bindparam("session"))
 _AMONG = sessions.c.id.in_(bindparam("ids", expanding=True))
-_ADVANCE = update(sessions).where(sessions.c.id == bindparam("session"))
+_ADVANCE = RowWrite(sessions, _CHANGING, key=["id"])
+_END = RowWrite(sessions, [*_CHANGING, "held_mechanism_id"], key=["id"])
 # A revised session needs its mechanism no more, and may be reopened after that was deleted.
-_HOLD = _ADVANCE.values(
-    held_mechanism_id=select(mechanisms.c.id).where(mechanisms.c.id == bindparam("held")).scalar_subquery()
-)
+_IF_STORED = select(mechanisms.c.id).where(mechanisms.c.id == sessions.c.mechanism_id).scalar_subquery()
+_HOLD_AGAIN = update(sessions).where(_AMONG).values(held_mechanism_id=_IF_STORED)
 _ADD_SESSION = insert(sessions)
-_ADD_OFFER = insert(offers)
-_AMEND = update(offers).where(_IN_SESSION, offers.c.step == bindparam("at"))
+_ADD_OFFER = RowWrite(offers, [*OfferRecord.__struct_fields__, "agent", "session_id", "version"])
+_AMEND = RowWrite(offers, ["version", "outcome", "answered_at", "first_outcome"], key=["session_id", "step"])
+_ALLOCATE = RowWrite(offers, ["option"], key=["session_id", "step"])
 _OFFER = select(*_OFFER_COLUMNS).where(_IN_SESSION, offers.c.step == bindparam("at"))
 _TO_BUYER = (
     select(*_OFFER_COLUMNS)
@@ -124,7 +126,7 @@ class SessionStore:
                 )
             except IntegrityError:
                 raise no_such_mechanism(record.mechanism_id) from None
-            self._write_offers(connection, [change])
+            self._write_with_offers(connection, [change])
             if plan:
                 plans.replace(connection, session_id, "plan", plan)
             if entry:
@@ -144,23 +146,23 @@ class SessionStore:
         return set(connection.scalars(select(sessions.c.id).where(_AMONG), {"ids": list(ids)}))
 
     def write(self, connection: Connection, changes: Sequence[Change]) -> None:
-        rows = [
-            {"session": each.record.id, **{name: getattr(each.record, name) for name in _CHANGING}}
-            for each in changes
-        ]
-        if rows:
-            connection.execute(_ADVANCE, rows)
-            self._write_offers(connection, changes)
+        advanced, ended, reopened = [], [], []
+        for record, before, *_ in changes:
+            row = {name: getattr(record, name) for name in ("id", *_CHANGING)}
+            if before.active and not record.active:
+                ended.append(row | {"held_mechanism_id": None})
+                continue
+            advanced.append(row)
+            if record.active and not before.active:
+                reopened.append(record.id)
+        self._write_with_offers(connection, changes, (_ADVANCE, advanced), (_END, ended))
         note_values(
             connection, [(each.record.id, each.record) for each in changes if each.concerns_experiment]
         )
-        turned = [each.record for each in changes if each.record.active != each.before.active]
-        if turned:
-            connection.execute(
-                _HOLD, [{"session": each.id, "held": each.held_mechanism_id} for each in turned]
-            )
+        if reopened:
+            connection.execute(_HOLD_AGAIN, {"ids": reopened})
 
-    def _write_offers(self, connection: Connection, changes: Sequence[Change]) -> None:
+    def _write_with_offers(self, connection: Connection, changes: Sequence[Change], *parts: Part) -> None:
         made, ended, options = [], [], []
         for change in changes:
             session, version = change.record.id, change.record.version
@@ -170,8 +172,8 @@ class SessionStore:
             ]
             ended += [
                 {
-                    "session": session,
-                    "at": each.step,
+                    "session_id": session,
+                    "step": each.step,
                     "version": version,
                     "outcome": each.outcome,
                     "answered_at": each.answered_at,
@@ -180,14 +182,13 @@ class SessionStore:
                 for each in change.ended
             ]
             options += [
-                {"session": session, "at": step, "option": option}
+                {"session_id": session, "step": step, "option": option}
                 for step, option in change.options.items()
                 if option is not None
             ]
-        for statement, rows in ((_ADD_OFFER, made), (_AMEND, ended), (_AMEND, options)):
-            if rows:
-                connection.execute(statement, rows)
-        self._events.add(connection, [event for change in changes for event in events_of(change)])
+        events = self._events.rows([event for change in changes for event in events_of(change)])
+        write_rows(connection, *parts, (_ADD_OFFER, made), (_AMEND, ended), events)
+        write_rows(connection, (_ALLOCATE, options))
 
     def get(self, session_id: str, connection: Connection | None = None) -> SessionRecord:
         if connection is None:

@@ -38,6 +38,15 @@ def join_round(this_round: OpenRound, count: int, member: int, offer: int, cost:
     return count + 1
 
 
+@inline
+def _sort_by_queue(this_round: OpenRound) -> None:
+    """Put the round's members in the order of their answers, without a branch that would be guessed wrong."""
+    at = 0
+    for member in this_round.queue:
+        this_round.members[at] = member
+        at += this_round.offer[member] >= 0
+
+
 @kernel
 def answer_round(
     world: World, state: RunState, this_round: OpenRound, count: int, tally: Tally, run: int, seed: int
@@ -45,15 +54,14 @@ def answer_round(
     """Without holds, answers come in a random order, and offers that cannot be served are withdrawn."""
     if count:
         simulate_round(tally.learner, run, this_round.members[:count])
-    for at in range(count if this_round.hold or not count else len(this_round.queue)):
-        member = this_round.members[at] if this_round.hold else this_round.queue[at]
-        offer = this_round.offer[member]
-        if offer >= 0:
-            this_round.offer[member] = -1
-            accepted = False
-            if is_open(world, state, member):
-                accepted = answer(world, state, tally, run, seed, member, offer, this_round.cost[member])
-            settle(world, state, member, accepted)
+    if count > 1 and not this_round.hold:
+        _sort_by_queue(this_round)
+    for member in this_round.members[:count]:
+        offer, accepted = this_round.offer[member], False
+        this_round.offer[member] = -1
+        if is_open(world, state, member):
+            accepted = answer(world, state, tally, run, seed, member, offer, this_round.cost[member])
+        settle(world, state, member, accepted)
 
 
 @kernel
@@ -63,7 +71,7 @@ def begin_run(
     """Start afresh, and answer the offers that are open already."""
     restart(state)
     for at in range(0 if this_round.hold else len(this_round.queue)):
-        other = draws.derive(seed, draws.QUEUE, at) % (at + 1)
+        other = (draws.derive(seed, draws.QUEUE, at) >> 31) * (at + 1) >> 32  # from 0 to `at`
         this_round.queue[at] = this_round.queue[other]
         this_round.queue[other] = at
     count = 0

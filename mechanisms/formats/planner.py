@@ -21,6 +21,7 @@ from mechanisms.simulation.runs import TARGET_ERROR
 
 REPORTING = 2e9  # an error of 0.1% for all but the costliest policies
 _COSTLY_RUNS, _LONGEST_REPORTING = 40, 6e9  # those get enough runs to show their error, up to this
+_STEADY_CROWD, _STEADY_RUNS = 1000, 20  # among so many buyers, so few runs already give that error
 
 
 class Entry(NamedTuple):
@@ -79,6 +80,8 @@ class Planner(ABC):
 
     def reporting(self, solution: Solution, policy: Policy) -> tuple[float, float]:
         """The budget for simulating the chosen policy, and the relative error that is small enough."""
+        if self.instance.crowd >= _STEADY_CROWD and _COSTLY_RUNS * policy.work > REPORTING / 2:
+            return min(_STEADY_RUNS * policy.work, _LONGEST_REPORTING), TARGET_ERROR
         return max(REPORTING, min(_COSTLY_RUNS * policy.work, _LONGEST_REPORTING)), TARGET_ERROR
 
     def without_deadline(self) -> Instance | None:

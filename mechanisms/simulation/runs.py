@@ -99,7 +99,8 @@ def measure(
         pilot_runs = trial_runs(size, work, budget / 8)
         pilot = sample(pilot_runs, draws.derive(seed, draws.REPORTING, 0)).figures
         needed = (pilot.std() / (error * pilot.mean())) ** 2 if pilot.mean() > 0 else affordable
-        runs = int(min(affordable, max(2 * pilot_runs, needed)))
+        fewest = pilot_runs if size * pilot_runs > _TRIAL_DRAWS else 2 * pilot_runs  # a crowd is steady
+        runs = int(min(affordable, max(fewest, needed)))
     found = summarise(sample(runs, draws.derive(seed, draws.REPORTING, 1)))
     return found.model_copy(update={"mean": max(0.0, found.mean)})
 

@@ -88,6 +88,8 @@ class Buildah:
     def container(self, environment, volumes):
         name = output_of(*self._buildah, "from", "--pull-never", TAG)
         try:
+            if "/data" in volumes.values():  # Buildah may otherwise mount the image's own volume in its place
+                output_of(*self._buildah, "config", "--volume=/data-", name)
             yield [*self._buildah, "run", "--isolation=chroot", *_options(environment, volumes), name, "--"]
         finally:
             output_of(*self._buildah, "rm", name)

@@ -23,6 +23,7 @@ _TUNING_WORK = 4e8  # for the parameters: at 1,000 members, enough runs to see 0
 _TUNING_WORK_IF_SMALL, _SMALL = 2e9, 400  # fewer members vary more from run to run
 _MOVING_WORK = 3e9  # for the members: at 40, four passes, which gain up to 5%
 _TUNING_TRIALS = 100  # 250 gain under 0.05%
+_TUNING_DRAWS = 75_000  # members × runs for each trial; five times as many gain under 0.03%
 _MOST_DRAWS, _FEWEST_DRAWS = 400_000, 4_000  # members × runs; with fewer, a move would follow the noise
 _PASSES = 4  # over the members, at most; fewer are made if each would have too few runs
 _FIRST_STEP = 0.25  # of a parameter: wide enough for the search to see past the noise
@@ -128,6 +129,10 @@ class _Search:
     def _runs(self, draft: _Draft, budget: float) -> int:
         return max(1, int(min(_MOST_DRAWS / self._instance.size, budget / self.policy(draft).work)))
 
+    def _tuning_runs(self, draft: _Draft, effort: float) -> int:
+        runs = self._runs(draft, effort * self._tuning_work / _TUNING_TRIALS)
+        return min(runs, -(_TUNING_DRAWS // -self._instance.size))
+
     def _fresh_draws(self) -> None:
         self._seed = draws.derive(self._seed, draws.SEARCH, 0)
 
@@ -146,7 +151,7 @@ class _Search:
             _Draft(parameters, cost, index)
             for index in range(len(self._ordering.indices) + 2 + 2 * instance.hold)
         ]
-        runs = self._runs(drafts[0], effort * self._tuning_work / _TUNING_TRIALS)
+        runs = self._tuning_runs(drafts[0], effort)
         return max(drafts, key=lambda draft: self._value(draft, runs))
 
     def tuned(self, draft: _Draft, effort: float) -> _Draft:
@@ -154,7 +159,7 @@ class _Search:
         from scipy.optimize import minimize
 
         self._fresh_draws()
-        runs, parameters = self._runs(draft, effort * self._tuning_work / _TUNING_TRIALS), draft.parameters
+        runs, parameters = self._tuning_runs(draft, effort), draft.parameters
         free = [_LEVEL, *range(_FIRST_KNOT + 1, _FIRST_KNOT + self._knots)]
         free += [_REACTION] * self._reacts + [_SKEW] * (draft.priority is None)
 

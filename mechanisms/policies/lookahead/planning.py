@@ -14,7 +14,8 @@ from mechanisms.policies.lookahead.policy import Lookahead, plan_work
 from mechanisms.policies.lookahead.thresholds import Scenarios, table_side
 from mechanisms.relaxation.solution import Solution
 
-_RUN_WORK = 2e8  # of one run: at 1,000 members, the report's few runs then take some seconds
+_RUN_WORK = 2e8  # of one run: the report's few runs then take some seconds
+_RUN_WORK_WITHOUT_TABLE, _PER_MEMBER = 7e7, 4e4  # of circuits; four times as much gains under 0.1%
 _RUN_WORK_ON_CAPACITIES = 2e7  # it gains under 0.5% on the tables there, which is worth no more
 _RUN_WORK_PER_PAIR = 1.5e4  # of members: leaves a small problem the hundreds of runs that its error needs
 _DISCOUNTS = (0.9, 0.8)  # they gain up to 4% where many equal buyers come before a few rich ones
@@ -33,6 +34,8 @@ def lookahead_policy(
         return None
     # A small problem varies more from run to run, so it needs more runs, and cheaper ones.
     efforts, budget = _EFFORTS, min(_RUN_WORK, _RUN_WORK_PER_PAIR * max(40, instance.size) ** 2)
+    if not table_side(instance):
+        budget = min(budget, max(_RUN_WORK_WITHOUT_TABLE, _PER_MEMBER * instance.size))
     if all(rule.limit for rule in rules):
         # Tables serve capacities well: only a lookahead free to reorder one small matroid can beat them.
         if instance.given_order or not instance.is_one_matroid:

@@ -24,6 +24,7 @@ from mechanisms.policies.lookahead.thresholds import (
     table_side,
     threshold_work,
 )
+from mechanisms.simulation.threads import share_runs
 
 
 class Lookahead(Policy):
@@ -52,7 +53,12 @@ class Lookahead(Policy):
         return _LookaheadRun(self)
 
     def simulate(self, tally: Tally, seed: int) -> None:
-        _simulate(self.instance.world, self.scenarios, self.pacing, *self.fresh(), tally, seed)
+        def play(part: Tally, first: int, stride: int) -> None:
+            _simulate(
+                self.instance.world, self.scenarios, self.pacing, *self.fresh(), part, seed, first, stride
+            )
+
+        share_runs(self.instance, tally, play)
 
     def to_document(self) -> Document:
         return encode_all(self.scenarios) | self.pacing._asdict() | {"count": len(self.scenarios.element)}
@@ -108,9 +114,11 @@ def _simulate(
     scratch: Scratch,
     tally: Tally,
     seed: int,
+    first: int,
+    stride: int,
 ) -> None:
-    """Play one simulated sale for each of the tally's runs, and add them to it."""
-    for run in range(len(tally.value)):
+    """Play one simulated sale for every `stride` of the tally's runs, and add them to it."""
+    for run in range(first, len(tally.value), stride):
         run_seed = draws.derive(seed, draws.RUNS, run)
         restart(state)
         plan.passed[0] = 0

@@ -83,9 +83,8 @@ def _choose(
 ) -> int:
     """`room` is a number of offers past which no more can fit."""
     copy_into(this_round.holds, state.contracted)
-    if timetable.reaction:
-        read_pressures(world, timetable.stock_limits, state, readings)
-    count = 0
+    count, rise, reacted, has_read = 0, 0.0, 1.0, False
+    menu, offer, priced_at = -1, -1, 0.0  # equal members follow each other, and share these
     for place in range(len(timetable.order)):
         member = timetable.order[place]
         if timetable.due[place] > number or count >= room:
@@ -93,8 +92,16 @@ def _choose(
         if state.status[member] == WAITING and allows(world.system, this_round.holds, member):
             cost = timetable.cost[member] * timetable.factor[number]
             if timetable.reaction:
-                cost *= np.exp(timetable.reaction * pressure_on(timetable.stock_limits, readings, member))
-            offer = best_offer(world.menus, member, cost)
+                if not has_read:
+                    read_pressures(world, timetable.stock_limits, state, readings)
+                    has_read = True
+                own = pressure_on(timetable.stock_limits, readings, member)
+                if own != rise:
+                    rise, reacted = own, np.exp(timetable.reaction * own)
+                cost *= reacted
+            if world.menus.of[member] != menu or cost != priced_at:
+                menu, priced_at = world.menus.of[member], cost
+                offer = best_offer(world.menus, member, cost)
             if offer >= 0 and gain_of(world, state, member, offer) > cost:
                 contract(world.system, this_round.holds, member, this_round.hold)
                 count = join_round(this_round, count, member, offer, cost)
