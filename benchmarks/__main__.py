@@ -11,6 +11,7 @@ NAMES = (
     "revenue",
     "speed",
     "probing",
+    "fleet",
     "service",
     "events",
     "rounds",

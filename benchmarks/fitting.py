@@ -1,8 +1,10 @@
 """Reading and fitting a million rows, against 100,000."""
 
 import io
+import json
 import multiprocessing
 import resource
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -15,7 +17,8 @@ import openpyxl
 
 import mechanisms
 from benchmarks import markdown as tables
-from benchmarks.yardstick import yardstick
+from benchmarks.yardstick import RELEASE, yardstick
+from tests.support.releases import released_python
 
 SIZES = (100_000, 1_000_000)
 REPEATS = 3
@@ -74,6 +77,17 @@ def seconds(file: bytes, columns: dict[str, Any]) -> float:
     return time.process_time() - start
 
 
+def released_seconds(file: bytes, columns: dict[str, Any]) -> float:
+    script = (
+        "import json, sys, time; from mechanisms import fit_distributions as fit;"
+        "file, columns, start = sys.stdin.buffer.read(), json.loads(sys.argv[1]), time.process_time();"
+        "fit(file, by='segment', **columns); print(time.process_time() - start)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*released_python(RELEASE, folder), "-c", script, json.dumps(columns)]
+        return float(subprocess.check_output(command, input=file))
+
+
 def write_log(path: Path, count: int) -> None:
     """Twelve columns, of which half play a part."""
     random = np.random.default_rng(count)
@@ -122,9 +136,21 @@ def models(sizes: tuple[int, int] = SIZES) -> None:
 
 def main() -> None:
     models()
-    tables.heading("Fitting", "File", "100,000 rows, s", "1,000,000 rows, s", "Ratio", "Target")
+    tables.heading(
+        "Fitting",
+        "File",
+        "100,000 rows, s",
+        "1,000,000 rows, s",
+        "Ratio",
+        "Target",
+        f"Of {RELEASE}",
+        "Target",
+    )
     for name, (make, columns) in CASES.items():
         files = [make(size) for size in SIZES]
         small, large = np.median([[seconds(file, columns) for file in files] for _ in range(REPEATS)], axis=0)
         ratio = large / small
-        tables.row(name, f"{small:.2f}", f"{large:.2f}", f"{ratio:.1f}", tables.verdict(ratio, MOST_GROWTH))
+        share = large / released_seconds(files[1], columns)
+        growth = f"{ratio:.1f}", tables.verdict(ratio, MOST_GROWTH)
+        target = tables.verdict(share, 0.25) if name.startswith("CSV") else None
+        tables.row(name, f"{small:.2f}", f"{large:.2f}", *growth, f"{share:.2f}", target)

@@ -11,6 +11,9 @@ from scipy import sparse
 
 from benchmarks.problems import Json, pricing
 
+RELEASE = "8009e43"
+"""The commit whose speed some benchmarks compare with."""
+
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """The median wall time."""

@@ -129,6 +129,7 @@ def _samples() -> list[dict[str, Any]]:
             for each in ({}, {"order": "given"}, {"rounds": 2})
         ),
         {"agents": agents, "constraints": [stock | {"members": names[:20]}, stock | {"members": names[6:]}]},
+        {"kind": "matching", "edges": edges},
         {"kind": "matching", "edges": edges, "objective": {"type": "coverage", "covers": covers}},
         {"kind": "matching", "edges": edges[:2], "objective": {"type": "capped", "groups": [capped]}},
     ]

@@ -19,15 +19,11 @@ async def expire_due(store: SessionStore, queue: RequestQueue) -> bool:
     """One sweep. Returns whether more may be due."""
     due = [session_id for session_id, _ in await asyncio.to_thread(store.due, _AT_ONCE)]
     random.shuffle(due)  # so that replicas share the work
-    failed = 0
-    for first in range(0, len(due), LARGEST_BATCH):  # requests get in between the batches
-        ids = due[first : first + LARGEST_BATCH]
-        results = await asyncio.gather(
-            *(queue.do(each, _expire, patient=False) for each in ids), return_exceptions=True
-        )
-        errors = [(each, result) for each, result in zip(ids, results, strict=True) if result is not None]
+    failed, together = 0, store.database.writers * LARGEST_BATCH
+    for first in range(0, len(due), together):  # requests get in between the batches
+        errors = await queue.try_each(due[first : first + together], _expire)
         failed += len(errors)
-        for session_id, error in [pair for pair in errors if not isinstance(pair[1], Busy)][:1]:
+        for session_id, error in [pair for pair in errors.items() if not isinstance(pair[1], Busy)][:1]:
             log.warning("Cannot expire the offers of %s; trying on: %r", session_id, error)
     return len(due) == _AT_ONCE > failed
 

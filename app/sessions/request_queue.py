@@ -79,12 +79,25 @@ class RequestQueue:
         finally:
             del self._warming[job.session_id]
 
-    async def _queue(self, job: Job) -> None:
+    async def try_each(
+        self, session_ids: Sequence[str], work: Callable[[LockedSession], None]
+    ) -> dict[str, BaseException]:
+        """Like an impatient `do` for each of many sessions, without a task for each. Returns the errors."""
+        jobs = [Job(each, work) for each in session_ids]
+        for done in [self._queue(job) for job in jobs]:
+            await done
+        errors: dict[str, BaseException | None] = {job.session_id: job.error for job in jobs}
+        unloaded = [each for each, error in errors.items() if isinstance(error, NotLoaded)]
+        again = (self.do(each, work, patient=False) for each in unloaded)
+        errors.update(zip(unloaded, await asyncio.gather(*again, return_exceptions=True), strict=True))
+        return {each: error for each, error in errors.items() if error}
+
+    def _queue(self, job: Job) -> asyncio.Future[None]:
         done = asyncio.get_running_loop().create_future()
         self._waiting.append((job, done))
         if len(self._running) < self._writers and job.session_id not in self._in_batch:
             self._running.add(asyncio.create_task(self._drain()))
-        await done
+        return done
 
     async def _drain(self) -> None:
         try:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mechanisms import ProblemError
-from mechanisms.demand.fitting import observations
+from mechanisms.demand.fitting import observer
 from mechanisms.demand.fitting.options import observe
 from mechanisms.demand.fitting.words import Vocabulary
 from mechanisms.spreadsheets import blocks, delimited
@@ -82,7 +82,7 @@ def outcome(file, columns, by, where, features):
 def test_many_rows_at_a_time_read_as_one_by_one(choice, monkeypatch):
     random, read_run, quick_rows = (
         np.random.default_rng(CHOICES.index(choice)),
-        observations.Observer.read_run,
+        observer.Observer.read_run,
         [],
     )
 
@@ -90,7 +90,7 @@ def test_many_rows_at_a_time_read_as_one_by_one(choice, monkeypatch):
         quick_rows.append(len(run.segments))
         read_run(self, run)
 
-    monkeypatch.setattr(observations.Observer, "read_run", counting)
+    monkeypatch.setattr(observer.Observer, "read_run", counting)
     monkeypatch.setattr(blocks, "_CELLS", 1500)
     with np.printoptions(threshold=10**6, floatmode="unique"):
         for _ in range(20):

@@ -5,11 +5,13 @@ import random
 import numpy as np
 import pytest
 
+from benchmarks.problems import pricing
 from mechanisms.core.rules import binding_rules
-from mechanisms.core.state import record
+from mechanisms.core.state import is_open, record
+from mechanisms.matroids.exchange import workspace
 from mechanisms.policies.lookahead.planning import lookahead_policy
 from mechanisms.policies.lookahead.policy import Lookahead
-from mechanisms.policies.lookahead.thresholds import add_thresholds
+from mechanisms.policies.lookahead.thresholds import add_thresholds, by_circuits
 from mechanisms.relaxation.linear import solve_relaxation
 from mechanisms.simulation.runs import Sample, play_runs, summarise
 from tests.mechanisms.policies import planned, playing
@@ -139,6 +141,32 @@ def _compare_thresholds(problem, side, policy, index, rng):
         if accepted or side == "offer_constraints":
             taken |= {name}
     return positive
+
+
+@pytest.mark.parametrize("family", ["graphic", "transversal"])
+def test_a_types_own_thresholds_are_those_of_its_circuits(family):
+    policy, rng = lookahead_of(pricing(family, 80), scenarios=4), random.Random(0)
+    instance, (state, _, scratch) = policy.instance, policy.fresh()
+    (matroid,), tabled = instance.matroids, policy.fresh()[2]._replace(room=workspace(instance.matroids, 80))
+    assert matroid.members.tolist() == list(range(80))
+    taken = 0
+    while (waiting := np.array([is_open(instance.world, state, each) for each in range(80)])).sum() > 1:
+        found = np.zeros((80, 4))
+        add_thresholds(instance.world.system, policy.scenarios, state, 0, waiting, scratch, found)
+        for scenario, (elements, worths) in enumerate(zip(*policy.scenarios, strict=True)):
+            kept, count = waiting[elements], int(waiting.sum())
+            tabled.element[:count], tabled.worth[:count] = elements[kept], worths[kept]
+            by_circuits(matroid.packed, state.contracted.copy(), tabled, count, taken)
+            assert found[elements[kept], scenario].tolist() == tabled.threshold[:count].tolist()
+        member, accepted = int(rng.choice(np.flatnonzero(waiting))), rng.random() < 0.4
+        record(instance.world, state, member, accepted)
+        tabled.held[taken], taken = member, taken + accepted
+    assert taken > 10
+
+
+def test_prices_react_in_a_graph_of_thousands():
+    instance = playing.instance_of(pricing("graphic", 5000, prices=2))
+    assert lookahead_policy(instance, binding_rules(instance), solve_relaxation(instance), 0) is not None
 
 
 @pytest.mark.parametrize("pace", [40, 3])
