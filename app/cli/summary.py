@@ -22,7 +22,8 @@ _ROUNDING = 1e-9  # as a share: two exact figures may differ by this much, and s
 
 
 def heading(report: Report) -> str:
-    rounds = f", {report.rounds} {'held' if report.hold else 'first-come'} rounds" if report.rounds else ""
+    manner, noun = "held" if report.hold else "first-come", "round" if report.rounds == 1 else "rounds"
+    rounds = f", {report.rounds} {manner} {noun}" if report.rounds else ""
     kind = "buying" if report.side == "buy" else report.kind
     return f"{report.name or 'Unnamed problem'} ({kind}{rounds}, policy: {report.policy})"
 
@@ -88,7 +89,7 @@ def _forecast(forecast: Forecast, measure: str) -> list[str]:
         for each in (forecast.mean, forecast.low, forecast.high, forecast.fixed_prices)
     )
     gain = (
-        f" ({forecast.mean / forecast.fixed_prices - 1:+.1%} for this mechanism)"
+        f" ({forecast.mean / forecast.fixed_prices - 1:+z.1%} for this mechanism)"
         if forecast.fixed_prices
         else ""
     )
@@ -128,7 +129,9 @@ def _comparison(report: Report) -> list[str]:
         rows.append((name, _amount(estimate.mean, bound), share, method))
     under = " on the cautious curve" if report.forecast else ""
     rows.append(("Tightest bound", _amount(bound, bound), "", f"no policy can expect more{under}"))
-    rows.append(("Relaxation", _amount(report.upper_bound, bound), "", "a looser bound, from the paper"))
+    rows.append(
+        ("Relaxation", _amount(report.upper_bound, bound), "", "a looser bound, from a linear program")
+    )
     return table(rows, "<>><")
 
 

@@ -23,8 +23,6 @@ from mechanisms.hosting import commands
 
 router = APIRouter(prefix="/v1", tags=["sessions"])
 Result = Literal["applied", "repeated", "skipped", "refused"]
-_JSON_OR_CSV = takes("AnswerList")
-_JSON_OR_CSV["requestBody"]["content"]["text/csv"] = {"schema": {"type": "string"}}
 
 
 class Expiration(Body):
@@ -69,9 +67,13 @@ def _end_round(number: int, session: LockedSession) -> tuple[bool, SessionRecord
     return is_over, copy(session.record)
 
 
-@router.post("/sessions/{session_id}/answers", response_model=AnswerReport, openapi_extra=_JSON_OR_CSV)
+# The schema lists JSON alone, since generators of clients fail on a second type of body.
+@router.post("/sessions/{session_id}/answers", response_model=AnswerReport, openapi_extra=takes("AnswerList"))
 async def answer_offers(request: Request, session_id: str) -> Response:
-    """Apply many responses in order, and report each. A refused row does not stop the others."""
+    """Apply many responses in order, and report each. A refused row does not stop the others.
+
+    The body may also be a file, sent as `text/csv`.
+    """
     if request.headers.get("content-type", "").partition(";")[0].strip().lower() == "text/csv":
         rows = await run_in_threadpool(answer_rows.from_csv, await read_raw(request, answer_rows.MOST_BYTES))
     else:

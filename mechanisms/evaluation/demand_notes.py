@@ -87,9 +87,10 @@ def beyond_data_notes(problem: PricingProblem, reduction: Reduction, policy: Pol
         for source, member in list(found.items())[:_NAMED]:
             low, high = sorted(float(f"{abs(each[member]):.10g}") for each in (bottoms, tops))
             whose = f" for {quoted(policy.instance.ids[member])}" if scales[member] != 1 else ""
+            theirs = " at their level" if whose else ""
             notes.append(
                 f"Distribution {quoted(problem.name_of(source))}: prices can go {way} to "
-                f"{text_of(abs(float(prices[member])))}{whose}, beyond the data, which runs from "
+                f"{text_of(abs(float(prices[member])))}{whose}, beyond the data, which{theirs} runs from "
                 f"{text_of(low)} to {text_of(high)}. Demand there is a guess; "
                 f"prices.{field} keeps offers within the data."
             )

@@ -1,5 +1,7 @@
 """While PostgreSQL is away the service says so, and afterwards it carries on by itself."""
 
+import os
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 
@@ -12,7 +14,7 @@ from app.storage.database import Database
 from app.storage.database_url import database_url
 from tests.support.postgres import running_postgres
 from tests.support.sales import everyone_is_asked
-from tests.support.server import Server, SteppingServer, queue_worker, wait_for
+from tests.support.server import COMMAND, Server, SteppingServer, queue_worker, wait_for
 
 
 @pytest.fixture
@@ -86,10 +88,9 @@ def test_a_locked_session_holds_up_no_other(shared_server):
 
 
 def test_its_own_transactions_bound_their_waits_and_their_idle_time(new_database):
-    with (
-        closing(Database(database_url(new_database("postgresql")))) as database,
-        database.write() as connection,
-    ):
+    url = new_database("postgresql")
+    subprocess.run([COMMAND, "migrate"], env=os.environ | {"OFFERLINE_DATABASE_URL": url}, check=True)
+    with closing(Database(database_url(url))) as database, database.write() as connection:
         for setting in ("lock_timeout", "idle_in_transaction_session_timeout"):
             assert connection.exec_driver_sql(f"SHOW {setting}").scalar() != "0"
 

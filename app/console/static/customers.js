@@ -13,7 +13,7 @@ let chosen = null; // outlives the form, which is made again with each fit
 export const chooseCustomers = (file) => (chosen = file);
 
 /** `agents()` gives the list, null without a file, or throws. `onread(agents)` hears of each reading. */
-export function customerList(names, side, onread, model, preset) {
+export function customerList(names, side, onread, model) {
   const words = wordsFor({ side });
   const labels = {
     id: "Id column",
@@ -47,7 +47,6 @@ export function customerList(names, side, onread, model, preset) {
       const all = columns.map(({ name }) => name);
       const find = (wanted) => wanted && all.find((name) => key(name) === key(wanted));
       const guess = { ...guessCustomers(columns, names), scale: find(model?.scale) };
-      for (const [role, name] of Object.entries(preset ?? {})) guess[role] = find(name) ?? guess[role];
       features = model?.features.filter(find) ?? [];
       lacking = model?.features.filter((name) => !find(name)) ?? [];
       for (const [role, select] of Object.entries(picks)) offerColumns(select, all, guess[role], "None");

@@ -19,8 +19,7 @@ export const FILE_EXAMPLES = {
     model: { name: "Renewals", features: ["plan", "years", "logins", "region"], scale: "last_price" },
     sale: {
       terms: { stock: 40, manner: "rounds", rounds: 1, step: 1 },
-      segments: { customers: { cost: 40 } },
-      list: { baseline: "last_price" },
+      segments: { customers: { cost: 40, today: 1.1 } },
     },
   },
   bids: {

@@ -63,13 +63,13 @@ function intervalPlot(points, { currency }) {
 function armFigures({ arms, currency, expected_uplift: expected }) {
   const average = ([key, label]) => {
     const { mean_value: mean, counted, sessions } = arms[key];
-    const note = `The average sale, after costs. ${exact(counted)} of ${exact(sessions)} counted.`;
+    const note = `The average sale, after costs. ${exact(counted)} of ${exact(sessions)} have ended and count.`;
     return figure(label, mean === null ? "None yet" : rounded(mean, currency), note);
   };
   return [
     Object.entries(ARMS).map(average),
     expected !== null &&
-      figure("Expected gain", rounded(expected, currency), "A sale, as the designs stated it."),
+      figure("Expected gain", rounded(expected, currency), "The gain for each sale that the designs forecast."),
   ];
 }
 
@@ -78,7 +78,7 @@ export async function experimentPage(id, { signal }) {
   const [verdict, holdUp] = [h("p", { class: "verdict", role: "status" }), h("div")];
   const [figures, plot] = [h("dl", { class: "figures" }), h("div")];
   let experiment;
-  const sales = pagedTable("Sales in this experiment", ["Started", "Sold at", "Status", "Value"], {
+  const sales = pagedTable("Sales in this experiment", ["Started", "Sold at", "Status", "After costs"], {
     path: "v1/sessions",
     query: { experiment: id },
     size: 10,

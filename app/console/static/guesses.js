@@ -39,6 +39,7 @@ export function guessDemand(columns) {
     ? undefined
     : (unasked.find(named(VALUE_NAME)) ?? (amounts.length === 1 ? unasked[0] : undefined));
   const price =
+    amounts.find(named(/^(offer |offered |asked )?price$/)) ??
     amounts.find(named(/\b(price|quote|rate|asked)\b/)) ??
     amounts.find((column) => !named(OTHER_NAME)(column));
   const isList = !answer && !value && !price && columns.some(isId);

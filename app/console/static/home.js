@@ -41,7 +41,7 @@ function stockLeft({ stock, side }) {
 
 function earned(sale) {
   const { session, planned, currency, kind, side } = sale;
-  const label = kind !== "pricing" ? "Value" : side === "buy" ? "Savings" : "Net revenue";
+  const label = kind !== "pricing" ? "Value" : side === "buy" ? "Savings" : "After costs";
   const value = sessionValue(session.value, sale);
   if (!(Number(planned) > 0)) return measure(label, value);
   return measure(label, value, `of ${rounded(Number(planned), currency)} planned`, session.value / planned);

@@ -20,6 +20,7 @@ export function modelColumns() {
     h("div", { class: "fields" }, field("Price level column", scale), field("Keep the demand as", name)),
     hint("A price level, such as last year’s price, is what each customer judges an offer against."),
     tickBox(keep, "Keep this demand on the server, to use again"),
+    hint("A demand with ticked columns or a price level is always kept, because designs read it from there."),
   );
   let [boxes, isWanted] = [[], false];
   keep.addEventListener("click", () => (isWanted = keep.checked));

@@ -27,11 +27,11 @@ function rowCount({ values, counts, offered }) {
 const numberIn = (input) => (input.value === "" ? undefined : input.valueAsNumber);
 
 /** Each segment's agents: the named ones if there is a list, and otherwise one that stands for all. */
-function agentsOf({ id, name, buyers, cost, party, today }, side, arrive, named, scale) {
+function agentsOf({ id, name, buyers, cost, party, today, hasLevels }, side, arrive, named, scale) {
   const common = {
     [side === "buy" ? "worth" : "cost"]: Number(cost.value),
     quantity: party.valueAsNumber > 1 ? party.valueAsNumber : undefined,
-    baseline: numberIn(today),
+    baseline: hasLevels ? undefined : numberIn(today),
   };
   if (named)
     return named
@@ -49,7 +49,9 @@ function problem(terms, side, segments, named, isStated) {
     .filter(({ agents }) => agents.length);
   if (!selling.length) throw new Error(`Give at least one segment a ${wordsFor({ side }).buyer}.`);
   const [agents, idsOf] = [selling.flatMap((segment) => segment.agents), (some) => some.map(({ id }) => id)];
-  const unpriced = agents.find(({ baseline }) => baseline === undefined);
+  // A problem's own baseline is multiplied by each customer's level, where an agent's is an amount.
+  const timesLevel = selling[0].hasLevels ? numberIn(selling[0].today) : undefined;
+  const unpriced = timesLevel === undefined && agents.find(({ baseline }) => baseline === undefined);
   if (unpriced && agents.some(({ baseline }) => baseline !== undefined))
     throw new Error(`“${unpriced.id}” has no price for today. Give one for every segment, or for none.`);
   const quotas = selling
@@ -75,6 +77,7 @@ function problem(terms, side, segments, named, isStated) {
     rounds: terms.manner.value === "rounds" ? terms.rounds.valueAsNumber : undefined,
     hold: terms.manner.value === "" ? undefined : terms.hold.value === "hold",
     prices: Object.values(prices).some((each) => each !== undefined) ? prices : undefined,
+    baseline: timesLevel,
     agents,
     constraints: [quotas.length ? nested : { type: "uniform", ...total }],
     distributions: Object.fromEntries(selling.map(({ id, distribution }) => [id, distribution])),
@@ -91,7 +94,8 @@ export function saleForm({ distributions, warnings, model }, title, side, preset
   const number = (label, attributes) =>
     h("input", { type: "number", min: 0, "aria-label": label, ...attributes });
   const amount = () => number(null, { step: "any", placeholder: "Any" });
-  const taken = new Set();
+  const [taken, hasLevels] = [new Set(), Boolean(model?.scale)];
+  const todayLabel = hasLevels ? `Today’s price, times ${model.scale}` : "Today’s price";
   const segments = Object.entries(distributions).map(([name, distribution]) => ({
     name,
     distribution,
@@ -99,7 +103,8 @@ export function saleForm({ distributions, warnings, model }, title, side, preset
     buyers: number(`${words.Buyer}s in ${name}`, { value: 10, required: true }),
     quota: number(`${words.Stock} for ${name}`, { placeholder: "Any" }),
     party: number(`Party size in ${name}`, { min: 1, value: 1 }),
-    today: number(`Today’s price for ${name}`, { step: "any", placeholder: "None" }),
+    today: number(hasLevels ? todayLabel : `${todayLabel} for ${name}`, { step: "any", placeholder: "None" }),
+    hasLevels,
     cost: number(`${words.Cost} for ${name}`, {
       value: side === "buy" ? null : 0,
       step: "any",
@@ -150,7 +155,7 @@ export function saleForm({ distributions, warnings, model }, title, side, preset
     listed = agents;
     showManner();
   };
-  const list = customerList(Object.keys(distributions), side, onread, model, preset.list);
+  const list = customerList(Object.keys(distributions), side, onread, model);
 
   function showManner() {
     const manner = terms.manner.value;
@@ -178,7 +183,7 @@ export function saleForm({ distributions, warnings, model }, title, side, preset
     go("problem");
   });
   const unitCost = `Unit ${words.Cost.toLowerCase()}`;
-  const columns = [`${words.Buyer}s`, words.Stock, unitCost, "Party size", "Today’s price"];
+  const columns = [`${words.Buyer}s`, words.Stock, unitCost, "Party size", todayLabel];
   // On a phone the header is out of sight, and each input has a caption.
   const captioned = (input, at) => [
     h("span", { class: "caption", "aria-hidden": "true" }, columns[at]),
@@ -201,6 +206,7 @@ export function saleForm({ distributions, warnings, model }, title, side, preset
       hint(
         `A ${words.buyer} gets at most one offer, for as many units as the party size, all or none. `,
         "Prices are for one unit. With today’s prices, the results show the gain over them. ",
+        hasLevels && `Today’s price is a multiple of each customer’s ${model.scale}: 1.1 is a rise of 10%. `,
         "A list’s own columns replace these numbers. For those who arrive, give the number expected. ",
         `A segment’s ${words.Stock.toLowerCase()} caps its share of the total; 0 ${words.buyer}s leaves it out. `,
         "You set when offers expire as you start a session.",

@@ -1,38 +1,44 @@
 // Starting a session: its time limits, its experiment, and a warning if the same stock is on sale already.
 
-import { get, mechanismPath, postExactly } from "./api.js";
-import { button, field, fill, go, h, hint, options } from "./dom.js";
-import { action, ask, errorBox } from "./feedback.js";
+import { get, mechanismPath, post, postExactly } from "./api.js";
+import { button, field, go, h, hint, options } from "./dom.js";
+import { action, ask } from "./feedback.js";
 import { plural } from "./format.js";
 
 const USUAL_HOURS = 24;
+const NEW = "new";
 
-/** Resolves to the seconds, to undefined for no limit, or to null if the user goes back. */
-async function askHowLong(rounds) {
+function hoursChoice(rounds) {
   const hours = h("input", { type: "number", min: 0.001, step: "any", value: USUAL_HOURS });
-  const note = hint(
-    `The sale has up to ${plural(rounds, "round")}. When this time is up, unanswered offers expire and the ` +
-      "next round goes out. Leave it empty to end each round yourself.",
-  );
-  if (!(await ask("How long do offers last?", "Start", field("Hours to answer", hours), note))) return null;
-  return hours.value ? 3600 * hours.valueAsNumber : undefined;
+  const then = rounds > 1 ? `the next of up to ${plural(rounds, "round")} goes out` : "the sale ends";
+  const note = `When this time is up, unanswered offers expire and ${then}. Leave it empty to do that yourself.`;
+  return {
+    nodes: [field("Hours to answer", hours), hint(note)],
+    seconds: () => (hours.value ? 3600 * hours.valueAsNumber : undefined),
+  };
 }
 
-function experimentChoice(area) {
-  const select = h("select", {}, options([["", "None"]]));
-  get("v1/experiments?limit=1000").then(
-    ({ data }) => select.append(...options(data.map(({ id, name }) => [id, name || id]))),
-    (error) => fill(area, errorBox(error)),
-  );
+/** `chosen()` gives an experiment's id, or undefined. It creates a new one if that was asked for. */
+async function experimentChoice() {
+  const { data } = await get("v1/experiments?limit=1000");
+  const known = data.map(({ id, name }) => [id, name || id]);
+  const name = h("input", { maxlength: 200 });
+  const naming = field("Name of the experiment", name);
+  const onchange = () => (naming.hidden = !(name.required = select.value === NEW));
+  const select = h("select", { onchange }, options([["", "None"], [NEW, "A new experiment"], ...known]));
+  onchange();
   const note = hint(
     "In an experiment, a lot decides whether this sale gets the new prices or today’s. ",
-    h("a", { href: "#/experiments" }, "Create an experiment"),
+    "A new one gives each an even chance.",
   );
-  return { select, note };
+  const created = async () => (await post("v1/experiments", { name: name.value, holdout: 0.5 })).id;
+  return {
+    nodes: [field("Experiment", select), naming, note],
+    chosen: () => (select.value === NEW ? created() : select.value || undefined),
+  };
 }
 
 export function sessionStarter({ id, rounds, benchmarks }, area) {
-  const trial = benchmarks?.baseline && experimentChoice(area);
   const minutes = h("input", { type: "number", min: 0, step: "any", placeholder: "Never" });
   const closes = h("input", { type: "datetime-local" });
   const path = `${mechanismPath(id)}/sessions`;
@@ -46,28 +52,28 @@ export function sessionStarter({ id, rounds, benchmarks }, area) {
       );
       if (!(await ask("Sell the same stock again?", "Start another", warning))) return;
     }
-    let seconds = minutes.value ? 60 * minutes.valueAsNumber : undefined;
-    if (rounds && !minutes.value && (seconds = await askHowLong(rounds)) === null) return;
+    const hours = rounds && !minutes.value ? hoursChoice(rounds) : null;
+    const trial = benchmarks?.baseline ? await experimentChoice() : null;
+    const title = trial ? "How should this sale run?" : "How long do offers last?";
+    if ((hours || trial) && !(await ask(title, "Start", hours?.nodes, trial?.nodes))) return;
     const terms = {
-      offer_seconds: seconds,
-      experiment: trial?.select.value || undefined,
+      offer_seconds: minutes.value ? 60 * minutes.valueAsNumber : hours?.seconds(),
+      experiment: await trial?.chosen(),
       closes_at: closes.value ? new Date(closes.value).toISOString() : undefined,
     };
     go(`sessions/${(await postExactly(path, terms)).id}`);
   });
   const limits = h(
     "details",
-    { class: "card", open: Boolean(rounds || trial) },
-    h("summary", {}, `Time limits${trial ? " and experiment" : ""} for a new session`),
+    { class: "card", open: Boolean(rounds) },
+    h("summary", {}, "Time limits for a new session"),
     h(
       "div",
       { class: "fields" },
       field("Offers expire after (minutes)", minutes),
       field("The sale closes at", closes),
-      trial && field("Experiment", trial.select),
     ),
     hint("An expired offer counts as a refusal. Times are in this browser’s zone."),
-    trial?.note,
   );
   return { start: button("Start a session", start, { class: "primary" }), limits };
 }

@@ -40,7 +40,8 @@ function prompt({ offer, status, round, open_offers: count }, { currency, rounds
   }
   if (rounds || arrivals || Number(count) !== 1) {
     const open = h("p", { class: "ask" }, `${plural(Number(count), "offer")} open`);
-    return [rounds && hint(`Round ${round}. The next goes out when none is open.`), open];
+    const then = round < rounds ? "The next goes out" : "It is the last, so the sale ends";
+    return [rounds && hint(`Round ${round}. ${then} when no offer is open.`), open];
   }
   const text =
     offer.price === undefined
@@ -206,7 +207,7 @@ export async function sessionPage(id, { signal }) {
   return [
     heading(
       mechanism.name || "Session",
-      [`A session started ${when(session.created_at)}, with seed ${session.seed}`, trial],
+      [`A session started ${when(session.created_at)}`, trial],
       back,
       erase,
     ),

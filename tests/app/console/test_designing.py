@@ -17,6 +17,7 @@ from tests.app.console.steps import (
     upload,
 )
 from tests.support.sales import example
+from tests.support.server import ROOT
 
 PHONE = {"width": 360, "height": 740}
 MARKUP = "<img src=x>"
@@ -44,11 +45,45 @@ def test_the_example_log_becomes_a_live_sale_at_the_listed_prices(visit, sqlite_
         press(page, button(page, "Download the price list"))
     with open(saved.value.path(), encoding="utf-8-sig", newline="") as file:
         listed = {row["agent"]: row for row in csv.DictReader(file)}
-    assert (len(listed), listed["C5000"]["baseline"]) == (40, "125")
+    assert (len(listed), listed["C5000"]["baseline"]) == (40, "137.5")
     offers = sqlite_server.everything(f"/v1/sessions/{sqlite_server.start(mechanism)['id']}/offers")
     assert {each["agent"]: each["price"] for each in offers} == {
         agent: int(row["first_price"]) for agent, row in listed.items()
     }
+
+
+def test_the_readmes_steps_lead_from_the_log_to_a_running_experiment(visit, sqlite_server):
+    page = visit(sqlite_server, "import", viewport={"width": 1280, "height": 900})
+    page.get_by_label("Data file").set_input_files(ROOT / "examples/renewal-offers.csv")
+    for name in ("plan", "years", "logins"):
+        page.get_by_role("checkbox", name=name, exact=True).check()
+    page.get_by_label("Price level column").select_option("last_price")
+    button(page, "Fit demand").click()
+    page.get_by_label("List of buyers").set_input_files(ROOT / "examples/renewals-due.csv")
+    expect(page.get_by_text("renewals-due.csv: 40 buyers")).to_be_visible()
+    page.get_by_label("Offers go out").select_option(label="Many at once, in rounds")
+    typed = {
+        "Total stock": "40",
+        "Number of rounds": "1",
+        "Price step": "1",
+        "Cost for": "40",
+        "Today’s price, times": "1.1",
+    }
+    for label, text in typed.items():
+        page.get_by_label(label).fill(text)
+    button(page, "Design").click()
+    await_results(page)
+    gain = figure(page, "Against today’s prices").inner_text()
+    assert f"**{gain.lstrip('+')} more**" in (ROOT / "README.md").read_text()
+
+    button(page, "Start a session").click()
+    page.get_by_label("Experiment", exact=True).select_option(label="A new experiment")
+    page.get_by_label("Name of the experiment").fill(MARKUP)
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("It is the last, so the sale ends")).to_be_visible()
+    page.get_by_role("link", name="in an experiment").click()
+    expect(page.get_by_role("heading", name=MARKUP)).to_be_visible()
+    expect(rows(page, "Sales in this experiment")).to_have_count(1)
 
 
 def test_a_kept_demand_is_chosen_again_and_its_doubt_leads_the_results(visit, sqlite_server):

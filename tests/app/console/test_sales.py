@@ -90,8 +90,8 @@ def test_a_sale_joins_an_experiment_takes_a_file_and_ends_a_round(visit, demo):
     experiment = shown_id(page)
 
     page.goto(f"{demo.url}/#/mechanisms/{mechanism['id']}")
-    page.get_by_label("Experiment", exact=True).select_option(label=HOSTILE)
     button(page, "Start a session").click()
+    page.get_by_label("Experiment", exact=True).select_option(label=HOSTILE)
     page.get_by_label("Hours to answer").fill("2")
     page.keyboard.press("Enter")
     expect(rows(page, "Open offers")).to_contain_text(["each, for 2"] * 3)

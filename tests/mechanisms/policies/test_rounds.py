@@ -80,7 +80,7 @@ def play_as_simulated(problem, mechanism, seed):
     """Against the simulator's buyers, resumed afresh before each answer. The rules are checked literally."""
     session, index_of, queue = mechanism.session(seed), mechanism._policy.instance.index_of, []
     for at in range(len(index_of)):
-        other = draws.derive(seed, draws.QUEUE, at) % (at + 1)
+        other = (draws.derive(seed, draws.QUEUE, at) >> 31) * (at + 1) >> 32
         queue.append(at)
         queue[at], queue[other] = queue[other], at
     asked, served = set(), set()
