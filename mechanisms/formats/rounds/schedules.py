@@ -28,6 +28,7 @@ _MOST_DRAWS, _FEWEST_DRAWS = 400_000, 4_000  # members × runs; with fewer, a mo
 _PASSES = 4  # over the members, at most; fewer are made if each would have too few runs
 _FIRST_STEP = 0.25  # of a parameter: wide enough for the search to see past the noise
 _KNOTS = 4  # the rounds' factors are interpolated between this many
+_MOST_SKEW_IF_LEARNING = 1.0  # a large first round would sell most of the stock before anything is learnt
 _MOST_REACTING_ROUNDS = 64  # reading the pressures costs a pass over everyone in each round
 _LEVEL, _REACTION, _SKEW, _FIRST_KNOT = range(4)
 
@@ -106,9 +107,9 @@ class _Search:
         score = scores[draft.ordering]
         if not isinstance(ordering, FirstComeRounds):
             return score
-        return ordering.spread(
-            score, self._stock_limits.planned + 1e-9 * chance, float(np.exp(draft.parameters[_SKEW]))
-        )
+        skew = float(np.exp(draft.parameters[_SKEW]))
+        skew = min(skew, _MOST_SKEW_IF_LEARNING) if instance.priors else skew
+        return ordering.spread(score, self._stock_limits.planned + 1e-9 * chance, skew)
 
     def policy(self, draft: _Draft) -> Schedule:
         factor, knots = self._shape * np.exp(draft.parameters[_LEVEL]), draft.parameters[_FIRST_KNOT:]
