@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.surprises import VALUES, earned, queue_of, shop_of
+from mechanisms import design
 from mechanisms.demand.learning import traffic
 from mechanisms.demand.surprises import Answers, Terms, Visits
 from tests.mechanisms.sales.test_replanning import copy_of, quickly
@@ -21,6 +22,11 @@ def test_prices_follow_values_that_have_fallen_and_lose_little_if_none_has(manne
     plain, learning = (quickly(MANNERS[manner](learn=each)) for each in (False, True))
     assert earned(learning, 0.7, 25) > 1.2 * earned(plain, 0.7, 25)
     assert earned(learning, 1.0, 25) > 0.96 * earned(plain, 1.0, 25)
+
+
+def test_first_come_rounds_keep_stock_for_values_that_have_risen():
+    plain, learning = (design(MANNERS["rounds"](learn=each)) for each in (False, True))
+    assert earned(learning, 1.3, 40) > 1.03 * earned(plain, 1.3, 40)
 
 
 def test_a_buyer_follows_suppliers_who_have_become_dearer():
