@@ -106,6 +106,7 @@ def rounding() -> None:
         started = time.perf_counter()
         mechanism = mechanisms.design(pricing(family, 200) | {"policy": "rounding"})
         designs.append((time.perf_counter() - started, family))
+        step_seconds(mechanism, 1)  # which may have to compile
         longest.append((1000 * step_seconds(mechanism, 300)[1], family))
     (took, family), (step, step_family) = max(designs), max(longest)
     row(f"`rounding`, 200 agents, slowest design ({family})", f"{took:.2g} s", None, verdict(took, 60))

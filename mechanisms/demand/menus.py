@@ -124,21 +124,17 @@ def _revenue_at(menus: Menus, chances: Floats, earned: Floats) -> None:
 
 
 @inline
-def count_above(falling: Floats, cost: float) -> int:
-    """How many of these numbers exceed the cost: a binary search whose loop does not depend on them."""
-    low, left = 0, len(falling)
-    while left > 1:
-        low += (left >> 1) * (falling[np.uint64(low + (left >> 1) - 1)] > cost)
-        left -= left >> 1
-    return low + (left > 0 and falling[np.uint64(low)] > cost)
-
-
-@inline
 def best_offer(menus: Menus, member: int, cost: float) -> int:
     """The offer that maximises chance × (weight − cost), or -1 if none gains."""
     first = menus.start[menus.of[member]]
-    gaining = count_above(menus.slope[first : menus.start[menus.of[member] + 1]], cost)
-    return first + gaining - 1 if gaining else -1
+    low, high = first, menus.start[menus.of[member] + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if menus.slope[middle] > cost:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1 if low > first else -1
 
 
 @inline

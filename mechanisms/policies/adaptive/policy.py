@@ -29,6 +29,8 @@ from mechanisms.numerics.arrays import (
 from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.adaptive.tables import Tables, move_blocks, no_tables, table_costs
 
+_NOBODY = -1, False
+
 
 class _Plan(NamedTuple):
     order: Ints
@@ -86,15 +88,21 @@ class _AdaptiveRun(Run):
         self._world, self._plan = policy.instance.world, policy.plan
         self._state, self._block_states = policy.fresh()
         self._turn = 0
+        self._heard = _NOBODY
 
     def propose(self, step: int) -> tuple[int, int] | None:
-        self._turn, member, offer, _ = _compiled_propose(
-            self._world, self._plan, self._state, self._block_states, self._turn
-        )
+        self._turn, member, offer, _ = self._advance(self._turn)
         return None if offer < 0 else (member, offer)
 
     def observe(self, step: int, member: int, accepted: bool) -> None:
-        _compiled_observe(self._world, self._plan.tables, self._state, self._block_states, member, accepted)
+        """The latest answer waits for the next proposal, since calling a kernel costs more than its work."""
+        if self._heard is not _NOBODY:
+            self._advance(self._plan.passes * len(self._plan.order))  # past the last turn, so it only hears
+        self._heard = member, accepted
+
+    def _advance(self, first: int) -> tuple[int, int, int, float]:
+        heard, self._heard = self._heard, _NOBODY
+        return _observe_and_propose(self._world, self._plan, self._state, self._block_states, *heard, first)
 
     def snapshot(self) -> Document:
         return {"turn": self._turn}
@@ -133,7 +141,14 @@ def _observe(
     move_blocks(tables, block_states, member, accepted)
 
 
-_compiled_propose, _compiled_observe = kernel(_propose), kernel(_observe)
+@kernel
+def _observe_and_propose(
+    world: World, plan: _Plan, state: RunState, block_states: Ints, member: int, accepted: bool, first: int
+) -> tuple[int, int, int, float]:
+    """Apply this member's answer, unless it is -1, and then find the next offer."""
+    if member >= 0:
+        _observe(world, plan.tables, state, block_states, member, accepted)
+    return _propose(world, plan, state, block_states, first)
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mechanisms.core.state import RunState, World, is_open
-from mechanisms.demand.menus import Menus, best_offer, count_above
+from mechanisms.demand.menus import Menus, best_offer
 from mechanisms.numerics.arrays import Flags, Floats, Ints
 from mechanisms.numerics.compiled import inline, kernel
 from mechanisms.policies.lookahead.thresholds import Scenarios, Scratch, add_thresholds
@@ -63,6 +63,16 @@ def _gain(menus: Menus, member: int, serving: float, approaching: float) -> tupl
 
 
 @inline
+def _count_above(falling: Floats, cost: float) -> int:
+    """How many of these numbers exceed the cost: a search without branches, since costs jump about."""
+    low, left = 0, len(falling)
+    while left > 1:
+        low += (left >> 1) * (falling[np.uint64(low + (left >> 1) - 1)] > cost)
+        left -= left >> 1
+    return low + (left > 0 and falling[np.uint64(low)] > cost)
+
+
+@inline
 def _averages(menus: Menus, plan: Plan, member: int) -> tuple[float, float, float]:
     """The mean costs of serving and of approaching, and the mean gain of one who knew the scenario."""
     count, first = plan.thresholds.shape[2], menus.start[menus.of[member]]
@@ -71,7 +81,7 @@ def _averages(menus: Menus, plan: Plan, member: int) -> tuple[float, float, floa
     for scenario in range(count):
         serve, approach = plan.thresholds[0, member, scenario], plan.thresholds[1, member, scenario]
         serving, approaching = serving + serve / count, approaching + approach / count
-        gaining = count_above(slopes, serve)
+        gaining = _count_above(slopes, serve)
         offer = first + max(0, gaining - 1)
         gain = menus.chance[offer] * (menus.weight[offer] - serve) - approach
         knowing += max(0.0, gain) * (gaining > 0) / count
