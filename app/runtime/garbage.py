@@ -1,19 +1,28 @@
 """Keeping Python's garbage collector away from objects that are not garbage."""
 
 import gc
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_USUAL, _lock = gc.get_threshold(), threading.Lock()
+_holders: list[None] = []
 
 
 @contextmanager
 def without_full_collections() -> Iterator[None]:
     """They would walk a large problem's millions of numbers, or all that is imported, again and again."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(*thresholds[:2], 10**9)
+    with _lock:  # threads may overlap in any order, so the last to leave restores the setting
+        if not _holders:
+            gc.set_threshold(*_USUAL[:2], 10**9)
+        _holders.append(None)
     try:
         yield
     finally:
-        gc.set_threshold(*thresholds)
+        with _lock:
+            _holders.pop()
+            if not _holders:
+                gc.set_threshold(*_USUAL)
 
 
 @contextmanager

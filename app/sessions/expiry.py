@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 
+from app.runtime.garbage import without_full_collections
 from app.sessions.locked import LockedSession
 from app.sessions.request_queue import LARGEST_BATCH, RequestQueue
 from app.sessions.store import SessionStore
@@ -18,10 +19,12 @@ log = logging.getLogger(__name__)
 async def expire_due(store: SessionStore, queue: RequestQueue) -> bool:
     """One sweep. Returns whether more may be due."""
     due = [session_id for session_id, _ in await asyncio.to_thread(store.due, _AT_ONCE)]
-    random.shuffle(due)  # so that replicas share the work
     failed, together = 0, store.database.writers * LARGEST_BATCH
-    for first in range(0, len(due), together):  # requests get in between the batches
-        errors = await queue.try_each(due[first : first + together], _expire)
+    firsts = list(range(0, len(due), together))
+    random.shuffle(firsts)  # so that replicas share the work; neighbours stay together, as they do on disk
+    for first in firsts:  # requests get in between the batches
+        with without_full_collections():
+            errors = await queue.try_each(due[first : first + together], _expire)
         failed += len(errors)
         for session_id, error in [pair for pair in errors.items() if not isinstance(pair[1], Busy)][:1]:
             log.warning("Cannot expire the offers of %s; trying on: %r", session_id, error)

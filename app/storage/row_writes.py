@@ -4,16 +4,19 @@ On PostgreSQL that is one statement, which reads the rows from JSON. A statement
 for each row, and every round trip makes the calling thread queue for the interpreter again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, Table, TypeDecorator, bindparam, insert, update
+from sqlalchemy import Connection, Table, TypeDecorator
+from sqlalchemy.dialects import sqlite
 
 from app.storage.column_types import Instant, Money
 
 Row = dict[str, Any]
+_SQLITE = sqlite.dialect()
 
 
 class RowWrite:
@@ -21,8 +24,11 @@ class RowWrite:
 
     def __init__(self, table: Table, columns: Sequence[str], key: Sequence[str] = ()) -> None:
         self._table, self._columns, self._key = table, columns, key
-        finding = (table.c[name] == bindparam(f"at_{name}") for name in key)
-        self._statement = update(table).where(*finding) if key else insert(table)
+        kinds = (table.c[name].type.dialect_impl(_SQLITE) for name in (*columns, *key))
+        self._to_sqlite = [
+            (at, convert) for at, kind in enumerate(kinds) if (convert := kind.bind_processor(_SQLITE))
+        ]
+        self._values = itemgetter(*columns, *key)
         # JSON has its own exact forms for times and decimals.
         self._encoded = {
             name: kind
@@ -30,11 +36,19 @@ class RowWrite:
             if isinstance(kind := table.c[name].type, TypeDecorator) and not isinstance(kind, Instant | Money)
         }
 
-    def one_by_one(self, connection: Connection, rows: Sequence[Row]) -> None:
-        for row in rows:
-            for name in self._key:
-                row[f"at_{name}"] = row.pop(name)
-        connection.execute(self._statement, rows)
+    def to_sqlite(self, connection: Connection, rows: Sequence[Row]) -> None:
+        """In plain SQL, since SQLAlchemy takes as long to bind a row as SQLite does to write it."""
+        columns: list[Iterable[Any]] = list(zip(*map(self._values, rows), strict=True))
+        for at, convert in self._to_sqlite:
+            columns[at] = map(convert, columns[at])
+        names = [f'"{name}"' for name in self._columns]
+        statement = (
+            f"INSERT INTO {self._table.name} ({', '.join(names)}) VALUES (?{', ?' * (len(names) - 1)})"
+        )
+        if self._key:
+            settings, finding = " = ?, ".join(names), " AND ".join(f'"{name}" = ?' for name in self._key)
+            statement = f"UPDATE {self._table.name} SET {settings} = ? WHERE {finding}"
+        connection.exec_driver_sql(statement, list(zip(*columns, strict=True)))
 
     def as_json(self, connection: Connection, rows: Sequence[Row]) -> str:
         for name, kind in self._encoded.items():
@@ -62,7 +76,7 @@ def write_rows(connection: Connection, *parts: Part) -> None:
         return
     if connection.dialect.name == "sqlite":
         for write, rows in parts:
-            write.one_by_one(connection, rows)
+            write.to_sqlite(connection, rows)
         return
     parameters = [each for write, rows in parts for each in (write.as_json(connection, rows), len(rows))]
     connection.exec_driver_sql(_joined(*(write for write, _ in parts)), tuple(parameters))
