@@ -15,8 +15,8 @@ check: kernels $(VENV)/.development  ## Ruff and the quick tests, on SQLite: und
 	$(BIN)/ruff format --check .
 	$(BIN)/pytest -rfEs --numprocesses 2 --dist worksteal -m quick $(ARGS)
 
-test: kernels $(VENV)/.development
-	$(BIN)/pytest -rfEs --numprocesses 2 --dist worksteal $(ARGS)
+test: kernels $(VENV)/.development  ## Three at a time on two cores, since many wait for a server
+	$(BIN)/pytest -rfEs --numprocesses 3 --dist worksteal $(ARGS)
 
 bench: kernels $(VENV)/.development  ## Revenue, speed and memory; pick some with ARGS="revenue speed"
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -146,6 +146,7 @@ def contract(system: System, state: Ints, member: int, accepted: bool) -> None:
 
 @inline
 def _contract(kinds: Ints | None, system: System, state: Ints, member: int, accepted: bool) -> None:
+    """Count the member in its capacities, or else add it to each matroid by its type's method."""
     if kinds is None:
         for use in range(system.use_start[member], system.use_start[member + 1]):
             if accepted or system.uses[use, _COUNTER] >= system.layout[system.inner_count, _STATE]:

@@ -1,5 +1,7 @@
 """What a design chooses, assures and compares itself with."""
 
+import threading
+
 import pytest
 
 from mechanisms import Mechanism, design, search
@@ -111,17 +113,19 @@ def test_auto_falls_back_to_rounding_when_nothing_is_certified(monkeypatch):
 
 
 def test_the_report_uses_none_of_the_draws_that_chose_the_policy(monkeypatch):
-    choosing, played = set(), []
+    choosing, played, thread = set(), [], threading.local()
     trial, play_runs = search.trial, simulation.play_runs
 
     def choose(policy, runs, seed):
         choosing.add(seed)
+        thread.is_choosing = True
         found = trial(policy, runs, seed)
-        played.pop()
+        thread.is_choosing = False
         return found
 
     def play(policy, runs, seed):
-        played.append(seed)
+        if not getattr(thread, "is_choosing", False):
+            played.append(seed)
         return play_runs(policy, runs, seed)
 
     monkeypatch.setattr(search, "trial", choose)
